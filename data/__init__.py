@@ -1,0 +1,1 @@
+"""Published instances and figures, with their sources."""

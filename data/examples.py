@@ -1,0 +1,17 @@
+"""The publications' examples, bundled as instance files."""
+
+import re
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent / "instances"
+
+
+def example_names() -> list[str]:
+    """In natural order, so that wong-s2 comes before wong-s10."""
+    names = [path.stem for path in _FOLDER.glob("*.toml")]
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(4), name))
+
+
+def example_text(name: str) -> str:
+    """The TOML of one of `example_names`."""
+    return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")

@@ -1,0 +1,36 @@
+"""The errors and the warning that perishlot raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PerishlotError(Exception):
+    """The base of every error that perishlot raises on purpose."""
+
+
+class InputError(PerishlotError, ValueError):
+    """An instance, policy, option or extension is wrong. The message says where and why."""
+
+
+class NotApplicableError(PerishlotError):
+    """A method cannot take this instance or extension, or is not installed."""
+
+
+class PerishlotWarning(UserWarning):
+    """Input was accepted, but is probably not what its author meant."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: its likely spelling, or else the choices.
+
+    >>> suggestion("demand_rte", ["name", "demand_rate"])
+    'did you mean demand_rate?'
+    """
+    choices = list(known)
+    if close := get_close_matches(word.lower(), choices, n=1) or get_close_matches(
+        word, choices, 1
+    ):
+        return f"did you mean {close[0]}?"
+    if not choices:
+        return "there are none"
+    return "choose from " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")

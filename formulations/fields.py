@@ -1,0 +1,113 @@
+"""The base of every validated, immutable record, and the kinds of number in its fields."""
+
+import math
+from numbers import Integral
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+)
+
+from perishlot.formulations.mistakes import explain
+from perishlot.formulations.units import read_infinity, read_share, read_time
+
+# Far beyond real use, and close enough to 1 that products of fields stay within a float.
+LARGEST = 1e15
+SMALLEST = 1e-12
+
+
+def _whole(value: object) -> object:
+    """Accept 3.0 and NumPy's integers, as spreadsheets and arrays give them."""
+    if type(value) is int or isinstance(value, bool):
+        return value
+    if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    return value
+
+
+def _visible(name: str) -> str:
+    if not name.strip():
+        raise ValueError("should not be blank")
+    return name
+
+
+_Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Number = Annotated[_Real, Field(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[_Real, Field(ge=0, le=LARGEST)]
+Positive = Annotated[_Real, Field(ge=SMALLEST, le=LARGEST)]
+Time = Annotated[NonNegative, BeforeValidator(read_time, json_schema_input_type=float | str)]
+PositiveTime = Annotated[Positive, BeforeValidator(read_time, json_schema_input_type=float | str)]
+Share = Annotated[
+    _Real, Field(ge=0, le=1), BeforeValidator(read_share, json_schema_input_type=float | str)
+]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**6), BeforeValidator(_whole)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(strict=True, max_length=500), AfterValidator(_visible)]
+
+
+def _positive_or_infinite(value: object) -> float:
+    value = read_infinity(value)
+    if isinstance(value, float) and value == math.inf:
+        return value
+    return TypeAdapter(Positive).validate_python(value)
+
+
+def _value_or_range(value: object) -> float | tuple[float, float]:
+    if not isinstance(value, list | tuple):
+        return _positive_or_infinite(value)
+    if len(value) != 2:
+        raise ValueError("a range should be two numbers, [low, high]")
+    low, high = TypeAdapter(tuple[Positive, Positive]).validate_python(value)
+    if low > high:
+        raise ValueError(f"a range should be [low, high], but {low:g} is above {high:g}")
+    return low, high
+
+
+PositiveOrInfinite = Annotated[
+    float, PlainValidator(_positive_or_infinite, json_schema_input_type=float | str)
+]
+# A positive number or infinity; or a finite [low, high], which makes the field a decision.
+ValueOrRange = Annotated[
+    float | tuple[float, float],
+    PlainValidator(_value_or_range, json_schema_input_type=float | str | tuple[float, float]),
+]
+
+
+def span(value: float | tuple[float, float]) -> tuple[float, float]:
+    """The lowest and highest value of a `ValueOrRange` field."""
+    return value if isinstance(value, tuple) else (value, value)
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _ExplainsMistakes(ModelMetaclass):
+    # Overriding __init__ instead would make pydantic call it for every nested record.
+    if not TYPE_CHECKING:
+
+        def __call__(cls, *arguments: Any, **values: Any) -> Any:
+            try:
+                return super().__call__(*arguments, **values)
+            except ValidationError as error:
+                raise explain(error, cls, values) from None
+
+
+class Fields(BaseModel, metaclass=_ExplainsMistakes):
+    """A frozen record that rejects unknown keys and raises `InputError` on bad values."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, ser_json_inf_nan="strings"
+    )
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        return [(name, value) for name, value in super().__repr_args__() if value is not None]

@@ -1,0 +1,67 @@
+"""The seam between a model and everything that solves, studies or shows it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.instance import Floats, Instance, Policy
+from perishlot.formulations.simulation import Simulation
+from perishlot.formulations.timeline import Event
+from perishlot.formulations.units import times_in
+
+# Pyomo has no type annotations, and is imported only when a model is built.
+Model: TypeAlias = Any
+Expression: TypeAlias = Any
+
+InstanceT = TypeVar("InstanceT", bound=Instance)
+PolicyT = TypeVar("PolicyT", bound=Policy)
+
+
+def deferred(module: str, function: str) -> Callable[..., Any]:
+    """A function whose module is imported at its first call, to keep start-up quick."""
+
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return getattr(import_module(module), function)(*arguments, **keywords)
+
+    return call
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation(Generic[InstanceT, PolicyT]):
+    """One model, as the functions that define it."""
+
+    name: str
+    summary: str
+    instance: type[InstanceT]
+    policy: type[PolicyT]
+    evaluate: Callable[[InstanceT, PolicyT], Evaluation]
+    build: Callable[[InstanceT], Model]
+    """The Pyomo model, with a component for each named quantity and one `objective`.
+
+    The instance's stated limits are added afterwards.
+    """
+    start: Callable[[InstanceT], PolicyT]
+    """A sensible policy, found at once, for solvers to start from. It may break limits."""
+    fit: Callable[[InstanceT, PolicyT], PolicyT] | None = None
+    """Fills in a policy's optional keys. Raises `InputError` if it is not for this instance."""
+    read_policy: Callable[[InstanceT, Model], PolicyT] | None = None
+    """The policy in a solved model. By default each key is read from the variable of its name."""
+    write_policy: Callable[[InstanceT, PolicyT, Model], None] | None = None
+    """Sets every variable that has no definition. By default, those named like the keys."""
+    simulate: Callable[[InstanceT, PolicyT], Simulation] | None = None
+    timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
+    costs_alone: Callable[[InstanceT], Floats] | None = None
+    """Each buyer's lowest `buyer_cost` when it orders for itself, in a vendor-buyer model."""
+
+    def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
+        """Validate a policy, or its keys and values, for this instance."""
+        if isinstance(policy, Mapping):
+            with times_in(instance.time_unit):
+                policy = self.policy(**{str(key): value for key, value in policy.items()})
+        if not isinstance(policy, self.policy):
+            keys = ", ".join(self.policy.model_fields)
+            raise InputError(f"a {self.name} policy has the keys {keys}; got {policy!r:.80}")
+        return self.fit(instance, policy) if self.fit else policy

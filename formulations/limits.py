@@ -1,0 +1,57 @@
+"""Limits as an instance states them, and how a policy stands against one."""
+
+from typing import NamedTuple
+
+FEASIBILITY_TOLERANCE = 1e-7
+_BINDING_TOLERANCE = 1e-6
+
+
+class Limit(NamedTuple):
+    """One `max_` or `min_` entry of an instance."""
+
+    quantity: str
+    upper: bool
+    bound: float
+    member: int | None
+    """The row that states it. None for `[limits]`, where it applies to every row."""
+    key: str
+    """Its dotted key, as `--set` spells it."""
+
+    @property
+    def name(self) -> str:
+        return f"{'max' if self.upper else 'min'}_{self.quantity}"
+
+
+class LimitCheck(NamedTuple):
+    """A policy's value against one bound. Slack is negative where the bound is passed."""
+
+    name: str
+    member: str | None
+    bound: float
+    value: float
+    slack: float
+    met: bool
+    binding: bool
+
+    def __str__(self) -> str:
+        owner = "" if self.member is None else f" of {self.member}"
+        return f"{self.name}{owner} ({self.value:.7g} against {self.bound:.7g})"
+
+
+def check_limit(
+    name: str,
+    value: float,
+    bound: float,
+    *,
+    upper: bool,
+    member: str | None = None,
+    scale: float | None = None,
+) -> LimitCheck:
+    """Compare a value with its bound, relative to `scale`: the bound's size, or 1 if that is 0."""
+    slack = bound - value if upper else value - bound
+    size = scale or abs(bound) or 1.0
+    met = slack >= -FEASIBILITY_TOLERANCE * size
+    binding = met and slack <= _BINDING_TOLERANCE * size
+    return LimitCheck(
+        name, member, float(bound), float(value), float(slack), bool(met), bool(binding)
+    )

@@ -1,0 +1,87 @@
+"""Turn pydantic's findings into messages that name the field and the cause."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from perishlot.formulations.errors import InputError, suggestion
+
+_MOST_SHOWN = 10
+
+Location = tuple[int | str, ...]
+
+
+class FieldsError(InputError):
+    """Bad field values. `mistakes` holds each location and cause, for readers to place."""
+
+    def __init__(self, message: str, mistakes: Sequence[tuple[Location, str]] = ()) -> None:
+        super().__init__(message)
+        self.mistakes = tuple(mistakes)
+
+
+def explain(error: ValidationError, record: type[BaseModel], values: object) -> FieldsError:
+    """One line for each mistake that `record` found in `values`."""
+    findings = error.errors(include_url=False)
+    # A misspelt key is also a missing one, and its suggestion says more.
+    findings.sort(key=lambda finding: finding["type"] != "extra_forbidden")
+    mistakes = [(finding["loc"], _cause(finding, record)) for finding in findings[:_MOST_SHOWN]]
+    lines = [f"{_dotted(where, values)}: {why}" if where else why for where, why in mistakes]
+    if len(findings) > _MOST_SHOWN:
+        lines.append(f"and {len(findings) - _MOST_SHOWN:,} more")
+    return FieldsError("\n".join(lines), mistakes)
+
+
+def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
+    match finding["type"]:
+        case "extra_forbidden":
+            *parent, key = finding["loc"]
+            return f"unknown key; {suggestion(str(key), _keys_at(record, parent))}"
+        case "missing":
+            return "is required"
+        case "value_error":
+            return str(finding["ctx"]["error"])
+        case "too_short":
+            return "should not be empty"
+        case "model_type" | "dict_type":
+            wanted = "should be a table of keys and values"
+        case "tuple_type":
+            wanted = "should be a list"
+        case "greater_than_equal" if finding["input"] <= 0 < finding["ctx"]["ge"] < 1:
+            wanted = "should be above 0"
+        case "greater_than_equal":
+            wanted = f"should be at least {finding['ctx']['ge']:g}"
+        case "less_than_equal":
+            wanted = f"should be at most {finding['ctx']['le']:g}"
+        case _:
+            wanted = finding["msg"].removeprefix("Input ")
+    return f"{wanted}, not {repr(finding['input'])[:60]}"
+
+
+def _keys_at(record: type[BaseModel], location: Sequence[int | str]) -> list[str]:
+    for step in location:
+        if isinstance(step, str):
+            annotation = record.model_fields[step].annotation
+            record = next(
+                option
+                for option in (annotation, *get_args(annotation))
+                if isinstance(option, type) and issubclass(option, BaseModel)
+            )
+    return list(record.model_fields)
+
+
+def _dotted(location: Location, values: Any) -> str:
+    """The key as `--set` spells it: rows go by their name, or else by their place from 1."""
+    key = ""
+    for step in location:
+        try:
+            values = values[step]
+        except (LookupError, TypeError):
+            values = None
+        if isinstance(step, str):
+            key += f".{step}"
+        elif isinstance(values, Mapping) and isinstance(values.get("name"), str):
+            key += f".{values['name'][:60]}"
+        else:
+            key += f"[{step + 1}]"
+    return key.removeprefix(".")

@@ -1,0 +1,68 @@
+"""The models known by name. A bundled one is imported when it is first asked for."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from perishlot.formulations.errors import InputError, suggestion
+from perishlot.formulations.formulation import Formulation
+from perishlot.formulations.instance import INSTANCE_FORMAT, Instance
+
+# Each has a folder of its name here, which defines FORMULATION.
+BUNDLED_MODELS = (
+    "batch-production",
+    "continuous-production",
+    "shared-line",
+    "two-warehouse",
+    "priced-production",
+    "three-echelon",
+)
+
+_registered: dict[str, Formulation[Any, Any]] = {}
+
+
+def register_model(formulation: Formulation[Any, Any]) -> None:
+    """Make a model of your own known to `load`, `solve`, `compare` and the studies."""
+    if formulation.name in BUNDLED_MODELS:
+        raise InputError(f"{formulation.name} is the name of a bundled model")
+    _registered[formulation.name] = formulation
+
+
+def model_names() -> list[str]:
+    return [*BUNDLED_MODELS, *_registered]
+
+
+def formulation_named(name: object) -> Formulation[Any, Any]:
+    if not isinstance(name, str) or name not in model_names():
+        raise InputError(
+            f"model: unknown model {name!r:.60}; {suggestion(str(name), model_names())}"
+        )
+    if name in _registered:
+        return _registered[name]
+    folder = import_module(f"perishlot.formulations.{name.replace('-', '_')}")
+    formulation: Formulation[Any, Any] = folder.FORMULATION
+    return formulation
+
+
+def formulation_of(instance: Instance) -> Formulation[Any, Any]:
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"expected an instance, such as perishlot.load returns; got {instance!r:.60}"
+        )
+    return formulation_named(instance.model)
+
+
+def instance_from(data: Mapping[str, Any]) -> Instance:
+    """Validate plain data as an instance of the model that it names."""
+    version = data.get("format")
+    if isinstance(version, int) and version > INSTANCE_FORMAT:
+        raise InputError(
+            f"format: this is format {version}, and this perishlot reads up to format "
+            f"{INSTANCE_FORMAT}; upgrade perishlot"
+        )
+    if "model" not in data:
+        raise InputError(f"model: is required; {suggestion('', model_names())}")
+    instance: Instance = formulation_named(data["model"]).instance(
+        **{str(key): value for key, value in data.items()}
+    )
+    return instance

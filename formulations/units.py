@@ -1,0 +1,73 @@
+"""Time units, and the spelling of times and shares with a unit: "10 days", "0.7%"."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from decimal import Decimal
+from typing import Literal
+
+TimeUnit = Literal["year", "month", "week", "day"]
+
+DAYS_IN: dict[str, float] = {
+    "year": 365,
+    "month": 365 / 12,
+    "week": 7,
+    "day": 1,
+    "hour": 1 / 24,
+    "minute": 1 / 1440,
+}
+
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)"
+_TIME = re.compile(rf"{_NUMBER}\s*({'|'.join(DAYS_IN)})s?", re.IGNORECASE)
+_PERCENTAGE = re.compile(rf"{_NUMBER}\s*%", re.IGNORECASE)
+
+# Fields deep inside an instance need its unit while they are validated.
+_time_unit: ContextVar[str | None] = ContextVar("time_unit", default=None)
+
+
+@contextmanager
+def times_in(unit: str) -> Iterator[None]:
+    """Convert times that carry a unit to `unit` within this block."""
+    token = _time_unit.set(unit)
+    try:
+        yield
+    finally:
+        _time_unit.reset(token)
+
+
+def read_time(value: object) -> object:
+    """Turn text such as "10 days" into a number of the instance's time units."""
+    if not isinstance(value, str):
+        return value
+    match = _TIME.fullmatch(value.strip())
+    if match is None:
+        raise ValueError(f'should be a number, or a time such as "10 days", not {value[:60]!r}')
+    unit = _time_unit.get()
+    if unit is None:
+        raise ValueError(
+            "a time with a unit needs the instance's time_unit: "
+            "give a number, or pass this part to the instance as a dict"
+        )
+    return float(match[1]) * DAYS_IN[match[2].lower()] / DAYS_IN[unit]
+
+
+def read_share(value: object) -> object:
+    """Turn text such as "0.7%" into a share.
+
+    >>> read_share("0.7%")
+    0.007
+    """
+    if not isinstance(value, str):
+        return value
+    match = _PERCENTAGE.fullmatch(value.strip())
+    if match is None:
+        raise ValueError(f'should be a number, or a percentage such as "5%", not {value[:60]!r}')
+    return float(Decimal(match[1]) / 100)
+
+
+def read_infinity(value: object) -> object:
+    """Accept "inf", which is how JSON has to spell it."""
+    if isinstance(value, str) and value.strip().lower() in {"inf", "+inf", "infinity"}:
+        return float("inf")
+    return value
