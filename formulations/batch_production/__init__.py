@@ -1,0 +1,28 @@
+"""Batch production: one batch a cycle, shipped in equal lots to each of many buyers."""
+
+from perishlot.formulations.batch_production.evaluation import evaluate
+from perishlot.formulations.batch_production.instance import (
+    BatchProduction,
+    Buyer,
+    Limits,
+    Policy,
+    Vendor,
+)
+from perishlot.formulations.batch_production.policies import fit, start
+from perishlot.formulations.formulation import Formulation, deferred
+
+__all__ = ["BatchProduction", "Buyer", "Limits", "Policy", "Vendor"]
+
+FORMULATION = Formulation(
+    name="batch-production",
+    summary="One vendor makes one batch a cycle and ships equal lots to each buyer.",
+    instance=BatchProduction,
+    policy=Policy,
+    evaluate=evaluate,
+    start=start,
+    fit=fit,
+    build=deferred(f"{__name__}.minlp", "build"),
+    simulate=deferred(f"{__name__}.simulation", "simulate"),
+    timeline=deferred(f"{__name__}.timeline", "timeline"),
+    costs_alone=deferred(f"{__name__}.alone", "costs_alone"),
+)

@@ -1,0 +1,80 @@
+"""The exact quantities and costs of a batch-production policy."""
+
+import numpy as np
+
+from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.batch_production.stock import system_stock
+from perishlot.formulations.cycle import check_cycle, edge_notes
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.limits import check_limit
+
+
+def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
+    """Price a policy by Wong's (6.9), for any deterioration rate from 0 up."""
+    chain, vendor = Chain.of(instance), instance.vendor
+    rate, demand = chain.deterioration_rate, chain.total_demand
+    slowest, fastest = chain.production_rates
+    cycle, speed = policy.cycle_time, policy.production_rate or fastest
+    deliveries = np.array(policy.deliveries, dtype=np.int64)
+
+    interval = cycle / deliveries
+    buyer_stock = chain.buyer_stock(interval)
+    lot_size = chain.lot_size(interval, buyer_stock)
+    load, lead = demand / speed, lot_size.sum() / speed
+    stock = system_stock(rate, demand, load, cycle, lead)[()]
+    vendor_stock = stock - buyer_stock.sum()
+    output = demand + rate * stock
+
+    buyer_costs = {
+        "ordering": chain.ordering_cost / interval,
+        "holding": chain.holding_cost * buyer_stock,
+        "deterioration": chain.deterioration_cost * rate * buyer_stock,
+    }
+    shipping = (chain.shipping_cost + chain.unit_shipping_cost * lot_size) / interval
+    vendor_costs = {
+        "setup": vendor.setup_cost / cycle,
+        "shipping": shipping.sum(),
+        "holding": vendor.holding_cost * vendor_stock,
+        "deterioration": vendor.deterioration_cost * rate * vendor_stock,
+    }
+    buyer_cost = np.sum(list(buyer_costs.values()), axis=0)
+    vendor_cost = sum(vendor_costs.values())
+    total_cost = float(vendor_cost + buyer_cost.sum())
+
+    checks = [
+        check_limit("capacity", load + rate * lead, 1, upper=True),
+        *check_cycle(instance, cycle, deliveries),
+    ]
+    if slowest < fastest:
+        ends = [
+            check_limit("vendor.production_rate", speed, slowest, upper=False),
+            check_limit("vendor.production_rate", speed, fastest, upper=True),
+        ]
+        checks += [end for end in ends if end.binding or not end.met]
+    return Evaluation(
+        objective=total_cost,
+        quantities={
+            "cycle_time": cycle,
+            "production_rate": speed,
+            "deliveries": deliveries,
+            "interval": interval,
+            "lot_size": lot_size,
+            "buyer_stock": buyer_stock,
+            "buyer_cost": buyer_cost,
+            "delivery_rate": deliveries.sum() / cycle,
+            "system_stock": stock,
+            "vendor_stock": vendor_stock,
+            "batch_size": cycle * output,
+            "production_time": cycle * output / speed,
+            "utilization": output / speed,
+            "waste_rate": rate * stock,
+            "deterioration_share": rate * stock / output,
+            "vendor_cost": vendor_cost,
+            "total_cost": total_cost,
+        },
+        costs={"vendor": vendor_costs},
+        member_costs=buyer_costs,
+        checks=checks,
+        notes=edge_notes(checks),
+    )
