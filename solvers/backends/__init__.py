@@ -1,0 +1,1 @@
+"""General solvers, which work from the Pyomo model and so honour any extension."""

@@ -1,0 +1,1 @@
+"""HiGHS, on the MILP that is left when the cycle time is fixed."""

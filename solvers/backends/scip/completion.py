@@ -1,0 +1,38 @@
+"""The best values of an extension's own variables, once a policy has settled all the others."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from perishlot.formulations.assembly import settled_value
+from perishlot.formulations.errors import InputError
+from perishlot.solvers.backends.scip.program import Program, optimise
+from perishlot.solvers.deadline import Deadline
+
+# A policy found at the deadline must still be checked.
+_LEAST_SECONDS = 0.5
+
+
+def complete(
+    variables: Sequence[Any], constraints: Sequence[Any], objective: Any, deadline: Deadline
+) -> dict[str, float] | None:
+    """Values by name, or None if none were found that meet the constraints."""
+    program = Program()
+    for variable in variables:
+        variable.set_value(None)
+        program.add_variable(variable)
+    try:
+        for constraint in constraints:
+            program.add_constraint(constraint)
+        program.minimise(objective)
+    except (ArithmeticError, ValueError):
+        return None  # The policy is outside the domain of one of the user's functions.
+    status = optimise(program.scip, max(deadline.remaining, _LEAST_SECONDS), gap=1e-9)
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    if status == "unbounded":
+        names = ", ".join(variable.name for variable in variables[:5])
+        raise InputError(f"the extended objective is unbounded: give bounds to {names}")
+    if program.contradictory or not program.scip.getNSols():
+        return None
+    program.load(program.scip.getBestSol())
+    return {variable.name: settled_value(variable) for variable in variables}

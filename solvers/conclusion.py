@@ -1,0 +1,116 @@
+"""From what a method reports to a result: the one place that decides a status."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from perishlot.formulations.limits import LimitCheck
+from perishlot.solvers.assessment import Assessment
+from perishlot.solvers.method import Method, Outcome
+from perishlot.solvers.problem import Problem, relative_gap
+from perishlot.solvers.result import Result, to_plain
+
+# A policy may pass a limit by its tolerance, and so undercut a true bound by about as much.
+_BOUND_TOLERANCE = 1e-6
+
+
+def conclude(problem: Problem[Any], method: Method, outcome: Outcome) -> Result:
+    offered = None if outcome.policy is None else problem.offer(outcome.policy)
+    if method.kind == "heuristic":
+        result = describe(problem, method.name, offered or problem.best)
+    else:
+        result = _with_proof(problem, describe(problem, method.name, problem.best), outcome)
+    notes = [*result.notes, *outcome.notes]
+    if problem.deadline.passed and result.status in ("feasible", "unknown"):
+        notes.append("The time limit was reached before the method finished.")
+    return replace(
+        result,
+        claimed_objective=_finite(outcome.claimed_objective),
+        solver=outcome.solver or method.name,
+        solver_status=outcome.solver_status,
+        details=to_plain(outcome.details),
+        notes=tuple(notes),
+    )
+
+
+def describe(problem: Problem[Any], method: str, verdict: Assessment | None) -> Result:
+    """The result for one policy, or for none, with no claim of proof."""
+    result = Result(
+        model=problem.instance.model,
+        method=method,
+        status="feasible" if verdict and verdict.feasible else "unknown",
+        sense="minimise" if problem.sign > 0 else "maximise",
+        instance=problem.instance,
+    )
+    if verdict is None:
+        return replace(result, seconds=problem.deadline.elapsed)
+    runs = math.isfinite(verdict.objective)
+    notes = list(verdict.evaluation.notes)
+    if verdict.broken:
+        notes.append(f"The policy breaks {list_checks(verdict.broken)}.")
+    if not runs:
+        notes.append("The policy cannot be carried out, so it has no objective.")
+    return replace(
+        result,
+        objective=_finite(verdict.objective),
+        policy=verdict.policy,
+        quantities={
+            name: np.asarray(value).tolist()
+            for name, value in verdict.evaluation.quantities.items()
+            if runs or np.isfinite(value).all()
+        },
+        costs=_costs_by_party(problem, verdict) if runs else {},
+        limits=tuple(check for check in verdict.checks if not math.isnan(check.slack)),
+        variables=dict(verdict.variables),
+        notes=tuple(notes),
+        seconds=problem.deadline.elapsed,
+    )
+
+
+def list_checks(checks: list[LimitCheck], most: int = 5) -> str:
+    shown = ", ".join(
+        str(check) if math.isfinite(check.value) else check.name for check in checks[:most]
+    )
+    return shown if len(checks) <= most else f"{shown} and {len(checks) - most:,} more"
+
+
+def _with_proof(problem: Problem[Any], result: Result, outcome: Outcome) -> Result:
+    bound = _finite(outcome.bound)
+    if result.objective is None:
+        return (
+            replace(result, status="infeasible")
+            if outcome.infeasible
+            else replace(result, bound=bound)
+        )
+    if bound is None:
+        return result
+    if problem.sign * (bound - result.objective) > 0:
+        if relative_gap(result.objective, bound) > _BOUND_TOLERANCE:
+            refuted = f"The solver's bound, {bound:.9g}, was discarded: this policy beats it."
+            return replace(result, notes=(*result.notes, refuted))
+        bound = result.objective
+    return replace(
+        result,
+        status="optimal" if problem.proves(bound) else "feasible",
+        bound=bound,
+        gap=relative_gap(result.objective, bound),
+    )
+
+
+def _costs_by_party(problem: Problem[Any], verdict: Assessment) -> dict[str, dict[str, float]]:
+    evaluation = verdict.evaluation
+    costs = {
+        party: {kind: float(amount) for kind, amount in amounts.items()}
+        for party, amounts in evaluation.costs.items()
+    }
+    if kinds := list(evaluation.member_costs):
+        rows = np.column_stack(list(evaluation.member_costs.values())).tolist()
+        for name, row in zip(problem.instance.member_names, rows, strict=True):
+            costs[name] = dict(zip(kinds, row, strict=True))
+    return costs
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

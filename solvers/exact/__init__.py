@@ -1,0 +1,1 @@
+"""Searches made for one model, which prove optimality. Each folder defines METHODS."""

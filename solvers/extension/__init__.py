@@ -1,0 +1,1 @@
+"""What a user adds to a Pyomo model: finding it, and checking policies against it."""

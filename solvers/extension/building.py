@@ -1,0 +1,54 @@
+"""Build a model for a user to edit, and take it back."""
+
+from collections.abc import Callable, Mapping
+
+import pyomo.environ as pyo
+
+from perishlot.formulations.assembly import assemble, write_policy
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.formulation import Model
+from perishlot.formulations.instance import Instance, Policy
+from perishlot.solvers.extension.callback import apply_callback
+from perishlot.solvers.extension.checking import Extension
+from perishlot.solvers.extension.edits import Blueprint
+
+_BLUEPRINT = "_perishlot_blueprint"
+
+
+def build_model(instance: Instance, extend: Callable[[Model], object] | None = None) -> Model:
+    model = assemble(instance)
+    blueprint = Blueprint(instance, model)
+    setattr(model, _BLUEPRINT, blueprint)
+    if extend is not None:
+        apply_callback(extend, model, blueprint)
+    return model
+
+
+def find_extension(
+    subject: Instance | Model, extend: Callable[[Model], object] | None
+) -> tuple[Instance, Extension | None]:
+    """The instance, and its extension on a model that the caller does not hold."""
+    if isinstance(subject, Instance):
+        model = build_model(subject, extend)
+    elif hasattr(subject, _BLUEPRINT):
+        model = subject.clone()
+        if extend is not None:
+            apply_callback(extend, model, getattr(model, _BLUEPRINT))
+    else:
+        raise InputError(
+            "expected an instance from perishlot.load, or a model from perishlot.build; "
+            f"got {subject!r:.60}"
+        )
+    blueprint: Blueprint = getattr(model, _BLUEPRINT)
+    edits = blueprint.edits_in(model)
+    return blueprint.instance, Extension(model, blueprint, edits) if edits else None
+
+
+def write_back(model: Model, policy: Policy, variables: Mapping[str, float]) -> None:
+    """Give a user's model the values of its solution, leaving fixed variables as they are."""
+    everything = list(model.component_data_objects(pyo.Var))
+    fixed = [(variable, variable.value) for variable in everything if variable.fixed]
+    write_policy(getattr(model, _BLUEPRINT).instance, policy, model)
+    found = [(each, variables[each.name]) for each in everything if each.name in variables]
+    for variable, value in (*found, *fixed):
+        variable.set_value(value, skip_validation=True)

@@ -1,0 +1,104 @@
+"""Check any method's policy against a user's additions to the model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression, identify_variables
+
+from perishlot.formulations.assembly import settled_value, value_or_none, write_policy
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.limits import LimitCheck, check_limit
+from perishlot.solvers.assessment import Assessment
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.extension.edits import Blueprint, Edits
+
+
+class Extension:
+    """An extended model that belongs to the solve, with what was added to it."""
+
+    def __init__(self, model: Model, blueprint: Blueprint, edits: Edits) -> None:
+        self.model = model
+        self.changes_objective = edits.objective_changed
+        self.maximises: bool = edits.objective.sense == pyo.maximize
+        self._blueprint = blueprint
+        self._edits = edits
+        # Equal bounds keep a fixing in force while policies are written into the model.
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.fixed:
+                variable.unfix()
+                variable.bounds = (variable.value, variable.value)
+        added = {id(variable): variable for variable in edits.variables}
+
+        def added_in(expression: Expression) -> dict[int, Any]:
+            return {id(v): v for v in identify_variables(expression) if id(v) in added}
+
+        self._open_constraints = [each for each in edits.constraints if added_in(each.body)]
+        used = added_in(edits.objective.expr)
+        for constraint in self._open_constraints:
+            used |= added_in(constraint.body)
+        self._variables = list(used.values())
+
+    def values_in(self, solved: Model) -> dict[str, float] | None:
+        """The values of the added variables in this model or a clone, if all have one."""
+        twins = [solved.find_component(variable) for variable in self._variables]
+        if any(twin.value is None for twin in twins):
+            return None
+        return {twin.name: settled_value(twin) for twin in twins}
+
+    def judge(
+        self, verdict: Assessment, variables: Mapping[str, float] | None, deadline: Deadline
+    ) -> Assessment:
+        """The instance's verdict on a policy, with the added constraints and objective terms."""
+        if not math.isfinite(verdict.objective):
+            return verdict
+        write_policy(self._blueprint.instance, verdict.policy, self.model)
+        if variables or not self._variables:
+            judged = self._judge_with(verdict, variables or {})
+            if judged.feasible or not self._variables:
+                return judged
+        from perishlot.solvers.backends.scip.completion import complete
+
+        best = complete(self._variables, self._open_constraints, self._edits.objective, deadline)
+        return self._judge_with(verdict, best)
+
+    def _judge_with(self, verdict: Assessment, variables: Mapping[str, float] | None) -> Assessment:
+        for variable in self._variables:
+            value = None if variables is None else variables[variable.name]
+            variable.set_value(value, skip_validation=True)
+        checks = list(verdict.checks)
+        for variable, low, high in self._edits.narrowed:
+            checks += _check(variable.name, variable, low, high)
+        for constraint in self._edits.constraints:
+            checks += _check(constraint.name, constraint.body, constraint.lb, constraint.ub)
+
+        objective = verdict.objective
+        if self.changes_objective:
+            extended = value_or_none(self._edits.objective.expr)
+            plain = value_or_none(self._blueprint.objective)
+            objective = (
+                math.nan if extended is None or plain is None else (objective - plain + extended)
+            )
+        return replace(verdict, objective=objective, checks=checks, variables=variables or {})
+
+
+def _check(name: str, body: Expression, low: float | None, high: float | None) -> list[LimitCheck]:
+    """One check, against the nearer bound. A body with no value breaks it."""
+    value = value_or_none(body)
+    # Written as a - b <= 0, a constraint takes its scale from its terms.
+    terms = body.args if isinstance(body, SumExpression) else ()
+    size = max((abs(value_or_none(term) or 0) for term in terms), default=0)
+    sides = [
+        check_limit(
+            name,
+            math.nan if value is None else value,
+            bound,
+            upper=upper,
+            scale=max(size, abs(bound)),
+        )
+        for bound, upper in ((low, False), (high, True))
+        if bound is not None
+    ]
+    return [min(sides, key=lambda side: side.slack)] if sides else []

@@ -1,0 +1,54 @@
+"""The one interface of every back end, exact search and heuristic."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from perishlot.formulations.instance import Policy
+
+if TYPE_CHECKING:
+    from perishlot.solvers.problem import Problem
+
+MethodKind = Literal["heuristic", "exact", "backend"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What a method found. `solve` prices the policy, checks it, and decides the status."""
+
+    policy: Policy | Mapping[str, Any] | None = None
+    """May be left out if it was passed to `Problem.offer`."""
+    bound: float | None = None
+    """A valid global bound on the objective; never a local solver's. Ignored for a heuristic."""
+    infeasible: bool = False
+    """True only with a proof that no policy exists. Ignored for a heuristic."""
+    claimed_objective: float | None = None
+    """The method's own figure, where it rests on an approximation."""
+    solver: str | None = None
+    """The method that did the work, if it is not the one that was named."""
+    solver_status: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further figures of the method, as JSON values."""
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A named way to find a policy.
+
+    `run` raises `NotApplicableError`, with the reason, for a problem that it cannot take.
+    """
+
+    name: str
+    run: Callable[["Problem[Any]"], Outcome]
+    kind: MethodKind = "heuristic"
+    """A back end solves `Problem.model`. An exact search solves the instance, without extensions
+    and perhaps without some limits: its bound still holds, and its policy is checked against all.
+    """
+    summary: str = ""
+    model: str | None = None
+    """The model that it is made for; None for any."""
+    version: Callable[[], str | None] | None = None
+    """The version of the solver behind it, or None when that is not usable here."""
+    install: str = ""
+    """How to get that solver."""

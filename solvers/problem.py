@@ -1,0 +1,124 @@
+"""What a method is given: the instance, the model, the clock, and the best policy so far."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.formulation import InstanceT, Model
+from perishlot.formulations.instance import Policy
+from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.assessment import Assessment, assess
+from perishlot.solvers.deadline import Deadline
+
+if TYPE_CHECKING:
+    from perishlot.solvers.extension.checking import Extension
+
+DEFAULT_GAP = 1e-6
+DEFAULT_TIME_LIMIT = 60.0
+_SMALLEST_GAP = 1e-9
+
+Progress = Callable[[str, int, int | None], None]
+"""Called with what is being done, the steps finished, and their total if it is known."""
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The distance from an objective to its bound, as a share of the objective."""
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / (abs(objective) or abs(bound))
+
+
+class Problem(Generic[InstanceT]):
+    """One solve in progress."""
+
+    def __init__(
+        self,
+        instance: InstanceT,
+        *,
+        extension: "Extension | None" = None,
+        deadline: Deadline | None = None,
+        gap: float = DEFAULT_GAP,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> None:
+        self.instance = instance
+        self.formulation = formulation_of(instance)
+        self.extension = extension
+        self.deadline = deadline or Deadline(None)
+        self.gap = gap
+        self.seed = seed
+        self.best: Assessment | None = None
+        """The best feasible policy offered so far. It is the answer after Ctrl-C."""
+        self._progress = progress
+
+    @cached_property
+    def model(self) -> Model:
+        """The Pyomo model with all limits and extensions. Clone it before changing it.
+
+        Variables that the user fixed have equal bounds here. `offer` may change the values.
+        """
+        if self.extension:
+            return self.extension.model
+        from perishlot.formulations.assembly import assemble
+
+        return assemble(self.instance)
+
+    @property
+    def sign(self) -> int:
+        """1 if the objective is minimised and -1 if it is maximised."""
+        return -1 if (self.extension or self.instance).maximises else 1
+
+    @property
+    def objective_changed(self) -> bool:
+        return self.extension is not None and self.extension.changes_objective
+
+    def offer(
+        self, policy: Policy | Mapping[str, Any], variables: Mapping[str, float] | None = None
+    ) -> Assessment:
+        """Price and check a policy, and keep it if it is feasible and the best so far.
+
+        `variables` are the values of an extension's own variables; without them the best are found.
+        """
+        accepted = self.formulation.accept(self.instance, policy)
+        if self.best and not variables and self.best.policy == accepted:
+            return self.best
+        verdict = assess(self.instance, accepted)
+        if self.extension:
+            verdict = self.extension.judge(verdict, variables, self.deadline)
+        if verdict.feasible and self.sign * verdict.objective < self.ceiling:
+            self.best = verdict
+        return verdict
+
+    def offer_model(self, solved: Model) -> Assessment:
+        """Offer the values that the variables of `model`, or of a clone of it, now hold."""
+        from perishlot.formulations.assembly import read_policy
+
+        variables = self.extension.values_in(solved) if self.extension else None
+        return self.offer(read_policy(self.instance, solved), variables)
+
+    @property
+    def ceiling(self) -> float:
+        """`sign` times the best objective so far: what a policy must get below to improve."""
+        return self.sign * self.best.objective if self.best else math.inf
+
+    def proves(self, bound: float | None) -> bool:
+        """Whether a valid bound shows the best policy so far to be optimal."""
+        if self.best is None or bound is None:
+            return False
+        return relative_gap(self.best.objective, bound) <= self.gap
+
+    def report(self, task: str, done: int = 0, total: int | None = None) -> None:
+        """Tell the progress display how far the work is."""
+        if self._progress:
+            self._progress(task, done, total)
+
+
+def validate_options(time_limit: float | None, gap: float, seed: int) -> None:
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"time_limit: should be a number of seconds above 0, not {time_limit!r}")
+    if not (isinstance(gap, int | float) and _SMALLEST_GAP <= gap < 1):
+        raise InputError(f"gap: should be at least {_SMALLEST_GAP:g} and below 1, not {gap!r}")
+    if not (isinstance(seed, int) and 0 <= seed < 2**31):
+        raise InputError(f"seed: should be a whole number from 0 to 2**31 - 1, not {seed!r}")

@@ -1,0 +1,34 @@
+"""Run one named method, so that it either honours the whole problem or refuses it."""
+
+from dataclasses import replace
+from typing import Any
+
+from perishlot.formulations.errors import NotApplicableError
+from perishlot.solvers.conclusion import list_checks
+from perishlot.solvers.method import Method, Outcome
+from perishlot.solvers.problem import Problem
+
+
+def run_method(method: Method, problem: Problem[Any]) -> Outcome:
+    """The method's outcome. Any refusal is reworded to name the method."""
+    if method.version and method.version() is None:
+        raise NotApplicableError(f"{method.name} is not usable here. {method.install}".strip())
+    problem.report(method.name)
+    try:
+        if method.kind == "exact" and problem.objective_changed:
+            raise NotApplicableError("the extension changes the objective; use auto")
+        return method.run(problem)
+    except NotApplicableError as refusal:
+        raise NotApplicableError(f"{method.name} does not apply: {refusal}") from None
+
+
+def run_alone(method: Method, problem: Problem[Any]) -> Outcome:
+    """As `run_method`, for a method that nothing else will follow."""
+    outcome = run_method(method, problem)
+    if method.kind != "exact" or outcome.policy is None:
+        return outcome
+    verdict = problem.offer(outcome.policy)
+    if verdict.broken and not problem.deadline.passed and not problem.proves(outcome.bound):
+        reason = f"it cannot enforce {list_checks(verdict.broken)}; use auto"
+        raise NotApplicableError(f"{method.name} does not apply: {reason}")
+    return replace(outcome, policy=None)

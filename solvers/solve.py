@@ -1,0 +1,125 @@
+"""Solve an instance with a named method, or evaluate a policy of one's own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.formulation import Model
+from perishlot.formulations.instance import Instance, Policy
+from perishlot.solvers.auto import AUTO_METHOD
+from perishlot.solvers.catalogue import AUTO, method_named
+from perishlot.solvers.conclusion import conclude, describe
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.method import Method, Outcome
+from perishlot.solvers.problem import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Problem,
+    Progress,
+    validate_options,
+)
+from perishlot.solvers.result import Result
+from perishlot.solvers.running import run_alone
+
+if TYPE_CHECKING:
+    from perishlot.solvers.extension.checking import Extension
+
+Extend: TypeAlias = Callable[[Model], object]
+"""A function that adds variables, constraints or objective terms to a Pyomo model."""
+
+
+def solve(
+    instance: Instance | Model,
+    method: str = AUTO,
+    *,
+    extend: Extend | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a policy for an instance, or for a model that `build` returned and you edited.
+
+    `time_limit` is in seconds and covers all sub-solves; None lifts it. `gap` is the relative
+    distance to a valid bound within which a policy is `optimal`. `seed` is for random methods.
+    Ctrl-C returns the best policy so far. An edited model receives the values of a feasible policy.
+
+    >>> import perishlot
+    >>> result = solve(perishlot.load("wong-s1"))
+    >>> result.status, round(result.objective, 2), result.policy.deliveries
+    ('optimal', 45910.2, (1, 2, 2, 2, 2))
+    """
+    validate_options(time_limit, gap, seed)
+    deadline = Deadline(time_limit)
+    data, extension = prepare(instance, extend)
+    problem = Problem(
+        data, extension=extension, deadline=deadline, gap=gap, seed=seed, progress=progress
+    )
+    result = solve_problem(problem, method)
+    if result.policy and result.feasible and not isinstance(instance, Instance):
+        from perishlot.solvers.extension.building import write_back
+
+        write_back(instance, result.policy, result.variables)
+    return result
+
+
+def solve_problem(problem: Problem[Any], name: str = AUTO) -> Result:
+    """Run one method on a problem that no method has worked on yet."""
+    model = problem.instance.model
+    method = _resolve(name, model)
+    try:
+        outcome = method.run(problem) if method is AUTO_METHOD else run_alone(method, problem)
+    except KeyboardInterrupt:
+        stopped = Outcome(notes=["Interrupted: this is the best that was found until then."])
+        return replace(conclude(problem, method, stopped), interrupted=True)
+    result = conclude(problem, method, outcome)
+    worker = _resolve(outcome.solver, model) if method is AUTO_METHOD and outcome.solver else method
+    return replace(result, solver_version=worker.version() if worker.version else None)
+
+
+def evaluate(
+    instance: Instance | Model,
+    policy: Policy | Mapping[str, Any] | Result,
+    *,
+    extend: Extend | None = None,
+) -> Result:
+    """Price a policy exactly, and check it against every limit and added constraint.
+
+    >>> import perishlot
+    >>> policy = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
+    >>> round(evaluate(perishlot.load("wong-s1"), policy).objective, 2)
+    56011.61
+    """
+    if isinstance(policy, Result):
+        if policy.policy is None:
+            raise InputError(f"policy: the result holds none, as its status is {policy.status}")
+        policy = policy.policy
+    deadline = Deadline(DEFAULT_TIME_LIMIT)
+    data, extension = prepare(instance, extend)
+    problem = Problem(data, extension=extension, deadline=deadline)
+    return describe(problem, "evaluate", problem.offer(policy))
+
+
+def build(instance: Instance, *, extend: Extend | None = None) -> Model:
+    """The instance as a plain Pyomo `ConcreteModel`, to print, export, edit and pass to `solve`."""
+    from perishlot.solvers.extension.building import build_model
+
+    return build_model(instance, extend)
+
+
+def prepare(
+    subject: Instance | Model, extend: Extend | None
+) -> tuple[Instance, "Extension | None"]:
+    """The instance behind `subject`, and all that edits and `extend` add to its model."""
+    if isinstance(subject, Instance) and extend is None:
+        return subject, None
+    from perishlot.solvers.extension.building import find_extension
+
+    return find_extension(subject, extend)
+
+
+def _resolve(name: str, model: str) -> Method:
+    if not isinstance(name, str):
+        raise InputError(f"method: should be a name such as 'auto', not {name!r:.60}")
+    return AUTO_METHOD if name == AUTO else method_named(name, model)

@@ -1,0 +1,1 @@
+"""Many solves at once: compare, sensitivity, frontier, batch and reproduce."""
