@@ -1,0 +1,47 @@
+"""The Typer application, and commands that share groups of options."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+app = typer.Typer(
+    help="Plan production and deliveries of goods that spoil, with proven optima.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Register a command. A parameter that is a dataclass stands for one option per field."""
+    parameters = inspect.signature(function).parameters.values()
+    groups: dict[str, Any] = {
+        each.name: each.annotation
+        for each in parameters
+        if dataclasses.is_dataclass(each.annotation)
+    }
+    flat = [
+        option.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for each in parameters
+        for option in (
+            inspect.signature(each.annotation).parameters.values()
+            if each.name in groups
+            else [each]
+        )
+    ]
+
+    @functools.wraps(function)
+    def run(**options: Any) -> None:
+        for name, group in groups.items():
+            values = {field.name: options.pop(field.name) for field in dataclasses.fields(group)}
+            options[name] = group(**values)
+        function(**options)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {option.name: option.annotation for option in flat}
+    app.command()(run)
+    return function

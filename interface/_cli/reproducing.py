@@ -1,0 +1,1 @@
+"""The command that recomputes the published figures."""

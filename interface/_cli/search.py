@@ -1,0 +1,47 @@
+"""The options that say how to solve."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from perishlot.solvers.solve import Extend
+
+MethodOption = Annotated[
+    str, typer.Option(help="auto, exact, scip, highs, ipopt, pyomo:NAME or a heuristic.")
+]
+ExtendOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.py", help="A Python file that defines extend(model)."),
+]
+
+
+def extension_from(path: Path | None) -> Extend | None:
+    if path is None:
+        return None
+    from perishlot._reading.extension_file import ExtensionFile
+
+    return ExtensionFile(path)
+
+
+@dataclass(frozen=True)
+class Search:
+    extend: ExtendOption = None
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds for each solve; inf for no limit.")
+    ] = DEFAULT_TIME_LIMIT
+    gap: Annotated[
+        float, typer.Option(metavar="G", help="The relative gap within which a plan is optimal.")
+    ] = DEFAULT_GAP
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of random methods.")] = 0
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as `solve` and the studies take them."""
+        return {
+            "extend": extension_from(self.extend),
+            "time_limit": self.time_limit,
+            "gap": self.gap,
+            "seed": self.seed,
+        }

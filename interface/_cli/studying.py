@@ -1,0 +1,1 @@
+"""The commands that solve one instance many times."""

@@ -1,0 +1,1 @@
+"""Tables, charts, reports and files."""
