@@ -1,5 +1,6 @@
 """Numerical integration of physical stocks: the independent check on every evaluator."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -67,3 +68,32 @@ def integrate(
     if not run.success:
         raise PerishlotError(f"the stock equations could not be integrated: {run.message}")
     return times, run.y
+
+
+def time_to_reach(slope: Callable[[float], float], target: float, longest: float) -> float:
+    """How long a level takes to rise from 0 to `target`; infinite if that is over `longest`.
+
+    >>> round(time_to_reach(lambda level: 2 - level, 1.0, 5.0), 9)  # ln 2
+    0.693147181
+    """
+    from scipy.integrate import solve_ivp
+
+    if target == 0:
+        return 0.0
+    # The unit of time is what the rise would take at its mean slope, if that is soon enough.
+    unit = min(longest, target / max(slope(0.0), slope(target / 2)))
+
+    def arrival(_: float, state: Floats) -> float:
+        return float(state[0] / target - 1)
+
+    arrival.terminal = True  # type: ignore[attr-defined]
+    run = solve_ivp(
+        lambda _, state: [unit * slope(state[0])],
+        (0.0, longest / unit),
+        [0.0],
+        method="DOP853",
+        events=arrival,
+        rtol=1e-12,
+        atol=1e-14 * unit * slope(0.0),
+    )
+    return unit * float(run.t_events[0][0]) if len(run.t_events[0]) else math.inf

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.formulation import Model
 from perishlot.formulations.instance import Instance, Policy
+from perishlot.solvers.assessment import assess
 from perishlot.solvers.auto import AUTO_METHOD
 from perishlot.solvers.catalogue import AUTO, method_named
 from perishlot.solvers.conclusion import conclude, describe
@@ -21,6 +22,7 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.result import Result
 from perishlot.solvers.running import run_alone
+from perishlot.solvers.verification import OWN_OBJECTIVE, policy_in
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
@@ -72,8 +74,9 @@ def solve_problem(problem: Problem[Any], name: str = AUTO) -> Result:
         outcome = method.run(problem) if method is AUTO_METHOD else run_alone(method, problem)
     except KeyboardInterrupt:
         stopped = Outcome(notes=["Interrupted: this is the best that was found until then."])
-        return replace(conclude(problem, method, stopped), interrupted=True)
-    result = conclude(problem, method, outcome)
+        result = replace(conclude(problem, method, stopped), interrupted=True)
+        return _with_own_objective(problem, result)
+    result = _with_own_objective(problem, conclude(problem, method, outcome))
     worker = _resolve(outcome.solver, model) if method is AUTO_METHOD and outcome.solver else method
     return replace(result, solver_version=worker.version() if worker.version else None)
 
@@ -91,14 +94,11 @@ def evaluate(
     >>> round(evaluate(perishlot.load("wong-s1"), policy).objective, 2)
     56011.61
     """
-    if isinstance(policy, Result):
-        if policy.policy is None:
-            raise InputError(f"policy: the result holds none, as its status is {policy.status}")
-        policy = policy.policy
+    policy = policy_in(policy)
     deadline = Deadline(DEFAULT_TIME_LIMIT)
     data, extension = prepare(instance, extend)
     problem = Problem(data, extension=extension, deadline=deadline)
-    return describe(problem, "evaluate", problem.offer(policy))
+    return _with_own_objective(problem, describe(problem, "evaluate", problem.offer(policy)))
 
 
 def build(instance: Instance, *, extend: Extend | None = None) -> Model:
@@ -117,6 +117,14 @@ def prepare(
     from perishlot.solvers.extension.building import find_extension
 
     return find_extension(subject, extend)
+
+
+def _with_own_objective(problem: Problem[Any], result: Result) -> Result:
+    """Record the model's own objective where an extension changed it, as `verify` needs it."""
+    if not problem.objective_changed or result.policy is None or result.objective is None:
+        return result
+    own = assess(problem.instance, result.policy).objective
+    return replace(result, details={**result.details, OWN_OBJECTIVE: own})
 
 
 def _resolve(name: str, model: str) -> Method:

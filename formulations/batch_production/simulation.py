@@ -1,0 +1,158 @@
+"""The stocks of the vendor and of each buyer, played through one cycle.
+
+Only the physics is used: every stock decays at the rate k, demand draws on a buyer's, production
+adds to the vendor's, and a shipment moves a lot from one to the other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.errors import InputError, NotApplicableError
+from perishlot.formulations.fields import span
+from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.simulation import Simulation, Trace, integrate, time_to_reach
+
+_MOST_SHIPPING_TIMES = 250_000
+_POINTS_IN_A_CYCLE = 64
+# A policy on the capacity limit may pass it by a rounding error.
+_LONGEST_RUN = 1.0001
+
+
+class _Store(NamedTuple):
+    trace: Trace
+    mean: float
+
+
+def simulate(instance: BatchProduction, policy: Policy) -> Simulation:
+    """Time 0 is the shipment of the first lots, which leaves the vendor empty."""
+    vendor, rate, cycle = instance.vendor, instance.deterioration_rate, policy.cycle_time
+    speed = policy.production_rate or span(vendor.production_rate)[1]
+    demand, deliveries = instance.column("demand_rate"), np.array(policy.deliveries)
+    # Buyers who are served equally often differ only in scale.
+    counts, group = np.unique(deliveries, return_inverse=True)
+    if counts.sum() > _MOST_SHIPPING_TIMES:
+        raise NotApplicableError(
+            f"a simulation takes at most {_MOST_SHIPPING_TIMES:,} shipping times in a cycle"
+        )
+    shelves = [_shelf(rate, cycle, count) for count in counts.tolist()]
+    lots = demand * np.array([shelf.trace.levels[0] for shelf in shelves])[group]
+    held = demand * np.array([shelf.mean for shelf in shelves])[group]
+    store, batch = _vendor(rate, cycle, speed, counts, np.bincount(group, weights=lots))
+
+    per_delivery = (
+        instance.column("ordering_cost")
+        + instance.column("shipping_cost")
+        + instance.column("unit_shipping_cost") * lots
+    )
+    spoilt, vendor_spoilt = rate * held, rate * store.mean
+    objective = (
+        (vendor.setup_cost + deliveries @ per_delivery) / cycle
+        + vendor.holding_cost * store.mean
+        + vendor.deterioration_cost * vendor_spoilt
+        + instance.column("holding_cost") @ held
+        + instance.column("deterioration_cost") @ spoilt
+    )
+    stocks = {"vendor": store.trace}
+    for buyer, place in zip(instance.buyers, group.tolist(), strict=True):
+        shelf = shelves[place].trace
+        stocks[buyer.name] = Trace(shelf.times, buyer.demand_rate * shelf.levels)
+    return Simulation(
+        objective=float(objective),
+        stocks=stocks,
+        produced=batch / cycle,
+        sold=float(demand.sum()),
+        deteriorated=float(vendor_spoilt + spoilt.sum()),
+    )
+
+
+def _shelf(rate: float, cycle: float, count: int) -> _Store:
+    """A buyer's stock for one unit of demand, traced back from empty to the lot that it needs."""
+    interval = cycle / count
+
+    def slope(_: float, state: Floats) -> list[float]:
+        return [-1 - rate * state[0], -state[0] / interval]
+
+    samples = max(2, _POINTS_IN_A_CYCLE // count + 1)
+    _, (levels, mean) = integrate(slope, [0, 0], interval, 0, samples=samples)
+    turns = np.arange(count)[:, None] + np.linspace(0, 1, samples)
+    return _Store(Trace((turns / count * cycle).ravel(), np.tile(levels[::-1], count)), mean[-1])
+
+
+def _vendor(
+    rate: float, cycle: float, speed: float, counts: Integers, lots: Floats
+) -> tuple[_Store, float]:
+    """The vendor's stock and its batch, given the units that leave `counts` times in a cycle."""
+    first_lots = float(lots.sum())
+    times, shipped = _events(cycle, counts, lots, [])
+    owed = 0.0
+    for needed, units in zip(_Gaps.between(times, rate).needed[::-1], shipped[:0:-1], strict=True):
+        owed = (owed + units) * needed
+    if math.isinf(speed):
+        level, batch, stop, restart = owed, first_lots + owed, 0.0, cycle
+    else:
+        # The line starts just in time for the first lots, and stops once the rest is covered.
+        longest = _LONGEST_RUN * cycle
+        lead = time_to_reach(lambda made: speed - rate * made, first_lots, longest)
+        stop = time_to_reach(lambda covered: speed + rate * covered, owed, longest)
+        if lead + stop > longest:
+            raise InputError("policy: the line cannot make the batch within the cycle")
+        level, batch, restart = 0.0, speed * (lead + stop), cycle - lead
+        times, shipped = _events(cycle, counts, lots, [stop, restart])
+
+    gaps, starts = _Gaps.between(times, rate), times[:-1]
+    output = np.where(starts < stop, speed, 0.0) + np.where(starts >= restart, speed, 0.0)
+    after, before = [level], []
+    for needed, made, units in zip(gaps.needed, output * gaps.made, shipped[1:], strict=True):
+        before.append(after[-1] / needed + made)
+        after.append(before[-1] - units)
+    opening = np.array(after[:-1])
+    area = (opening / gaps.needed) @ gaps.needed_area + output @ gaps.made_area
+
+    # The trace opens with the first lots in hand, and repeats a time only at a shipment.
+    levels = np.column_stack([[level + first_lots, *before], after]).ravel()
+    shown = np.column_stack([np.full(len(times), True), (shipped > 0) | (times == 0)]).ravel()
+    return _Store(Trace(np.repeat(times, 2)[shown], levels[shown]), float(area / cycle)), batch
+
+
+def _events(
+    cycle: float, counts: Integers, lots: Floats, switches: list[float]
+) -> tuple[Floats, Floats]:
+    """The times of a cycle at which something happens or is drawn, and the units then shipped.
+
+    The first lots are left out.
+    """
+    turns = [np.arange(1, count) / count * cycle for count in counts]
+    grid = np.linspace(0, 1, _POINTS_IN_A_CYCLE + 1) * cycle
+    moments = np.concatenate([*turns, grid, np.clip(switches, 0, cycle)])
+    units = np.zeros(len(moments))
+    units[: (counts - 1).sum()] = np.repeat(lots, counts - 1)
+    times, place = np.unique(moments, return_inverse=True)
+    return times, np.bincount(place, weights=units).astype(np.float64)
+
+
+class _Gaps(NamedTuple):
+    """What happens to one unit between each event and the next, integrated for all at once."""
+
+    needed: Floats
+    """The stock at the start of which one unit is left at the end."""
+    needed_area: Floats
+    made: Floats
+    """The stock at the end, from none, if one unit is made per time unit."""
+    made_area: Floats
+
+    @staticmethod
+    def between(times: Floats, rate: float) -> "_Gaps":
+        lengths, place = np.unique(np.diff(times), return_inverse=True)
+        decay = rate * lengths
+
+        # Each gap is its own unit of time here, and `needed` runs backwards through it.
+        def slope(_: float, state: Floats) -> Floats:
+            needed, _, made, _ = state.reshape(4, -1)
+            return np.concatenate([decay * needed, needed, 1 - decay * made, made])
+
+        first = np.repeat([1.0, 0.0, 0.0, 0.0], len(lengths))
+        last = integrate(slope, first, 0, 1, samples=2)[1][:, -1].reshape(4, -1)
+        return _Gaps(*(last * lengths ** np.array([[0], [1], [1], [2]]))[:, place])
