@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, ModelWrapValidatorHandler, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from perishlot.formulations.fields import Fields, Name
 from perishlot.formulations.limits import Limit
+from perishlot.formulations.mistakes import explain
 from perishlot.formulations.overrides import apply_overrides
 from perishlot.formulations.quantities import Quantity
 from perishlot.formulations.units import DAYS_IN, TimeUnit, times_in
@@ -110,6 +111,14 @@ class Instance(Fields):
         """The instance as a file holds it."""
         return self.model_dump(exclude_none=True, warnings=False)
 
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The instance that `to_dict` gave. Every key must be spelt exactly, in the rows too."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise explain(error, cls, data) from None
+
     def with_values(self, overrides: Mapping[str, object]) -> Self:
         """A validated copy with other values at dotted keys. None removes an optional value.
 
@@ -118,7 +127,7 @@ class Instance(Fields):
         >>> chain.buyers[2].demand_rate
         900.0
         """
-        return type(self)(**apply_overrides(self.to_dict(), overrides))
+        return self.from_dict(apply_overrides(self.to_dict(), overrides))
 
 
 class Policy(Fields):

@@ -1,5 +1,6 @@
 """Turn pydantic's findings into messages that name the field and the cause."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
@@ -8,6 +9,9 @@ from pydantic import BaseModel, ValidationError
 from perishlot.formulations.errors import InputError, suggestion
 
 _MOST_SHOWN = 10
+_LONGEST_SHOWN = 60
+# Control codes, line separators, the marks that reorder text, and halves of surrogate pairs.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 Location = tuple[int | str, ...]
 
@@ -20,13 +24,27 @@ class FieldsError(InputError):
         self.mistakes = tuple(mistakes)
 
 
+def printable(text: str) -> str:
+    r"""Text with its control characters spelt out, so that a terminal cannot act on them.
+
+    >>> print(printable("B1\x1b[2J"))
+    B1\x1b[2J
+    """
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def excerpt(text: str) -> str:
+    """The printable start of a user's text, for a message."""
+    return printable(text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}...")
+
+
 def explain(error: ValidationError, record: type[BaseModel], values: object) -> FieldsError:
     """One line for each mistake that `record` found in `values`."""
     findings = error.errors(include_url=False)
     # A misspelt key is also a missing one, and its suggestion says more.
     findings.sort(key=lambda finding: finding["type"] != "extra_forbidden")
     mistakes = [(finding["loc"], _cause(finding, record)) for finding in findings[:_MOST_SHOWN]]
-    lines = [f"{_dotted(where, values)}: {why}" if where else why for where, why in mistakes]
+    lines = [f"{dotted(where, values)}: {why}" if where else why for where, why in mistakes]
     if len(findings) > _MOST_SHOWN:
         lines.append(f"and {len(findings) - _MOST_SHOWN:,} more")
     return FieldsError("\n".join(lines), mistakes)
@@ -36,7 +54,7 @@ def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
     match finding["type"]:
         case "extra_forbidden":
             *parent, key = finding["loc"]
-            return f"unknown key; {suggestion(str(key), _keys_at(record, parent))}"
+            return f"unknown key; {suggestion(excerpt(str(key)), _keys_at(record, parent))}"
         case "missing":
             return "is required"
         case "value_error":
@@ -70,7 +88,7 @@ def _keys_at(record: type[BaseModel], location: Sequence[int | str]) -> list[str
     return list(record.model_fields)
 
 
-def _dotted(location: Location, values: Any) -> str:
+def dotted(location: Location, values: Any) -> str:
     """The key as `--set` spells it: rows go by their name, or else by their place from 1."""
     key = ""
     for step in location:
@@ -79,9 +97,9 @@ def _dotted(location: Location, values: Any) -> str:
         except (LookupError, TypeError):
             values = None
         if isinstance(step, str):
-            key += f".{step}"
+            key += f".{excerpt(step)}"
         elif isinstance(values, Mapping) and isinstance(values.get("name"), str):
-            key += f".{values['name'][:60]}"
+            key += f".{excerpt(values['name'])}"
         else:
             key += f"[{step + 1}]"
     return key.removeprefix(".")

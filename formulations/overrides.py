@@ -1,19 +1,60 @@
 """Dotted keys, such as `buyers.B3.demand_rate`, applied to the plain data of an instance."""
 
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from perishlot.formulations.errors import InputError, suggestion
+from perishlot.formulations.mistakes import excerpt
+
+_DEEPEST_KEY = 32
+
+
+def parse_value(text: str) -> object:
+    """A value as TOML spells it, or else the text itself. Nothing, `none` or `null` is None.
+
+    >>> [parse_value(text) for text in ("900", ".5", "[1, 2]", "10 days", "none")]
+    [900, 0.5, [1, 2], '10 days', None]
+    """
+    if text.lower() in ("", "none", "null"):
+        return None
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if "\n" not in text:
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def parse_settings(settings: Iterable[str] | None) -> dict[str, object]:
+    """Overrides from texts of the form KEY=VALUE, as `--set` takes them."""
+    overrides: dict[str, object] = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--set {excerpt(setting)}: should be KEY=VALUE")
+        # A key that is set twice takes effect in its later place, after any `*` between.
+        overrides.pop(key, None)
+        overrides[key] = parse_value(text)
+    return overrides
 
 
 def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
     """A copy of `data` with each key set. A value of None removes it; `*` means every row."""
     changed = dict(data)
     for key, value in overrides.items():
-        if not isinstance(key, str) or not all(key.split(".")):
-            raise InputError(f"{key!r} is not a dotted key, such as limits.max_cycle_time")
+        if not isinstance(key, str) or not _is_dotted(key):
+            raise InputError(f"{key!r:.80} is not a dotted key, such as limits.max_cycle_time")
         changed = _in_table(changed, key, value, key)
     return changed
+
+
+def _is_dotted(key: str) -> bool:
+    # Two dots may meet, since a row's name may end in one: buyers.Acme Inc..demand_rate.
+    return key.strip(".") == key != "" and key.count(".") < _DEEPEST_KEY
 
 
 def _in_table(table: Mapping[str, Any], path: str, value: object, key: str) -> dict[str, Any]:

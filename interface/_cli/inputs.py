@@ -1,14 +1,13 @@
 """The options that say which instance to work on."""
 
-import tomllib
 from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
 import perishlot
-from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
+from perishlot.formulations.overrides import parse_settings
 
 Settings = Annotated[
     list[str] | None,
@@ -16,24 +15,6 @@ Settings = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a value, such as vendor.setup_cost=900."
     ),
 ]
-
-
-def parse_value(text: str) -> object:
-    """A value as TOML spells it, or else the text itself."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-
-
-def parse_settings(settings: list[str] | None) -> dict[str, object]:
-    overrides = {}
-    for setting in settings or ():
-        key, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set {setting}: should be KEY=VALUE")
-        overrides[key.strip()] = parse_value(text.strip())
-    return overrides
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,80 @@
+"""Read a saved result, or a policy to evaluate."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from perishlot._reading.documents import read_document
+from perishlot._reading.files import FilePath, naming
+from perishlot.formulations.errors import InputError, PerishlotWarning
+from perishlot.formulations.instance import Instance, Policy
+from perishlot.formulations.mistakes import excerpt, printable
+from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.result import Result
+
+
+def load_result(path: FilePath) -> Result:
+    """Read a result that was saved as JSON, with the instance that it answers."""
+    with naming(path):
+        return _result_from(read_document(path))
+
+
+def load_policy(
+    path: FilePath, instance: Instance | None = None, *, encoding: str | None = None
+) -> Policy | Mapping[str, Any]:
+    """Read a policy for `evaluate`: its keys and values in JSON or TOML, or a saved result.
+
+    Given the `instance`, it is validated, and a saved result's lists follow their rows by name.
+    """
+    with naming(path):
+        data = read_document(path, encoding)
+        policy = data.get("policy", data)
+        if "results" in data or "instance" in data:
+            result = _result_from(data)
+            if result.policy is None:
+                raise InputError(f"holds no policy, as its status is {result.status}")
+            policy = dict(result.policy)
+            if instance is not None:
+                policy = _carried_over(policy, result.instance, instance, path)
+        if not isinstance(policy, Mapping):
+            raise InputError("policy: should be a table of keys and values")
+        return policy if instance is None else formulation_of(instance).accept(instance, policy)
+
+
+def _result_from(data: Mapping[str, Any]) -> Result:
+    if isinstance(results := data.get("results"), list):
+        if len(results) != 1 or not isinstance(results[0], Mapping):
+            raise InputError(f"holds a study of {len(results):,} results, where one is needed")
+        data = results[0]
+    return Result.from_dict(data)
+
+
+def _carried_over(
+    policy: dict[str, Any], saved: Instance, instance: Instance, path: FilePath
+) -> dict[str, Any]:
+    """A policy for the `saved` instance, as a policy for another."""
+    for key in ("model", "time_unit"):
+        theirs, ours = getattr(saved, key), getattr(instance, key)
+        if theirs != ours:
+            raise InputError(f"{key}: is {theirs} in this result, but {ours} in the instance")
+    places = {name: place for place, name in enumerate(saved.member_names)}
+    names = instance.member_names
+    if len(names) != len(places):
+        raise InputError(
+            f"{instance.member_field}: this result has {len(places):,}, "
+            f"but the instance has {len(names):,}"
+        )
+    if stranger := next((name for name in names if name not in places), None):
+        warnings.warn(
+            f"{printable(str(path))}: has no row named {excerpt(stranger)}, so its "
+            f"{instance.member_field} are matched to the instance's by place",
+            PerishlotWarning,
+            stacklevel=3,
+        )
+        return policy
+    return {
+        key: [value[places[name]] for name in names]
+        if isinstance(value, tuple) and len(value) == len(names)
+        else value
+        for key, value in policy.items()
+    }
