@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import date
 from typing import Any, Literal, Self, get_args
 
 from perishlot.formulations.errors import InputError
@@ -68,9 +69,15 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    def _repr_html_(self) -> str:
+        from perishlot.solvers.presentation.markup import notebook_html
+        from perishlot.solvers.presentation.result_page import result_page
+
+        return notebook_html(result_page(self))
+
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """The result that `to_dict` gave."""
+        """The result that `to_dict` gave. Studies that were saved along with it are left."""
         version = data.get("format")
         if isinstance(version, int) and version > RESULT_FORMAT:
             raise InputError(
@@ -89,7 +96,8 @@ class Result:
                 "limits": tuple(_check_from(check) for check in data["limits"]),
                 "notes": tuple(data["notes"]),
             }
-            return cls(**{**data, **restored})
+            own = {each.name: data[each.name] for each in fields(cls) if each.name in data}
+            return cls(**{**own, **restored})
         except KeyError as error:
             raise InputError(f"this is not a saved result: it has no {error}") from None
         except (TypeError, AttributeError) as error:
@@ -97,13 +105,15 @@ class Result:
 
 
 def to_plain(value: Any) -> Any:
-    """A value as strict JSON can hold it: infinity becomes "inf", and NaN becomes None."""
+    """A value as strict JSON can hold it: infinity becomes "inf", NaN None, and a date text."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
     return to_plain(value.tolist()) if hasattr(value, "tolist") else value
 
 

@@ -15,22 +15,34 @@ class Study(list[dict[str, Any]]):
         records: Iterable[dict[str, Any]] = (),
         results: Iterable[Result] = (),
         notes: Sequence[str] = (),
+        interrupted: bool = False,
     ) -> None:
         super().__init__(records)
         self.kind = kind
         """Which study this is, such as "compare"; it selects the table and the chart."""
-        self.results = list(results)
+        self.results: Sequence[Result] = results if isinstance(results, Sequence) else list(results)
+        """In the order asked. A sequence is kept as it is, as it may read its items on demand."""
         self.notes = tuple(notes)
-
-    @property
-    def interrupted(self) -> bool:
-        return any(result.interrupted for result in self.results)
+        self.interrupted = interrupted or (
+            isinstance(self.results, list | tuple)
+            and any(each.interrupted for each in self.results)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with the results in the order asked."""
+        return {**self.outline(), "results": [result.to_dict() for result in self.results]}
+
+    def outline(self) -> dict[str, Any]:
+        """`to_dict` without the results."""
         return {
             "study": self.kind,
             "records": to_plain(self),
             "notes": list(self.notes),
-            "results": [result.to_dict() for result in self.results],
+            "interrupted": self.interrupted,
         }
+
+    def _repr_html_(self) -> str:
+        from perishlot.solvers.presentation.markup import notebook_html
+        from perishlot.studies.presentation import page_of
+
+        return notebook_html(page_of(self))

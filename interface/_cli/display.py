@@ -1,14 +1,18 @@
-"""What a command prints, and the status with which it exits."""
+"""What a command prints and writes, and the status with which it exits."""
 
-import json
-import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from perishlot._cli.progress_bar import progress_bar
+from perishlot._cli.streams import answering, complain, print_pieces, stdout_to_stderr, tell
+from perishlot._output.atomic import reserving
+from perishlot._output.files import check_format, json_pieces, save
+from perishlot.formulations.errors import PerishlotError
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
@@ -17,24 +21,67 @@ BAD_INPUT = 2
 INFEASIBLE = 3
 NOTHING_FOUND = 4
 
-
-def complain(message: str) -> None:
-    print(f"error: {message}", file=sys.stderr)
-
-
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 
 @dataclass(frozen=True)
 class Display:
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False
+    as_json: JsonOption = False
+    files: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--out",
+            metavar="FILE",
+            help="Also write a .json, .csv, .xlsx, .png, .svg or .html file. May be repeated.",
+        ),
+    ] = None
+    full: Annotated[bool, typer.Option("--full", help="Print every row of every table.")] = False
 
     @contextmanager
     def working(self) -> Iterator[Progress]:
-        """Show progress on standard error, and keep standard output clean meanwhile."""
-        yield lambda task, done, total: None
+        """Check the files to write; then show progress, and keep standard output clean."""
+        for path in self.files or ():
+            check_format(path)
+        with reserving(self.files or ()), stdout_to_stderr(), progress_bar() as progress:
+            yield progress
 
-    def finish(self, answer: Result | Study) -> None:
+    def finish(
+        self, answer: Result | Study, *, include: Sequence[Study] = (), status: int | None = None
+    ) -> None:
         """Print the answer, write any files, and exit with the status that it calls for."""
-        print(json.dumps(answer.to_dict(), indent=2))
+        if self.as_json:
+            print_pieces(json_pieces(answer, include))
+        else:
+            self._print_tables([answer, *include])
+        status = exit_status(answer) if status is None else status
+        written = [self._write(answer, include, path) for path in self.files or ()]
+        if status or not all(written):
+            raise typer.Exit(status or BAD_INPUT)
+
+    def _print_tables(self, answers: Sequence[Result | Study]) -> None:
+        from perishlot._output.terminal import print_page
+        from perishlot.studies.presentation import page_of
+
+        with answering() as console:
+            for place, answer in enumerate(answers):
+                console.line(1 if place else 0)
+                print_page(console, page_of(answer), full=self.full)
+
+    def _write(self, answer: Result | Study, include: Sequence[Study], path: Path) -> bool:
+        """One file that fails does not cost the others."""
+        try:
+            with stdout_to_stderr(), progress_bar() as progress:
+                progress(f"writing {path.name}", 0, None)
+                save(answer, path, include=include)
+        except PerishlotError as error:
+            complain(str(error))
+            return False
+        tell(f"wrote {path}")
+        return True
+
+
+def exit_status(answer: Result | Study) -> int:
+    results = [answer] if isinstance(answer, Result) else answer.results
+    if not results or any(result.feasible for result in results):
+        return 0
+    return INFEASIBLE if any(result.status == "infeasible" for result in results) else NOTHING_FOUND

@@ -10,7 +10,8 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from perishlot.solvers.solve import Extend
 
 MethodOption = Annotated[
-    str, typer.Option(help="auto, exact, scip, highs, ipopt, pyomo:NAME or a heuristic.")
+    str,
+    typer.Option(metavar="M", help="auto, exact, scip, highs, ipopt, pyomo:NAME or a heuristic."),
 ]
 ExtendOption = Annotated[
     Path | None,

@@ -1,15 +1,159 @@
-"""The commands that work on one instance: solve, compare, evaluate and export."""
+"""The commands that work on one instance: solve, compare, evaluate, schedule and export."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import perishlot
 from perishlot._cli.app import command
 from perishlot._cli.display import Display
 from perishlot._cli.inputs import Inputs
-from perishlot._cli.search import MethodOption, Search
+from perishlot._cli.search import ExtendOption, MethodOption, Search, extension_from
+from perishlot._cli.streams import stdout_to_stderr, tell
+from perishlot._output.atomic import note_input
+from perishlot.formulations.errors import InputError
+from perishlot.solvers.result import Result
+from perishlot.studies.study import Study
+
+VerifyOption = Annotated[
+    bool, typer.Option("--verify", help="Check the plan by simulating its stocks and cash flows.")
+]
+_POLICY_HELP = "A policy of your own, or a saved result."
+
+
+@dataclass(frozen=True)
+class Dates:
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Date the plan from 2027-03-01, or 2027-03-01T06:00."),
+    ] = None
+    cycles: Annotated[
+        int | None, typer.Option(metavar="N", help="How many cycles to date; one by default.")
+    ] = None
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Date everything up to this day instead.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.start is not None:
+            from perishlot.studies.dated_plan import read_period
+
+            read_period(self.start, self.cycles, self.until)
+        elif self.cycles is not None or self.until is not None:
+            raise InputError("--cycles and --until need --start")
+
+    def plan(self, result: Result) -> list[Study]:
+        """The dated plan, if one is asked for and there is a policy to date."""
+        if self.start is None or result.objective is None:
+            return []
+        return [perishlot.dated_plan(result, self.start, cycles=self.cycles, until=self.until)]
 
 
 @command
-def solve(inputs: Inputs, search: Search, display: Display, method: MethodOption = "auto") -> None:
+def solve(
+    inputs: Inputs,
+    search: Search,
+    dates: Dates,
+    display: Display,
+    method: MethodOption = "auto",
+    verify: VerifyOption = False,
+    prices: Annotated[
+        bool, typer.Option("--prices", help="Find what each limit costs, by solving without it.")
+    ] = False,
+) -> None:
     """Find the best plan for an instance."""
     with display.working() as progress:
-        result = perishlot.solve(inputs.load(), method, progress=progress, **search.keywords())
-    display.finish(result)
+        instance, options = inputs.load(), search.keywords()
+        result = perishlot.solve(instance, method, progress=progress, **options)
+        result = perishlot.verify(result) if verify else result
+        studies = dates.plan(result)
+        if prices and not result.interrupted:
+            studies.insert(
+                0, perishlot.limit_prices(instance, method=method, progress=progress, **options)
+            )
+    display.finish(result, include=studies)
+
+
+@command
+def compare(
+    inputs: Inputs,
+    search: Search,
+    display: Display,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            metavar="M",
+            help="A method to run, or all. May be repeated. By default: the heuristics and auto.",
+        ),
+    ] = None,
+    verify: VerifyOption = False,
+) -> None:
+    """Set the publications' heuristics beside the proven optimum."""
+    with display.working() as progress:
+        study = perishlot.compare(inputs.load(), methods, progress=progress, **search.keywords())
+        if verify:
+            study.results = [perishlot.verify(result) for result in study.results]
+    display.finish(study)
+
+
+@command
+def evaluate(
+    inputs: Inputs,
+    policy: Annotated[Path, typer.Option(metavar="FILE.json", help=_POLICY_HELP)],
+    dates: Dates,
+    display: Display,
+    extend: ExtendOption = None,
+    verify: VerifyOption = False,
+) -> None:
+    """Price a policy exactly, and check it against every limit."""
+    with display.working():
+        result = _evaluate(inputs, policy, extend)
+        result = perishlot.verify(result) if verify else result
+        studies = dates.plan(result)
+    display.finish(result, include=studies)
+
+
+@command
+def schedule(
+    inputs: Inputs,
+    dates: Dates,
+    search: Search,
+    display: Display,
+    method: MethodOption = "auto",
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help=f"{_POLICY_HELP} Nothing is solved.")
+    ] = None,
+) -> None:
+    """List production starts and stops and deliveries, with dates from --start."""
+    if dates.start is None:
+        raise InputError("--start: is required, such as --start 2027-03-01")
+    with display.working() as progress:
+        if policy is None:
+            result = perishlot.solve(inputs.load(), method, progress=progress, **search.keywords())
+        else:
+            result = _evaluate(inputs, policy, search.extend)
+        studies = dates.plan(result)
+    display.finish(studies[0] if studies else result)
+
+
+@command
+def export(
+    inputs: Inputs,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .nl or .gms.")],
+    extend: ExtendOption = None,
+) -> None:
+    """Write the Pyomo model for another solver."""
+    with stdout_to_stderr():
+        perishlot.export(inputs.load(), out, extend=extension_from(extend))
+    tell(f"wrote {out}")
+
+
+def _evaluate(inputs: Inputs, path: Path, extend: Path | None) -> Result:
+    from perishlot._reading.saved import load_policy
+
+    instance = inputs.load()
+    note_input(path)
+    return perishlot.evaluate(instance, load_policy(path, instance), extend=extension_from(extend))

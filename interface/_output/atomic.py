@@ -10,6 +10,7 @@ from typing import TypeAlias
 from perishlot.formulations.errors import InputError
 
 AnyPath: TypeAlias = str | os.PathLike[str]
+Content: TypeAlias = str | bytes | Iterable[str]
 
 # By their names in lower case, as a file system may ignore case.
 _inputs: dict[str, Path] = {}
@@ -69,10 +70,12 @@ def whole_file(path: AnyPath) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
-def write_whole(path: AnyPath, content: str | bytes) -> None:
-    """Write bytes, or text as UTF-8."""
-    with whole_file(path) as draft:
-        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+def write_whole(path: AnyPath, content: Content) -> None:
+    """Write bytes, or text as UTF-8, which may come in pieces."""
+    pieces: Iterable[str | bytes] = [content] if isinstance(content, str | bytes) else content
+    with whole_file(path) as draft, draft.open("wb") as file:
+        for piece in pieces:
+            file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
 
 
 def _real(path: AnyPath) -> Path:

@@ -1,0 +1,29 @@
+"""When the line runs and the lots arrive in batch production."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.batch_production.evaluation import evaluate
+from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.timeline import Event
+
+
+def timeline(instance: BatchProduction, policy: Policy) -> list[Event]:
+    """Every buyer's first lot arrives at time 0, and the line starts just in time to make them."""
+    quantities = evaluate(instance, policy).quantities
+    lots = np.asarray(quantities["lot_size"]).tolist()
+    intervals = np.asarray(quantities["interval"]).tolist()
+    rate, cycle = instance.deterioration_rate, policy.cycle_time
+
+    # The vendor's stock after a time t is P (1 - e^(-k t))/k, which has to reach w P.
+    lead = sum(lots) / float(quantities["production_rate"])
+    start = math.log1p(-rate * lead) / rate if rate * lead > 0 else -lead
+    return [
+        Event(start, cycle, "production start", "vendor", float(quantities["batch_size"])),
+        Event(start + float(quantities["production_time"]), cycle, "production stop", "vendor"),
+        *(
+            Event(0.0, interval, "delivery", name, lot)
+            for name, interval, lot in zip(instance.member_names, intervals, lots, strict=True)
+        ),
+    ]

@@ -1,0 +1,73 @@
+"""Save an answer in the format that a file's extension names."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from perishlot._output.atomic import AnyPath, Content, check_output, write_whole
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.formulation import deferred
+from perishlot.solvers.result import Result, to_plain
+from perishlot.studies.study import Study
+
+
+def json_pieces(answer: Result | Study, include: Sequence[Study] = ()) -> Iterator[str]:
+    """The answer as JSON, with the records of each included study under the name of its kind.
+
+    A study's results come one at a time, so that those of a catalogue are never all in memory.
+    """
+    included = {study.kind: to_plain(study) for study in include}
+    if isinstance(answer, Result):
+        yield _json(answer.to_dict() | included) + "\n"
+        return
+    yield _json(answer.outline() | included).removesuffix("\n}") + ',\n  "results": ['
+    for place, result in enumerate(answer.results):
+        yield ("," if place else "") + f"\n{_json(result.to_dict())}".replace("\n", "\n    ")
+    yield "\n  ]\n}\n"
+
+
+def _json(data: object) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+_WRITERS: dict[str, Callable[[Result | Study, Sequence[Study]], Content]] = {
+    ".json": json_pieces,
+    ".csv": deferred("perishlot._output.delimited", "csv_text"),
+    ".xlsx": deferred("perishlot._output.workbook", "workbook_bytes"),
+    ".png": deferred("perishlot._output.charts", "png_bytes"),
+    ".svg": deferred("perishlot._output.charts", "svg_bytes"),
+    ".html": deferred("perishlot._output.report", "report_html"),
+}
+
+
+def save(answer: Result | Study, path: AnyPath, *, include: Iterable[Study] = ()) -> Path:
+    """Write a result or a study as .json, .csv, .xlsx, .png, .svg or .html, and return the path.
+
+    `include` adds studies that go with the answer, such as its dated plan. The file is written
+    whole or not at all, and never over one from which this process has read an instance.
+    """
+    check_answer(answer)
+    studies = [include] if isinstance(include, Study) else list(include)
+    if not all(isinstance(study, Study) for study in studies):
+        raise InputError("include: should be a list of studies, such as dated_plan returns")
+    writer = _WRITERS[check_format(path)]
+    target = check_output(path)
+    try:
+        content = writer(answer, studies)
+    except InputError as error:
+        raise InputError(f"{target}: not written: {error}") from None
+    write_whole(target, content)
+    return target
+
+
+def check_answer(answer: object) -> None:
+    if not isinstance(answer, Result | Study):
+        raise InputError(f"expected a result or a study; got {answer!r:.60}")
+
+
+def check_format(path: AnyPath) -> str:
+    """The file's extension, if it names a format."""
+    extension = Path(path).suffix.lower()
+    if extension not in _WRITERS:
+        raise InputError(f"{path}: the name should end in one of {', '.join(_WRITERS)}")
+    return extension

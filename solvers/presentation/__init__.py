@@ -1,0 +1,1 @@
+"""Answers as tables, described once for the terminal, notebooks, spreadsheets and reports."""

@@ -1,0 +1,104 @@
+"""What there is to show of an answer, in no medium in particular."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+Style = Literal["text", "state", "number", "money", "share", "change", "seconds"]
+"""A state is a word that may be coloured, such as a status. A change is a share with its sign."""
+
+Tone = Literal["good", "fair", "bad"]
+
+TONES: dict[str, Tone] = {
+    "optimal": "good",
+    "feasible": "fair",
+    "binds": "fair",
+    "broken": "bad",
+    "infeasible": "bad",
+    "unknown": "bad",
+    "error": "bad",
+}
+
+ROWS_AT_A_GLANCE = 40
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    values: Sequence[Any]
+    """Plain values, unrounded and unescaped. None is an empty cell."""
+    style: Style | Sequence[Style] = "number"
+    """One for the column, or one for each row."""
+
+    @property
+    def heading(self) -> str:
+        return self.key.replace("_", " ")
+
+    @property
+    def styles(self) -> Sequence[Style]:
+        return [self.style] * len(self.values) if isinstance(self.style, str) else self.style
+
+    @property
+    def holds_text(self) -> bool:
+        return self.style in ("text", "state")
+
+    def head(self, rows: int) -> Self:
+        style = self.style if isinstance(self.style, str) else self.style[:rows]
+        return replace(self, values=self.values[:rows], style=style)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    glance: int | None = ROWS_AT_A_GLANCE
+    """The most rows on a screen: None for all, and 0 for a table that only files hold."""
+    totalled: bool = False
+    """Whether the last row sums the others."""
+    labels: int = 1
+    """How many of the first columns say what a row is about."""
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+    def head(self, rows: int | None) -> Self:
+        """The first rows, without the columns that are empty in them."""
+        if rows is not None and len(self) > rows:
+            cut = [column.head(rows) for column in self.columns]
+            return replace(self, columns=cut, totalled=False).head(None)
+        filled = [
+            column
+            for place, column in enumerate(self.columns)
+            if place < self.labels or any(value not in (None, "") for value in column.values)
+        ]
+        return replace(self, columns=filled)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    title: str
+    status: str | None = None
+    facts: Sequence[str] = ()
+    """Short lines under the title."""
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+
+def columns_of(
+    records: Sequence[Mapping[str, Any]],
+    styles: Mapping[str, Style],
+    keys: Iterable[str] | None = None,
+) -> list[Column]:
+    """Records as columns: those of `keys`, or else all. One with no style is a number or text."""
+    if keys is None:
+        keys = dict.fromkeys(key for record in records for key in record)
+    columns = []
+    for key in keys:
+        values = [record.get(key) for record in records]
+        plain: Style = "number" if any(type(value) in (int, float) for value in values) else "text"
+        columns.append(Column(key, values, styles.get(key, plain)))
+    return columns
+
+
+def rows_left_out(count: int) -> str:
+    return f"... and {count:,} more {'row' if count == 1 else 'rows'}"

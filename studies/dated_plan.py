@@ -1,0 +1,128 @@
+"""A plan to act on: production starts and stops, purchases and deliveries, with their dates."""
+
+import math
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+
+from perishlot.formulations.errors import InputError, NotApplicableError
+from perishlot.formulations.registry import formulation_of
+from perishlot.formulations.timeline import Event
+from perishlot.solvers.presentation.spelling import spell
+from perishlot.solvers.result import Result
+from perishlot.studies.study import Study
+
+MOST_EVENTS = 1_000_000
+_DAY = 86_400
+_ROUNDING = 1e-9
+
+
+def dated_plan(
+    result: Result, start: date | str, *, cycles: int | None = None, until: date | str | None = None
+) -> Study:
+    """List what to do and when: one whole cycle, or so many `cycles`, or all up to `until`.
+
+    Nothing falls before `start`. Where production has to run ahead, the first delivery moves on
+    by whole days, so it keeps the time of day of `start`. Records: when, event, party, quantity.
+
+    >>> import perishlot
+    >>> policy = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
+    >>> plan = dated_plan(perishlot.evaluate(perishlot.load("wong-s1"), policy), "2027-03-01")
+    >>> len(plan), plan[0]["event"], str(plan[0]["when"].date())
+    (26, 'production start', '2027-03-01')
+    """
+    first, last = read_period(start, cycles, until)
+    events = _timeline(result)
+    unit = _DAY / result.instance.day
+    earliest = min((event.time for event in events), default=0.0) * unit
+    head_start = _DAY * max(math.ceil(-round(earliest) / _DAY), 0)
+    cycle = max((event.every or 0.0 for event in events), default=0.0)
+
+    def repeats(event: Event) -> int:
+        if last is None:
+            return math.ceil((cycles or 1) * cycle / event.every - _ROUNDING) if event.every else 1
+        room = (last - first).total_seconds() + 0.5 - head_start - event.time * unit
+        return 0 if room < 0 else math.floor(room / (event.every * unit)) + 1 if event.every else 1
+
+    counts = [repeats(event) for event in events]
+    if sum(counts) > MOST_EVENTS:
+        raise InputError(
+            f"the dated plan would have {sum(counts):,} events, and holds at most "
+            f"{MOST_EVENTS:,}; choose a shorter period with until"
+        )
+    # Of two events at one moment, that of the earlier round goes first: a stop before a start.
+    moments = sorted(
+        (round(head_start + event.time * unit + delay), round(delay), place)
+        for place, (event, count) in enumerate(zip(events, counts, strict=True))
+        for delay in (turn * (event.every or 0.0) * unit for turn in range(count))
+    )
+    if moments and moments[-1][0] > (datetime.max - first).total_seconds():
+        raise InputError(f"the dated plan would run beyond the year {datetime.max.year}")
+    records = [
+        {
+            "when": first + timedelta(seconds=seconds),
+            "event": events[place].kind,
+            "party": events[place].party,
+            "quantity": None if (units := events[place].quantity) is None else float(units),
+        }
+        for seconds, _, place in moments
+    ]
+    return Study("dated_plan", records, [result], _notes(result, events))
+
+
+def read_period(
+    start: date | str, cycles: int | None, until: date | str | None
+) -> tuple[datetime, datetime | None]:
+    """The first and last moment of a plan. A date alone as `until` includes all of that day."""
+    if cycles is not None and until is not None:
+        raise InputError("give cycles or until, not both")
+    if cycles is not None and not (isinstance(cycles, int) and 1 <= cycles <= MOST_EVENTS):
+        raise InputError(
+            f"cycles: should be a whole number from 1 to {MOST_EVENTS:,}, not {cycles!r:.60}"
+        )
+    first = _moment("start", start, time())
+    last = None if until is None else _moment("until", until, time(23, 59, 59))
+    if last is not None and last < first:
+        raise InputError(f"until: {until} is before the start, {start}")
+    return first, last
+
+
+def _moment(name: str, value: date | str, usual_time: time) -> datetime:
+    try:
+        if isinstance(value, str):
+            text = value.strip()
+            is_date = len(text) <= len("2027-03-01")
+            value = date.fromisoformat(text) if is_date else datetime.fromisoformat(text)
+        moment = value if isinstance(value, datetime) else datetime.combine(value, usual_time)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name}: should be a date such as 2027-03-01 or 2027-03-01T06:00, not {value!r:.60}"
+        ) from None
+    if moment.tzinfo is not None:
+        raise InputError(f"{name}: should be a local time, without a time zone")
+    return moment
+
+
+def _timeline(result: Result) -> Sequence[Event]:
+    if not isinstance(result, Result):
+        raise InputError(f"expected a result, such as solve returns; got {result!r:.60}")
+    if result.policy is None or result.objective is None:
+        raise InputError(f"there is no plan to date: the result's status is {result.status}")
+    timeline = formulation_of(result.instance).timeline
+    if timeline is None:
+        raise NotApplicableError(f"{result.model} defines no timeline, so it has no dated plan")
+    return timeline(result.instance, result.policy)
+
+
+def _notes(result: Result, events: Sequence[Event]) -> list[str]:
+    notes = [] if result.feasible else ["This plan breaks a limit."]
+    periods = {event.every for event in events if event.every}
+    if periods:
+        longest = max(periods)
+        days = spell(longest / result.instance.day)
+        in_step = all(math.isclose(longest / each, round(longest / each)) for each in periods)
+        notes.append(
+            f"The plan repeats every {days} days."
+            if in_step
+            else f"Each party keeps its own interval; the longest is {days} days."
+        )
+    return notes
