@@ -1,0 +1,89 @@
+"""The exact quantities and costs of two-warehouse policies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.cycle import edge_notes
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.limits import check_limit
+from perishlot.formulations.two_warehouse.arithmetic import Numbers, Value
+from perishlot.formulations.two_warehouse.cash import cash_flows
+from perishlot.formulations.two_warehouse.instance import QUANTITIES, Policy, TwoWarehouse
+from perishlot.formulations.two_warehouse.stocks import Stocks
+
+# Below this share of a whole, a time or a stock is a solver's rounding error.
+_NEGLIGIBLE = 1e-6
+
+
+class Account(NamedTuple):
+    quantities: dict[str, Value]
+    costs: dict[str, dict[str, Value]]
+    net_cost: Value
+    """The cost, or minus the profit: lower is better for either objective."""
+
+
+def account(
+    instance: TwoWarehouse,
+    rented_time: Value,
+    shortage_time: Value,
+    deliveries: Value,
+    own_stock: Value,
+) -> Account:
+    """Price many policies at once: the decisions are numbers, or arrays that broadcast."""
+    t_r, t_s, k, S = (
+        np.asarray(each, dtype=np.float64)
+        for each in (rented_time, shortage_time, deliveries, own_stock)
+    )
+    numbers = Numbers()
+    with np.errstate(all="ignore"):
+        costs = cash_flows(Stocks(instance, numbers, t_r, t_s, k, S))
+    named = {"rented_time": t_r, "shortage_time": t_s, "deliveries": k, "own_stock": S}
+    named |= numbers.named
+    return Account(
+        {quantity.name: named[quantity.name] for quantity in QUANTITIES},
+        costs,
+        -named["total_profit"] if instance.maximises else named["total_cost"],
+    )
+
+
+def evaluate(instance: TwoWarehouse, policy: Policy) -> Evaluation:
+    """Price a policy by Ghiami's (2.36) or (5.44), for any deterioration rates from 0 up."""
+    capacity = instance.own_warehouse.capacity
+    own_stock = capacity if policy.own_stock is None else policy.own_stock
+    priced = account(
+        instance, policy.rented_time, policy.shortage_time, policy.deliveries, own_stock
+    )
+    quantities = {name: float(value) for name, value in priced.quantities.items()}
+    quantities["deliveries"] = policy.deliveries
+
+    checks = [
+        check_limit("own_warehouse.capacity", own_stock, capacity, upper=True),
+        *instance.schedule.edges(instance.day, quantities["cycle_time"], policy.deliveries),
+    ]
+    if policy.rented_time > 0:
+        full = check_limit("own_warehouse.full_when_renting", own_stock, capacity, upper=False)
+        checks += [] if full.met else [full]
+    return Evaluation(
+        objective=quantities["total_profit" if instance.maximises else "total_cost"],
+        quantities=quantities,
+        costs={
+            party: {kind: float(amount) + 0.0 for kind, amount in amounts.items()}
+            for party, amounts in priced.costs.items()
+        },
+        checks=checks,
+        notes=[*_degeneracies(instance, quantities), *edge_notes(checks)],
+    )
+
+
+def _degeneracies(instance: TwoWarehouse, quantities: dict[str, float]) -> list[str]:
+    notes = []
+    if quantities["stock_time"] < _NEGLIGIBLE * quantities["interval"]:
+        notes.append(
+            "The retailer never holds stock: it serves only the customers who wait for a delivery."
+            if instance.retailer.backlog_share
+            else "The retailer never holds stock and no customer waits, so nothing is sold."
+        )
+    if instance.maximises and quantities["total_profit"] < 0:
+        notes.append("The plan makes a loss: the model does not offer the choice of not trading.")
+    return notes

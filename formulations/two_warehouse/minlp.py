@@ -1,0 +1,60 @@
+"""The two-warehouse model as a Pyomo MINLP, in the symbols of docs/models/two-warehouse.md."""
+
+import pyomo.environ as pyo
+
+from perishlot.formulations.assembly import settled_value
+from perishlot.formulations.formulation import Model
+from perishlot.formulations.two_warehouse.cash import cash_flows
+from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
+from perishlot.formulations.two_warehouse.stocks import Stocks
+from perishlot.formulations.two_warehouse.symbols import Symbols
+
+
+def build(instance: TwoWarehouse) -> Model:
+    """Variables, quantities, the rule for renting, and the objective."""
+    W, longest = instance.own_warehouse.capacity, instance.cycle_range[1]
+
+    # Variables
+    model = pyo.ConcreteModel(name=instance.model)
+    model.rented_time = t_r = pyo.Var(bounds=(0, longest))
+    model.shortage_time = t_s = pyo.Var(bounds=(0, longest))
+    model.deliveries = k = pyo.Var(
+        domain=pyo.PositiveIntegers, bounds=(1, instance.schedule.max_deliveries)
+    )
+    model.own_stock = S = pyo.Var(bounds=(0, W))
+    model.rents = rents = pyo.Var(domain=pyo.Binary)
+
+    # Quantities: the equations of stocks.py and cash.py, each as a definition.
+    cash_flows(Stocks(instance, Symbols(model, instance), t_r, t_s, k, S))
+
+    # Constraints: only what a full own warehouse cannot hold goes to the rented one.
+    model.rented_only_if_renting = pyo.Constraint(expr=t_r <= longest * rents)
+    model.full_when_renting = pyo.Constraint(expr=W * rents <= S)
+
+    if instance.maximises:
+        model.objective = pyo.Objective(expr=model.total_profit, sense=pyo.maximize)
+    else:
+        model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
+    return model
+
+
+def write_policy(instance: TwoWarehouse, policy: Policy, model: Model) -> None:
+    for key, value in policy:
+        model.component(key).set_value(value, skip_validation=True)
+    # With a full warehouse and nothing rented either value will do, so follow a user's fixing.
+    either = policy.own_stock == instance.own_warehouse.capacity
+    rents = policy.rented_time > 0 or (either and model.rents.lb > 0)
+    model.rents.set_value(int(rents), skip_validation=True)
+
+
+def read_policy(instance: TwoWarehouse, model: Model) -> Policy:
+    """The binary decides, as a solver meets the two constraints on it only to its tolerance."""
+    rents = settled_value(model.rents)
+    return Policy(
+        rented_time=float(settled_value(model.rented_time)) if rents else 0.0,
+        shortage_time=float(settled_value(model.shortage_time)),
+        deliveries=round(settled_value(model.deliveries)),
+        own_stock=instance.own_warehouse.capacity
+        if rents
+        else float(settled_value(model.own_stock)),
+    )
