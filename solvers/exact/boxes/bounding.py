@@ -1,0 +1,105 @@
+"""One look at many boxes: bound each, shrink it, and say where to try a point and to split."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perishlot.formulations.instance import Floats, Integers
+from perishlot.solvers.exact.boxes.forms import Forms, shares
+from perishlot.solvers.exact.boxes.linear import solve_duals
+from perishlot.solvers.exact.boxes.program import Program
+
+# Keeps a rounding error in a linear program from cutting off a point on a box's face.
+_MARGIN = 1e-12
+_WHOLE = 1e-6
+
+
+class Boxes(NamedTuple):
+    """Arrays over decisions and boxes; `bound` over boxes."""
+
+    low: Floats
+    high: Floats
+    bound: Floats
+    urge: Floats
+    """How much there is to gain from splitting each decision."""
+
+    def chosen(self, which: Integers | NDArray[np.bool_]) -> "Boxes":
+        return Boxes(*(part[..., which] for part in self))
+
+    def joined(self, other: "Boxes") -> "Boxes":
+        return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+
+class Findings(NamedTuple):
+    boxes: Boxes
+    """Those that may still hold a feasible point below the cutoff."""
+    points: Floats
+    """The most promising point of each."""
+    values: Floats
+    """Its objective, or infinity if it breaks a constraint."""
+
+
+def examine(program: Program, boxes: Boxes, cutoff: float) -> Findings:
+    """Bound each box by a linear relaxation, whose error shrinks with the square of the box."""
+    forms = program.tape.enclose(boxes.low, boxes.high)
+    possible = (forms.low[1:] <= program.limits).all(axis=0) & (forms.low[0] < cutoff)
+    boxes, forms = boxes.chosen(possible), Forms(*(part[..., possible] for part in forms))
+    cost, base = forms.slopes[:, 0].T, np.nan_to_num(forms.centre[0] - forms.error[0], nan=-np.inf)
+    rows, room, size = _relaxed_constraints(forms, program.limits)
+
+    multipliers, vertex, contradictory = solve_duals(cost, rows, room)
+    # The Lagrangian, or with no objective in it the proof that the box holds no feasible point.
+    slope = np.einsum("pr,pri->pi", multipliers, rows) + np.where(contradictory[:, None], 0, cost)
+    level = np.where(contradictory, 0, base) - (multipliers * room).sum(axis=1)
+    least = level - np.abs(slope).sum(axis=1)
+    least = np.where(contradictory, np.where(least > 0, np.inf, -np.inf), least)
+    bound = np.fmax(np.maximum(boxes.bound, forms.low[0]), least)
+
+    to_cutoff = np.where(contradictory, np.inf, cutoff - level)
+    low, high = _shrunk(
+        program, boxes, np.hstack([rows, slope[:, None]]), np.column_stack([room, to_cutoff])
+    )
+    relaxed = _unscaled(boxes, vertex.T)
+    points = np.where(program.integer[:, None], np.round(relaxed), relaxed)
+    values, broken = program.at(points)
+
+    blame = forms.blame[:, 0] + _total(forms.blame[:, 1:], multipliers.T / size)
+    urge = shares(blame) + shares(_total(shares(forms.blame[:, 1:]), broken))
+    urge = urge + (np.abs(points - relaxed) > _WHOLE)
+    alive = (bound < cutoff) & (low <= high).all(axis=0)
+    return Findings(Boxes(low, high, bound, urge).chosen(alive), points[:, alive], values[alive])
+
+
+def _relaxed_constraints(forms: Forms, limits: Floats) -> tuple[Floats, Floats, Floats]:
+    """rows.e <= room for each box, each divided by its `size`; 0 <= 1 where nothing is known."""
+    room = limits - forms.centre[1:] + forms.error[1:]
+    size = np.abs(forms.slopes[:, 1:]).sum(axis=0)
+    cuts = (room < size) & (size > 0) & np.isfinite(size)
+    size = np.where(cuts, size, np.inf)
+    rows = np.where(cuts, forms.slopes[:, 1:] / size, 0)
+    return rows.T, np.where(cuts, room / size + _MARGIN, 1).T, size
+
+
+def _shrunk(program: Program, boxes: Boxes, rows: Floats, room: Floats) -> tuple[Floats, Floats]:
+    """The corners of what is left of each box, if each row alone is to hold."""
+    weight = np.abs(rows)
+    reach = (room + weight.sum(axis=2) * (1 + _MARGIN))[:, :, None] / weight - 1
+    low = _unscaled(boxes, -np.fmin.reduce(np.where(rows < 0, reach, 1), axis=1, initial=1).T)
+    high = _unscaled(boxes, np.fmin.reduce(np.where(rows > 0, reach, 1), axis=1, initial=1).T)
+    whole = program.integer[:, None]
+    return (
+        np.where(whole, np.ceil(low - _WHOLE), low),
+        np.where(whole, np.floor(high + _WHOLE), high),
+    )
+
+
+def _unscaled(boxes: Boxes, scaled: Floats) -> Floats:
+    inside = np.clip(boxes.low + (scaled + 1) / 2 * (boxes.high - boxes.low), boxes.low, boxes.high)
+    return np.where(scaled >= 1, boxes.high, inside)
+
+
+def _total(blame: Floats, weights: Floats | NDArray[np.bool_]) -> Floats:
+    """The weighted sum over constraints, of which those with no weight may be infinite."""
+    total: Floats = np.where(weights > 0, blame * weights, 0).sum(axis=1)
+    return total

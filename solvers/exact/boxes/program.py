@@ -1,0 +1,124 @@
+"""A Pyomo model as functions of its decisions alone, with every definition substituted."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression, identify_variables
+
+from perishlot.formulations.assembly import value_or_none
+from perishlot.formulations.errors import NotApplicableError
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.instance import Floats
+from perishlot.solvers.backends.translation import Algebra
+from perishlot.solvers.exact.boxes.graph import Graph, Node, Term
+from perishlot.solvers.exact.boxes.tape import Tape
+
+_MOST_DECISIONS = 12
+# Well inside the tolerance with which a policy is judged.
+_TOLERANCE = 1e-9
+
+_FUNCTIONS = {
+    "exp": lambda x: x.apply("exp"),
+    "log": lambda x: x.apply("log"),
+    "log10": lambda x: x.apply("log") / math.log(10),
+    "sqrt": lambda x: x**0.5,
+    "abs": lambda x: x.apply("abs"),
+}
+
+
+class Program:
+    """Minimise output 0 of `tape` over a box, with each further output at most its `limits` entry.
+
+    A constraint that cannot be stated so is left out, which keeps every bound valid.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.decisions: list[Any] = []
+        self.left_out: list[str] = []
+        self._graph = Graph()
+        self._algebra = Algebra(self._term, _FUNCTIONS, self._graph.total)
+        self._terms: dict[int, Term | float] = {}
+        self._defined: list[tuple[Any, Expression]] = []
+        self._rows: list[tuple[int, float]] = []
+
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            try:
+                self._add(constraint)
+            except NotApplicableError:
+                self.left_out.append(constraint.name)
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
+        goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
+
+        self.tape = Tape(self._graph, [self._node(goal), *(node for node, _ in self._rows)])
+        self.limits = np.array([limit for _, limit in self._rows])[:, None]
+        self.scales = np.where(self.limits == 0, 1, np.abs(self.limits))
+        self.integer = np.array([each.is_integer() for each in self.decisions], dtype=bool)
+        low, high = np.array([each.bounds for each in self.decisions], dtype=np.float64).T
+        self.low: Floats = np.where(self.integer, np.ceil(low), low)
+        self.high: Floats = np.where(self.integer, np.floor(high), high)
+
+    def at(self, points: Floats) -> tuple[Floats, Floats]:
+        """The objective at each point, infinite where one is broken; and the broken constraints."""
+        values = self.tape.values(points)
+        broken = ~(values[1:] <= self.limits + _TOLERANCE * self.scales)
+        return np.where(broken.any(axis=0) | ~np.isfinite(values[0]), np.inf, values[0]), broken
+
+    def load(self, point: Floats) -> None:
+        """Give the model's variables their values at a point."""
+        for variable, value in zip(self.decisions, point.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        for variable, formula in self._defined:
+            variable.set_value(value_or_none(formula), skip_validation=True)
+
+    def _add(self, constraint: Any) -> None:
+        if isinstance(constraint.expr, EqualityExpression):
+            sides = constraint.expr.args
+            for variable, formula in (sides, sides[::-1]):
+                if self._can_define(variable, formula):
+                    self._define(variable, formula)
+                    return
+        self._bound(self._algebra.translate(constraint.body), constraint.lb, constraint.ub)
+
+    def _can_define(self, variable: Any, formula: Expression) -> bool:
+        return (
+            hasattr(variable, "is_variable_type")
+            and variable.is_variable_type()
+            and variable.is_continuous()
+            and id(variable) not in self._terms
+            and all(each is not variable for each in identify_variables(formula))
+        )
+
+    def _define(self, variable: Any, formula: Expression) -> None:
+        term = self._algebra.translate(formula)
+        low, high = variable.bounds
+        self._bound(term, low, high)
+        if isinstance(term, Term) and (low, high) != (None, None):
+            term = term.apply(
+                "clip", -math.inf if low is None else low, math.inf if high is None else high
+            )
+        self._terms[id(variable)] = term
+        self._defined.append((variable, formula))
+
+    def _bound(self, term: Term | float, low: float | None, high: float | None) -> None:
+        self._rows += [
+            (self._node(term * sign), side * sign)
+            for side, sign in ((low, -1.0), (high, 1.0))
+            if side is not None
+        ]
+
+    def _node(self, term: Term | float) -> int:
+        return self._graph.total([term]).node
+
+    def _term(self, variable: Any) -> Term | float:
+        if id(variable) not in self._terms:
+            if None in variable.bounds:
+                raise NotApplicableError(f"uses {variable.name}, which has no finite bounds")
+            if len(self.decisions) == _MOST_DECISIONS:
+                raise NotApplicableError(f"needs more than {_MOST_DECISIONS} decisions")
+            self._terms[id(variable)] = self._graph.add(
+                Node("decision", (), (len(self.decisions),))
+            )
+            self.decisions.append(variable)
+        return self._terms[id(variable)]

@@ -1,0 +1,109 @@
+"""The search itself: split the boxes with the lowest bounds until none can hold a better policy."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Floats
+from perishlot.solvers.exact.boxes.bounding import Boxes, Findings, examine
+from perishlot.solvers.exact.boxes.polishing import polish
+from perishlot.solvers.exact.boxes.program import Program
+from perishlot.solvers.exact.boxes.splitting import divisible, halves
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+# Nodes times boxes in one round: at least enough to outweigh NumPy's overhead, at most a few MB.
+_LEAST_WORK, _MOST_WORK = 20_000, 200_000
+# Beyond this the model is not one for this search, and the time is better left to a back end.
+_MOST_OPEN_BOXES = 200_000
+
+
+def run(problem: Problem[Any]) -> Outcome:
+    """Solve `problem.model`, with its limits and added constraints, to a proven gap."""
+    problem.offer(problem.formulation.start(problem.instance))
+    with np.errstate(all="ignore"):
+        return _Search(problem).run()
+
+
+class _Search:
+    def __init__(self, problem: Problem[Any]) -> None:
+        self.problem = problem
+        self.program = Program(problem.model)
+        self.lowest = problem.ceiling
+        """The best objective of a point that the program takes to be feasible."""
+        self.examined = 0
+
+    @property
+    def cutoff(self) -> float:
+        """What a box must be able to get below to be worth keeping."""
+        if math.isinf(self.lowest):
+            return math.inf
+        return self.lowest - abs(self.lowest) * self.problem.gap / 2
+
+    def run(self) -> Outcome:
+        program, problem = self.program, self.problem
+        low, high = program.low[:, None], program.high[:, None]
+        boxes = Boxes(low, high, np.array([-np.inf]), np.zeros_like(low))
+        unsplit, rounds = math.inf, 0
+        while 0 < len(boxes.bound) <= _MOST_OPEN_BOXES and not problem.deadline.passed:
+            rounds += 1
+            order = np.argsort(boxes.bound, kind="stable")
+            count = max(8, _MOST_WORK // program.tape.size // 2)
+            found = examine(program, self._pieces(boxes.chosen(order[:count])), self.cutoff)
+            self._try_points(found, descend=rounds >= 4 and rounds.bit_count() == 1)
+            can_split = divisible(program, found.boxes).any(axis=0)
+            unsplit = found.boxes.bound[~can_split].min(initial=unsplit)
+            boxes = boxes.chosen(order[count:]).joined(found.boxes.chosen(can_split))
+            boxes = boxes.chosen(boxes.bound < self.cutoff)
+            problem.report("Searching boxes", self.examined)
+        return self._outcome(min(unsplit, boxes.bound.min(initial=self.cutoff)))
+
+    def _pieces(self, boxes: Boxes) -> Boxes:
+        boxes = halves(self.program, boxes)
+        while len(boxes.bound) * self.program.tape.size < _LEAST_WORK:
+            can_split = divisible(self.program, boxes).any(axis=0)
+            if not can_split.any():
+                break
+            boxes = boxes.chosen(~can_split).joined(halves(self.program, boxes.chosen(can_split)))
+        self.examined += len(boxes.bound)
+        return boxes
+
+    def _try_points(self, found: Findings, *, descend: bool) -> None:
+        """Take the best feasible point; now and then, descend from the most promising box too."""
+        if not len(found.values):
+            return
+        best = found.points[:, found.values.argmin()]
+        if found.values.min() < self.lowest:
+            self._offer(best)
+            self._offer(polish(self.program, best))
+        elif descend:
+            self._offer(polish(self.program, found.points[:, found.boxes.bound.argmin()]))
+
+    def _offer(self, point: Floats) -> None:
+        value = float(self.program.at(point[:, None])[0][0])
+        if value >= self.lowest:
+            return
+        self.program.load(point)
+        with suppress(InputError):  # A point on the edge of the box may be no policy at all.
+            # With constraints left out, the search ends at the optimum of what remains.
+            if self.problem.offer_model(self.problem.model).feasible or self.program.left_out:
+                self.lowest = min(value, self.problem.ceiling)
+
+    def _outcome(self, bound: float) -> Outcome:
+        problem, left_out = self.problem, self.program.left_out
+        infeasible = bound == math.inf and problem.best is None
+        finished = infeasible or bound >= self.cutoff
+        if finished and left_out and not (infeasible or problem.proves(problem.sign * bound)):
+            status = f"left out {', '.join(left_out[:5])}"
+        else:
+            status = "finished" if finished else "stopped"
+        return Outcome(
+            policy=problem.best.policy if problem.best else None,
+            bound=problem.sign * float(bound) if math.isfinite(bound) else None,
+            infeasible=infeasible,
+            solver_status=status,
+            details={"boxes": self.examined},
+        )

@@ -1,0 +1,40 @@
+"""Cutting boxes in two."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perishlot.solvers.exact.boxes.bounding import Boxes
+from perishlot.solvers.exact.boxes.forms import shares
+from perishlot.solvers.exact.boxes.program import Program
+
+_NARROWEST = 1e-13
+# A range that spans this factor is cut at its geometric mean.
+_WIDE = 8
+# Lets the widest side decide where the errors give no guidance.
+_WEIGHT_OF_WIDTH = 0.05
+
+
+def divisible(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
+    """For each decision and box, whether floating point can still tell two halves apart."""
+    size = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
+    floor = _NARROWEST * (program.high - program.low)[:, None]
+    wide_enough: NDArray[np.bool_] = boxes.high - boxes.low > _NARROWEST * np.maximum(size, floor)
+    return wide_enough
+
+
+def halves(program: Program, boxes: Boxes) -> Boxes:
+    """Both halves of every box, each cut across the decision with most to gain."""
+    low, high, bound, urge = boxes
+    width = np.nan_to_num((high - low) / (program.high - program.low)[:, None])
+    urge = np.nan_to_num(urge, posinf=0)
+    score = np.where(divisible(program, boxes), urge + _WEIGHT_OF_WIDTH * shares(width), -1)
+    across = np.arange(len(low))[:, None] == score.argmax(axis=0)
+
+    cut = np.where((low > 0) & (high > _WIDE * low), np.sqrt(low * high), (low + high) / 2)
+    whole = program.integer[:, None]
+    below = np.where(whole, np.floor(cut), cut)
+    above = np.minimum(below + whole, high)
+    urge = np.where(across, urge / 3, urge)
+    return Boxes(low, np.where(across, below, high), bound, urge).joined(
+        Boxes(np.where(across, above, low), high, bound, urge)
+    )

@@ -1,0 +1,14 @@
+"""The exact search for the two-warehouse model."""
+
+from perishlot.formulations.formulation import deferred
+from perishlot.solvers.method import Method
+
+METHODS = (
+    Method(
+        name="exact",
+        run=deferred("perishlot.solvers.exact.boxes.search", "run"),
+        kind="exact",
+        model="two-warehouse",
+        summary="Branch and bound over boxes of the decisions, with any limits and constraints.",
+    ),
+)
