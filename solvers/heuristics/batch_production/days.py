@@ -13,6 +13,7 @@ from perishlot.formulations.series import phi2
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome
 
+# Ten years, whose 30,600 options can be numbered in 16 bits.
 _MOST_DAYS = 3660
 # Below this k T, a double cannot tell the stock from that of goods that keep.
 _NEGLIGIBLE_DECAY = 1e-17

@@ -84,3 +84,7 @@ class Setting:
     def require_continuous_time(self) -> None:
         if self.problem.instance.whole_days:
             raise NotApplicableError('it plans in continuous time, and schedule.calendar is "days"')
+
+    def require_spare_capacity(self) -> None:
+        if self.production_rate <= self.chain.total_demand:
+            raise NotApplicableError("it needs a production rate above the total demand")

@@ -20,7 +20,7 @@ _REPORT_EVERY = 500
 class Plans(NamedTuple):
     """One plan for each cycle of a `DayGrid`."""
 
-    options: NDArray[np.int32]
+    options: NDArray[np.int16]
     """A row for each buyer, and a column for each cycle."""
     own_cost: Floats
     lead: Floats
@@ -37,7 +37,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
 def first_stage(grid: DayGrid) -> Plans:
     """Each buyer's best count if the line ran for that buyer alone: the minimum of (6.10)."""
     chain, deadline = grid.chain, grid.setting.problem.deadline
-    options = np.empty((len(chain.demand), len(grid.days)), dtype=np.int32)
+    options = np.empty((len(chain.demand), len(grid.days)), dtype=np.int16)
     own_cost, lead = np.zeros(len(grid.days)), np.zeros(len(grid.days))
     rows = max(1, _BLOCK_SIZE // len(grid.count))
     for top in range(0, len(options), rows):

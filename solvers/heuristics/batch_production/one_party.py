@@ -1,0 +1,56 @@
+"""One party optimises alone, and the other follows: Wong (2015), sections 3.2 and 3.3."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.batch_production import BatchProduction
+from perishlot.formulations.batch_production.alone import intervals_alone
+from perishlot.formulations.instance import Floats
+from perishlot.formulations.series import psi
+from perishlot.solvers.heuristics.batch_production.days import DayGrid
+from perishlot.solvers.heuristics.batch_production.line_search import minimise
+from perishlot.solvers.heuristics.batch_production.setting import Setting
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+
+@np.errstate(all="ignore")
+def buyer_led(problem: Problem[BatchProduction]) -> Outcome:
+    """The buyer orders at the interval that minimises (3.4); the vendor picks its lots a batch."""
+    setting = Setting.of(problem)
+    setting.require_one_buyer()
+    interval = float(intervals_alone(problem.instance)[0])
+    most = min(setting.most_deliveries, math.floor(setting.longest / interval * (1 + 1e-9)))
+    fewest = math.ceil(setting.shortest / interval * (1 - 1e-9))
+    # If no batch fits the range of the cycle, the nearest is shown with what it breaks.
+    counts = np.arange(max(1, min(fewest, most)), max(1, most) + 1)
+    costs, _ = setting.chain.cost(counts * interval, counts[:, None], setting.production_rate)
+    count = counts[costs.argmin()]
+    return Outcome(policy=setting.policy(count * interval, count))
+
+
+@np.errstate(all="ignore")
+def vendor_led(problem: Problem[BatchProduction]) -> Outcome:
+    """The vendor ships each batch as one lot, at the interval that minimises (3.10)."""
+    setting = Setting.of(problem)
+    setting.require_one_buyer()
+    if problem.instance.whole_days:
+        cycles = DayGrid(setting).cycle_time
+        cycle = cycles[_lot_for_lot_cost(setting, cycles).argmin()]
+    else:
+        cycle = minimise(
+            lambda cycles: _lot_for_lot_cost(setting, cycles), setting.shortest, setting.longest
+        )[0][0]
+    return Outcome(policy=setting.policy(cycle, 1))
+
+
+def _lot_for_lot_cost(setting: Setting, cycle: Floats) -> Floats:
+    """The vendor's cost, which is infinite beyond capacity."""
+    chain, speed = setting.chain, setting.production_rate
+    lot = chain.lot_size(cycle, chain.buyer_stock(cycle))
+    lost = chain.deterioration_rate * lot / speed
+    area = lot * (lot / speed) * psi(-lost)
+    per_batch = chain.setup_cost + chain.shipping_cost + chain.unit_shipping_cost * lot
+    cost = (per_batch + chain.vendor_stock_cost * area) / cycle
+    return np.where((chain.total_demand / speed + lost <= 1) & np.isfinite(cost), cost, np.inf)
