@@ -1,0 +1,68 @@
+"""The exact quantities and cash flows of a priced-production policy."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from perishlot.formulations.cycle import edge_notes
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.fields import span
+from perishlot.formulations.limits import LimitCheck, check_limit
+from perishlot.formulations.priced_production.instance import Policy, PricedProduction
+from perishlot.formulations.priced_production.plans import Plans
+
+# A share this small is a solver's rounding, not a part of the plan.
+_NEGLIGIBLE = 1e-6
+
+
+def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
+    """Price a policy by Ghiami's (4.25), with its integrals taken to full accuracy."""
+    plan = Plans.of(instance, policy)
+    quantities = {name: float(value) for name, value in plan.quantities.items()}
+    price, demand = quantities["price"], quantities["demand_rate"]
+
+    capacity = check_limit("capacity", demand / instance.production_rate, 1, upper=True)
+    checks = [capacity] if math.isfinite(instance.production_rate) else []
+    # A backlog that is never cleared gives an endless cycle, which the schedule then refuses.
+    checks += instance.schedule.edges(instance.day, quantities["cycle_time"])
+    lowest, highest = span(instance.price)[0], instance.price_range[1]
+    if lowest < highest:
+        ends = [
+            check_limit("price", price, lowest, upper=False),
+            check_limit("price", price, highest, upper=True),
+        ]
+        checks += [end for end in ends if end.binding or not end.met]
+    if not capacity.met:
+        known = {name: quantities[name] for name in ("price", "demand_rate")}
+        quantities = dict.fromkeys(quantities, math.nan) | known
+
+    revenues = {kind: 0.0 - float(amount) for kind, amount in plan.revenues.items()}
+    costs = {kind: float(amount) for kind, amount in plan.costs.items()}
+    return Evaluation(
+        objective=quantities["profit"],
+        quantities=quantities,
+        costs={"firm": revenues | costs},
+        checks=checks,
+        notes=[*_oddities(instance, quantities, checks), *edge_notes(checks)],
+    )
+
+
+def _oddities(
+    instance: PricedProduction, quantities: Mapping[str, float], checks: Sequence[LimitCheck]
+) -> list[str]:
+    """A sentence for each way in which the plan is degenerate."""
+    price, notes = quantities["price"], []
+    binding = {check.name for check in checks if check.binding}
+    if quantities["demand_rate"] <= _NEGLIGIBLE * instance.demand_intercept:
+        notes.append("The plan sells nothing: its price is so high that demand ends.")
+    elif "price" in binding:
+        notes.append(f"The price sits on an end of its range ({price:g}): beyond it may do better.")
+    if quantities["fill_rate"] <= _NEGLIGIBLE:
+        fate = "is backlogged or lost" if instance.backlog_share else "is lost"
+        notes.append(f"The plan never holds stock: demand that finds the line idle {fate}.")
+    if "capacity" in binding:
+        notes.append("Demand takes all that the line can make, so no stock builds up.")
+    if quantities["peak_backlog"] > 0 and instance.deposit + instance.backlog_discount > price:
+        notes.append("Deposit and discount exceed the price, so waiting customers get money back.")
+    if quantities["profit"] < 0:
+        notes.append("The plan makes a loss: not trading at all would do better.")
+    return notes

@@ -1,0 +1,160 @@
+"""Priced production as a Pyomo model, in the symbols of docs/models/priced-production.md."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+
+from perishlot.formulations.assembly import settled_value
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.modelling import define, growth, phi2
+from perishlot.formulations.priced_production.instance import Policy, PricedProduction
+from perishlot.formulations.priced_production.plans import Plans, demand_at
+from perishlot.formulations.priced_production.policies import from_cycle
+from perishlot.formulations.priced_production.quadrature import area_rule, survival_rule
+from perishlot.formulations.series import SERIES_RADIUS
+
+# e^x is no longer a float from about here, and the evaluator gives such a policy no objective.
+_LARGEST_EXPONENT = 700.0
+
+
+def build(firm: PricedProduction) -> Model:
+    """Variables, quantities, the stock balance, the capacity constraint and the objective."""
+    alpha, beta, R = firm.discount_rate, firm.backlog_share, firm.production_rate
+    shortest, longest = firm.cycle_range
+    most_demand, least_demand = demand_at(firm, firm.price_range).tolist()
+    times = (0, longest)
+
+    # Variables. Cycle time and fill rate stand for the policy's two times, and keep T in a box.
+    model = pyo.ConcreteModel(name=firm.model)
+    model.price = p = pyo.Var(bounds=firm.price_range)
+    model.cycle_time = T = pyo.Var(bounds=(shortest, longest))
+    model.fill_rate = fill = pyo.Var(bounds=(0, 1))
+    model.surplus = m = pyo.Var(bounds=(1, most_surplus(firm, least_demand / R)))
+
+    # The four phases of a cycle
+    demand = firm.demand_intercept - firm.demand_slope * p
+    y = define(model, "demand_rate", demand, bounds=(least_demand, most_demand))
+    rho = y / R if math.isfinite(R) else 0
+    S = define(model, "stock_time", fill * T, bounds=times)
+    T1 = define(model, "build_up_time", rho * m * S, bounds=times)
+    define(model, "run_down_time", S - T1, bounds=times)
+    T4 = define(model, "catch_up_time", beta * rho * (T - S), bounds=times)
+    T3 = define(model, "idle_shortage_time", T - S - T4, bounds=times)
+
+    # Goods
+    output = fill * (m - 1) + beta + (1 - beta) * fill
+    define(model, "production_time", T1 + T4)
+    define(model, "utilization", rho * output)
+    define(model, "batch_size", y * output * T)
+    define(model, "peak_backlog", beta * y * T3)
+    define(model, "waste_rate", y * fill * (m - 1))
+    define(model, "deterioration_share", fill * (m - 1) / output if beta else 1 - 1 / m)
+
+    def annuity(time: Expression) -> Expression:
+        return growth(-alpha, time, longest)
+
+    def wedge(time: Expression) -> Expression:
+        """The present value of an amount that falls at rate 1, and reaches 0 at `time`."""
+        if alpha * longest <= SERIES_RADIUS:
+            return time**2 * phi2(-alpha * time, alpha * longest)
+        return (time - annuity(time)) / alpha
+
+    # Present values over one cycle, in units of goods
+    held = define(model, "discounted_stock", y * add_stock(model, firm), bounds=(0, None))
+    at_stock_out, at_restart = pyo.exp(-alpha * S), pyo.exp(-alpha * (T - T4))
+    served = beta * y * at_restart * annuity(T4)
+    owed = beta * y * at_stock_out * (T3 * annuity(T3) - wedge(T3))
+    if math.isfinite(R):
+        stored, cleared = R * annuity(T1), (R - beta * y) * at_restart * annuity(T4)
+        owed += (R - beta * y) * at_restart * wedge(T4)
+    else:
+        stored, cleared = y * m * S, beta * y * at_restart * T3
+    spoilt = stored - y * annuity(S) - alpha * held
+
+    # Annuity streams
+    takings = (
+        p * (y * annuity(S) + served)
+        + firm.deposit * beta * y * at_stock_out * annuity(T3)
+        + (p - firm.deposit - firm.backlog_discount) * cleared
+    )
+    outlay = (
+        firm.setup_cost * at_restart
+        + firm.unit_cost * (stored + served + cleared)
+        + firm.holding_cost * held
+        + firm.disposal_cost * spoilt
+        + firm.backlog_cost * owed
+        + firm.lost_sale_cost * (1 - beta) * y * (annuity(T) - annuity(S))
+    )
+    define(model, "revenue", takings / annuity(T))
+    define(model, "total_cost", alpha * firm.setup_cost + outlay / annuity(T))
+    define(model, "profit", model.revenue - model.total_cost)
+
+    if math.isfinite(R):
+        model.capacity = pyo.Constraint(expr=rho <= 1)
+    model.objective = pyo.Objective(expr=model.profit, sense=pyo.maximize)
+    return model
+
+
+def add_stock(model: Model, firm: PricedProduction) -> Expression:
+    """Add the stock balance, and return the discounted area under the stock, per unit of y.
+
+    With x(t) = theta t^gamma, and j(x) the share that is left of a steady output:
+
+        balance           m j(x(T1)) e^(x(T1) - x(S)) = j(x(S))
+        stock until T1    (R/y - 1) t j(x(t))
+        stock after T1    m S j(x(T1)) e^(x(T1) - x(t)) - t j(x(t))
+    """
+    alpha, theta, gamma = firm.discount_rate, firm.deterioration_scale, firm.deterioration_shape
+    longest, instant = firm.cycle_range[1], math.isinf(firm.production_rate)
+    most_decay = theta * longest**gamma
+    highest, lowest = demand_at(firm, firm.price_range) / firm.production_rate
+    loads = np.unique(np.minimum(lowest + (highest - lowest) * np.array([0, 1e-3, 0.1, 1]), 0.99))
+    terms = survival_rule(gamma, most_decay).pairs()
+    rule = area_rule(gamma, most_decay, alpha * longest, loads).pairs()
+
+    def x(time: Expression) -> Expression:
+        return theta * time**gamma
+
+    def j(decay: Expression) -> Expression:
+        return sum(weight * pyo.exp(-node * decay) for node, weight in terms)
+
+    m, S, T2 = model.surplus, model.stock_time, model.run_down_time
+    T1 = 0 if instant else model.build_up_time
+    left = define(model, "surviving_surplus", m * j(x(T1)), bounds=(0, m.ub))
+    model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x(T1) - x(T1 + T2)) == j(x(S)))
+
+    def rising(node: float) -> Expression:
+        return node * j(node**gamma * x(T1)) * pyo.exp(-alpha * node * T1)
+
+    def falling(node: float) -> Expression:
+        t = T1 + node * T2
+        return (left * S * pyo.exp(x(T1) - x(t)) - t * j(x(t))) * pyo.exp(-alpha * t)
+
+    before = (m * S - T1) * T1 * sum(weight * rising(node) for node, weight in rule)
+    return before + T2 * sum(weight * falling(node) for node, weight in rule)
+
+
+def most_surplus(firm: PricedProduction, least_load: float) -> float:
+    """A valid bound on m: from the longest cycle's decay, and from T1 <= S."""
+    most_decay = firm.deterioration_scale * firm.cycle_range[1] ** firm.deterioration_shape
+    from_decay = math.exp(min(most_decay, _LARGEST_EXPONENT))
+    return max(1.0, min(from_decay, 1 / least_load)) if least_load else from_decay
+
+
+def write_policy(firm: PricedProduction, policy: Policy, model: Model) -> None:
+    with np.errstate(all="ignore"):
+        plan = Plans.of(firm, policy)
+        values = {
+            "price": plan.price,
+            "cycle_time": plan.cycle_time,
+            "fill_rate": plan.stock_time / plan.cycle_time,
+            "surplus": plan.surplus,
+        }
+    for name, value in values.items():
+        number = float(value) if np.isfinite(value) else None
+        model.component(name).set_value(number, skip_validation=True)
+
+
+def read_policy(firm: PricedProduction, model: Model) -> Policy:
+    return from_cycle(firm, *map(settled_value, (model.cycle_time, model.fill_rate, model.price)))

@@ -1,0 +1,83 @@
+"""The exact quantities and costs of a three-echelon policy."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.cycle import edge_notes
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.limits import check_limit
+from perishlot.formulations.series import phi1
+from perishlot.formulations.three_echelon.deliveries import Deliveries
+from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
+from perishlot.formulations.three_echelon.ramp import Ramp
+
+
+def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
+    """Price a number of deliveries. One that the line cannot supply in time has no objective."""
+    raw, maker = instance.raw_material, instance.manufacturer
+    horizon, discount = instance.horizon, instance.discount_rate
+    plan = Deliveries(instance, policy.deliveries)
+    capacity = check_limit("capacity", plan.load, 1, upper=True)
+    stop = plan.production_time if capacity.met else math.nan
+
+    production = Ramp.of(instance, maker.production_multiple)
+    batch_size = float(production.units(0, stop))
+    raw_order = float(production.units(0, stop, raw.deterioration_rate))
+    raw_held = float(production.drawn_stock(0, stop, raw.deterioration_rate))
+    # The manufacturer holds what it would if it shipped nothing, less each lot from its time on.
+    decay, rest = maker.deterioration_rate, horizon - plan.ends
+    gone = np.exp(-discount * plan.ends) * rest * phi1(-(decay + discount) * rest)
+    held = float(production.fed_stock(0, stop, decay, horizon) - plan.lots @ gone)
+
+    present_values = {
+        "raw_material": {
+            "ordering": raw.ordering_cost,
+            "purchase": raw.unit_cost * raw_order,
+            "holding": raw.holding_cost * raw_held,
+        },
+        "manufacturer": {
+            "setup": maker.setup_cost,
+            "production": maker.unit_cost * batch_size,
+            "holding": maker.holding_cost * held,
+        },
+        "retailer": plan.retailer_costs,
+    }
+    costs = {
+        party: {kind: value / horizon for kind, value in values.items()}
+        for party, values in present_values.items()
+    }
+    totals = {f"{party}_cost": sum(amounts.values()) for party, amounts in costs.items()}
+    spoils = raw.deterioration_rate or decay or instance.retailer.deterioration_rate
+    waste = np.maximum(raw_order - plan.sold, 0) if spoils else np.float64(0)
+
+    most = instance.schedule.max_deliveries
+    edge = check_limit("schedule.max_deliveries", policy.deliveries, most, upper=True)
+    checks = [capacity, edge] if policy.deliveries >= most else [capacity]
+    notes = edge_notes(checks)
+    if not capacity.met:
+        notes.append("The line cannot have every lot ready in time, even if it never stops.")
+    elif policy.deliveries == 1:
+        notes.append("There is one delivery only: the whole batch waits for the next horizon.")
+    return Evaluation(
+        objective=sum(totals.values()),
+        quantities={
+            "deliveries": policy.deliveries,
+            "interval": plan.interval,
+            "stock_time": plan.stock_time,
+            "shortage_time": plan.interval - plan.stock_time,
+            "largest_lot": float(plan.lots.max()),
+            "production_time": stop,
+            "utilization": stop / horizon,
+            "batch_size": batch_size,
+            "raw_order": raw_order,
+            "waste_rate": float(waste / horizon),
+            "deterioration_share": float(waste / raw_order),
+            "fill_rate": plan.fill_rate,
+            **totals,
+            "total_cost": sum(totals.values()),
+        },
+        costs=costs,
+        checks=checks,
+        notes=notes,
+    )
