@@ -55,6 +55,10 @@ class Formulation(Generic[InstanceT, PolicyT]):
     timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
     costs_alone: Callable[[InstanceT], Floats] | None = None
     """Each buyer's lowest `buyer_cost` when it orders for itself, in a vendor-buyer model."""
+    method_alone: str | None = None
+    """The method whose plan results when buyers order for themselves and the vendor follows."""
+    vendor_party: str = "vendor"
+    """The party in `costs` that supplies the others."""
 
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
         """Validate a policy, or its keys and values, for this instance."""

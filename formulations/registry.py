@@ -28,6 +28,11 @@ def register_model(formulation: Formulation[Any, Any]) -> None:
     _registered[formulation.name] = formulation
 
 
+def registered_models() -> list[Formulation[Any, Any]]:
+    """The user's own, which a worker process must be told of."""
+    return list(_registered.values())
+
+
 def model_names() -> list[str]:
     return [*BUNDLED_MODELS, *_registered]
 
@@ -52,8 +57,8 @@ def formulation_of(instance: Instance) -> Formulation[Any, Any]:
     return formulation_named(instance.model)
 
 
-def instance_from(data: Mapping[str, Any]) -> Instance:
-    """Validate plain data as an instance of the model that it names."""
+def instance_type(data: Mapping[str, Any]) -> type[Instance]:
+    """The class of the model that plain data names, if its format can be read."""
     version = data.get("format")
     if isinstance(version, int) and version > INSTANCE_FORMAT:
         raise InputError(
@@ -62,7 +67,10 @@ def instance_from(data: Mapping[str, Any]) -> Instance:
         )
     if "model" not in data:
         raise InputError(f"model: is required; {suggestion('', model_names())}")
-    instance: Instance = formulation_named(data["model"]).instance(
-        **{str(key): value for key, value in data.items()}
-    )
-    return instance
+    named: type[Instance] = formulation_named(data["model"]).instance
+    return named
+
+
+def instance_from(data: Mapping[str, Any]) -> Instance:
+    """Validate plain data as an instance of the model that it names."""
+    return instance_type(data).from_dict(data)

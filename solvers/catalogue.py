@@ -25,6 +25,11 @@ def register_method(method: Method) -> None:
     _registered[method.name, method.model] = method
 
 
+def registered_methods() -> list[Method]:
+    """The user's own, which a worker process must be told of."""
+    return list(_registered.values())
+
+
 def methods_for(model: str | None, kind: MethodKind) -> list[Method]:
     """The methods of one kind that are made for a model, or for any."""
     own = [m for m in _registered.values() if m.kind == kind and m.model in (None, model)]

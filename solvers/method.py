@@ -45,6 +45,8 @@ class Method:
     """A back end solves `Problem.model`. An exact search solves the instance, without extensions
     and perhaps without some limits: its bound still holds, and its policy is checked against all.
     """
+    reads_model: bool = False
+    """Whether an exact search works from `Problem.model`, and so follows a changed objective."""
     summary: str = ""
     model: str | None = None
     """The model that it is made for; None for any."""

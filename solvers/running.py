@@ -15,7 +15,7 @@ def run_method(method: Method, problem: Problem[Any]) -> Outcome:
         raise NotApplicableError(f"{method.name} is not usable here. {method.install}".strip())
     problem.report(method.name)
     try:
-        if method.kind == "exact" and problem.objective_changed:
+        if method.kind == "exact" and problem.objective_changed and not method.reads_model:
             raise NotApplicableError("the extension changes the objective; use auto")
         return method.run(problem)
     except NotApplicableError as refusal:
