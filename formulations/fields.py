@@ -1,6 +1,7 @@
 """The base of every validated, immutable record, and the kinds of number in its fields."""
 
 import math
+from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,11 +53,16 @@ Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(strict=True, max_length=500), AfterValidator(_visible)]
 
 
+@cache
+def _positive() -> TypeAdapter[float]:
+    return TypeAdapter(Positive)
+
+
 def _positive_or_infinite(value: object) -> float:
     value = read_infinity(value)
     if isinstance(value, float) and value == math.inf:
         return value
-    return TypeAdapter(Positive).validate_python(value)
+    return _positive().validate_python(value)
 
 
 def _value_or_range(value: object) -> float | tuple[float, float]:
@@ -64,7 +70,7 @@ def _value_or_range(value: object) -> float | tuple[float, float]:
         return _positive_or_infinite(value)
     if len(value) != 2:
         raise ValueError("a range should be two numbers, [low, high]")
-    low, high = TypeAdapter(tuple[Positive, Positive]).validate_python(value)
+    low, high = map(_positive().validate_python, value)
     if low > high:
         raise ValueError(f"a range should be [low, high], but {low:g} is above {high:g}")
     return low, high
@@ -95,7 +101,8 @@ class _ExplainsMistakes(ModelMetaclass):
     # Overriding __init__ instead would make pydantic call it for every nested record.
     if not TYPE_CHECKING:
 
-        def __call__(cls, *arguments: Any, **values: Any) -> Any:
+        def __call__(cls, /, *arguments: Any, **values: Any) -> Any:
+            values = cls._from_keywords(values)
             try:
                 return super().__call__(*arguments, **values)
             except ValidationError as error:
@@ -108,6 +115,11 @@ class Fields(BaseModel, metaclass=_ExplainsMistakes):
     model_config = ConfigDict(
         frozen=True, extra="forbid", defer_build=True, ser_json_inf_nan="strings"
     )
+
+    @classmethod
+    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """What the constructor validates, where it takes more than a file may hold."""
+        return values
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return [(name, value) for name, value in super().__repr_args__() if value is not None]

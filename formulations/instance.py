@@ -1,8 +1,8 @@
 """What the instances and policies of all models share."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Iterable, KeysView, Mapping
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from perishlot.formulations.limits import Limit
 from perishlot.formulations.mistakes import explain
 from perishlot.formulations.overrides import apply_overrides
 from perishlot.formulations.quantities import Quantity
-from perishlot.formulations.units import DAYS_IN, TimeUnit, times_in
+from perishlot.formulations.units import DAYS_IN, TimeUnit, times_in, unit_in
 
 INSTANCE_FORMAT = 1
 
@@ -25,6 +25,20 @@ class Member(Fields):
     """One row of an instance: a buyer or a product."""
 
     name: Name = Field(description="A name that no other row has.")
+
+
+def _is_exact(row: object, keys: KeysView[str]) -> bool:
+    """Whether a row is a name and plain numbers, under the fields' own keys."""
+    return (
+        isinstance(row, Mapping)
+        and row.keys() <= keys
+        and all(
+            isinstance(value, str)
+            if key == "name"
+            else isinstance(value, int | float) and value == value
+            for key, value in row.items()
+        )
+    )
 
 
 class Limits(Fields):
@@ -44,11 +58,36 @@ class Instance(Fields):
     time_unit: TimeUnit = Field(default="year", description="The unit of every time and rate.")
     limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
 
+    @classmethod
+    def member_type(cls) -> type[Member]:
+        """The class of this model's rows, if it has any."""
+        field = cls.model_fields.get(cls.member_field or "")
+        return get_args(field.annotation)[0] if field else Member
+
+    @classmethod
+    def is_table(cls, rows: object) -> bool:
+        """Whether rows need reading: a DataFrame, say, or records that are not spelt exactly."""
+        if not isinstance(rows, list | tuple):
+            is_frame = hasattr(rows, "to_pylist") or isinstance(rows, Iterable)
+            return is_frame and not isinstance(rows, Mapping)
+        keys = cls.member_type().model_fields.keys()
+        return not all(isinstance(row, Member) or _is_exact(row, keys) for row in rows)
+
+    @classmethod
+    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
+        field = cls.member_field
+        if field is None or not cls.is_table(values.get(field)):
+            return values
+        from perishlot.formulations.tables.records import table_in_memory
+        from perishlot.formulations.tables.rows import rows_of
+
+        table = table_in_memory(values[field], field)
+        return {**values, field: rows_of(table, cls.member_type(), unit_in(values))}
+
     @model_validator(mode="wrap")
     @classmethod
     def _read_times_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
-        unit = data.get("time_unit") if isinstance(data, Mapping) else None
-        with times_in(unit if isinstance(unit, str) and unit in DAYS_IN else "year"):
+        with times_in(unit_in(data)):
             return handler(data)
 
     @model_validator(mode="after")

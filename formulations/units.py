@@ -1,7 +1,7 @@
 """Time units, and the spelling of times and shares with a unit: "10 days", "0.7%"."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
@@ -18,12 +18,37 @@ DAYS_IN: dict[str, float] = {
     "minute": 1 / 1440,
 }
 
-_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)"
-_TIME = re.compile(rf"{_NUMBER}\s*({'|'.join(DAYS_IN)})s?", re.IGNORECASE)
-_PERCENTAGE = re.compile(rf"{_NUMBER}\s*%", re.IGNORECASE)
+_SHORT_NAMES = {
+    **dict.fromkeys(("y", "yr", "annum"), "year"),
+    **dict.fromkeys(("mo", "mth"), "month"),
+    **dict.fromkeys(("w", "wk"), "week"),
+    **dict.fromkeys(("h", "hr"), "hour"),
+    "d": "day",
+    "min": "minute",
+}
+
+_NUMBER = r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d{1,3})?)"
+_TIME = re.compile(rf"{_NUMBER}\s*+([a-z]+)", re.IGNORECASE)
+_PERCENTAGE = re.compile(rf"{_NUMBER}\s*+%", re.IGNORECASE)
 
 # Fields deep inside an instance need its unit while they are validated.
 _time_unit: ContextVar[str | None] = ContextVar("time_unit", default=None)
+
+
+def unit_named(word: str) -> str | None:
+    """The unit of time that a word stands for.
+
+    >>> unit_named("Days"), unit_named("hrs"), unit_named("m")
+    ('day', 'hour', None)
+    """
+    singular = word.lower().removesuffix("s")
+    return singular if singular in DAYS_IN else _SHORT_NAMES.get(singular)
+
+
+def unit_in(data: object) -> str:
+    """The time unit of an instance's data, before that is validated."""
+    unit = data.get("time_unit") if isinstance(data, Mapping) else None
+    return unit if isinstance(unit, str) and unit in DAYS_IN else "year"
 
 
 @contextmanager
@@ -41,7 +66,7 @@ def read_time(value: object) -> object:
     if not isinstance(value, str):
         return value
     match = _TIME.fullmatch(value.strip())
-    if match is None:
+    if match is None or (own := unit_named(match[2])) is None:
         raise ValueError(f'should be a number, or a time such as "10 days", not {value[:60]!r}')
     unit = _time_unit.get()
     if unit is None:
@@ -49,7 +74,7 @@ def read_time(value: object) -> object:
             "a time with a unit needs the instance's time_unit: "
             "give a number, or pass this part to the instance as a dict"
         )
-    return float(match[1]) * DAYS_IN[match[2].lower()] / DAYS_IN[unit]
+    return float(match[1]) * DAYS_IN[own] / DAYS_IN[unit]
 
 
 def read_share(value: object) -> object:
@@ -60,7 +85,7 @@ def read_share(value: object) -> object:
     """
     if not isinstance(value, str):
         return value
-    match = _PERCENTAGE.fullmatch(value.strip())
+    match = _PERCENTAGE.fullmatch(value.strip()) if len(value) < 100 else None
     if match is None:
         raise ValueError(f'should be a number, or a percentage such as "5%", not {value[:60]!r}')
     return float(Decimal(match[1]) / 100)
@@ -68,6 +93,6 @@ def read_share(value: object) -> object:
 
 def read_infinity(value: object) -> object:
     """Accept "inf", which is how JSON has to spell it."""
-    if isinstance(value, str) and value.strip().lower() in {"inf", "+inf", "infinity"}:
+    if isinstance(value, str) and value.strip().lower() in {"inf", "+inf", "infinity", "∞"}:
         return float("inf")
     return value

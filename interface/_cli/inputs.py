@@ -1,12 +1,16 @@
 """The options that say which instance to work on."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-import perishlot
+from perishlot._reading.load import Loaded, read_instance
+from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
+from perishlot.formulations.mistakes import excerpt
 from perishlot.formulations.overrides import parse_settings
 
 Settings = Annotated[
@@ -17,10 +21,65 @@ Settings = Annotated[
 ]
 
 
+def _table_option(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning, rich_help_panel="Tables")
+
+
 @dataclass(frozen=True)
 class Inputs:
     instance: Annotated[str, typer.Argument(help="A TOML or JSON file, or an example's name.")]
     settings: Settings = None
+    buyers: Annotated[
+        str | None, _table_option("--buyers", "TABLE", "Take the buyers from CSV, TSV or xlsx.")
+    ] = None
+    products: Annotated[
+        str | None, _table_option("--products", "TABLE", "Take the products from CSV, TSV or xlsx.")
+    ] = None
+    encoding: Annotated[
+        str | None,
+        _table_option("--encoding", "NAME", "The code page of files that are not Unicode."),
+    ] = None
+    decimal: Annotated[
+        str | None, _table_option("--decimal", "MARK", "The decimal mark: . or ,")
+    ] = None
+    separator: Annotated[
+        str | None, _table_option("--separator", "CHAR", "The character between cells, or tab.")
+    ] = None
+    sheet: Annotated[
+        str | None, _table_option("--sheet", "NAME", "A workbook's sheet, by name or place.")
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        _table_option("--column", "HEADING=FIELD", "Say which field a column holds."),
+    ] = None
+    ignore: Annotated[
+        list[str] | None, _table_option("--ignore-column", "HEADING", "Leave a column out.")
+    ] = None
 
     def load(self) -> Instance:
-        return perishlot.load(self.instance, parse_settings(self.settings))
+        return self._loaded.instance
+
+    def files(self) -> tuple[Path, ...]:
+        """Every file that `load` reads, with any table that the instance itself names."""
+        return self._loaded.files
+
+    # A pipe can be read only once.
+    @cached_property
+    def _loaded(self) -> Loaded:
+        tables = {"buyers": self.buyers, "products": self.products}
+        options = {
+            "encoding": self.encoding,
+            "decimal": self.decimal,
+            "separator": self.separator,
+            "sheet": self.sheet,
+            "columns": dict(map(_heading_and_field, self.columns)) if self.columns else None,
+            "ignore": self.ignore or None,
+        }
+        return read_instance(self.instance, parse_settings(self.settings), tables, options)
+
+
+def _heading_and_field(text: str) -> tuple[str, str]:
+    heading, equals, field = text.rpartition("=")
+    if not equals:
+        raise InputError(f"--column {excerpt(text)}: should be HEADING=FIELD")
+    return heading.strip(), field.strip()

@@ -3,6 +3,7 @@
 from typing import Any
 
 from perishlot._reading.options import TableFile
+from perishlot.formulations.instance import Instance
 from perishlot.formulations.registry import formulation_named, model_names
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -41,7 +42,7 @@ def schema(model: str | None = None) -> dict[str, Any]:
 
 
 def _schema_of(model: str, prefix: str) -> dict[str, Any]:
-    instance = formulation_named(model).instance
+    instance: type[Instance] = formulation_named(model).instance
     described = instance.model_json_schema(ref_template=f"#/$defs/{prefix}{{model}}")
     described["$defs"] = {prefix + name: part for name, part in described.get("$defs", {}).items()}
     described["required"] = list(dict.fromkeys(["model", *described.get("required", ())]))

@@ -7,3 +7,7 @@ MOST_CELLS = 50_000_000
 MOST_NESTING = 32
 MOST_COMPRESSION = 200
 """Real workbooks unpack to between 5 and 30 times their size."""
+MOST_COLUMNS = 16_384
+"""As many as a spreadsheet has."""
+HEADER_ROWS = 100
+"""The header is among this many first rows that are not empty."""
