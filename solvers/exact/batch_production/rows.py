@@ -1,0 +1,76 @@
+"""Records of arrays that run over boxes along their first axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from perishlot.formulations.instance import Floats
+
+
+@dataclass
+class Rows:
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))
+
+
+@dataclass
+class Boxes(Rows):
+    """Ranges of cycle time and production rate, each given by its ends: one if it is a point."""
+
+    cycle: Floats
+    rate: Floats
+    bound: Floats
+    price: Floats
+    """The multiplier on the lead w that gave the bound; NaN until one is known."""
+
+    def __len__(self) -> int:
+        return len(self.bound)
+
+    @property
+    def are_points(self) -> bool:
+        return bool(self.cycle.shape[1] == self.rate.shape[1] == 1)
+
+    def corners(self) -> tuple[Floats, Floats]:
+        """The cycle time T and the pace 1/P at each corner."""
+        return (
+            np.repeat(self.cycle, self.rate.shape[1], axis=1),
+            np.tile(1 / self.rate, self.cycle.shape[1]),
+        )
+
+    def widths(self) -> tuple[Floats, Floats]:
+        """The relative width of each range."""
+        cycle, rate = (
+            np.log(ends[:, 1] / ends[:, 0]) if ends.shape[1] == 2 else np.zeros(len(ends))
+            for ends in (self.cycle, self.rate)
+        )
+        return cycle, rate
+
+    def split(self, parts: int) -> "Boxes":
+        """Cut each box across its relatively wider range. The parts inherit bound and price."""
+        cycle_width, rate_width = self.widths()
+        children = self.take(np.repeat(np.arange(len(self)), parts))
+        by_cycle = np.repeat(cycle_width >= rate_width, parts)
+        if self.cycle.shape[1] == 2:
+            children.cycle[by_cycle] = geometric_parts(self.cycle, parts)[by_cycle]
+        if self.rate.shape[1] == 2:
+            children.rate[~by_cycle] = geometric_parts(self.rate, parts)[~by_cycle]
+        return children
+
+
+def geometric_grid(low: Floats, high: Floats, points: int) -> Floats:
+    """A row of points for each range, with exactly its ends."""
+    grid: Floats = low[:, None] * (high / low)[:, None] ** (np.arange(points) / (points - 1))
+    grid[:, -1] = high
+    return grid
+
+
+def geometric_parts(ends: Floats, parts: int) -> Floats:
+    edges = geometric_grid(ends[:, 0], ends[:, 1], parts + 1)
+    return np.stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()], axis=1)

@@ -1,0 +1,198 @@
+"""Branch and bound over boxes of cycle time and production rate, many boxes at a time."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.instance import Floats
+from perishlot.solvers.exact.batch_production.coupling import Coupling
+from perishlot.solvers.exact.batch_production.dual import ascend
+from perishlot.solvers.exact.batch_production.incumbent import Incumbent
+from perishlot.solvers.exact.batch_production.knapsack import Knapsack
+from perishlot.solvers.exact.batch_production.options import Menus, Options
+from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
+from perishlot.solvers.exact.batch_production.rows import Boxes, geometric_parts
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+_BUYERS_IN_A_ROUND = 500_000
+_MOST_BOXES_IN_A_ROUND = 4_000
+_MOST_OPEN_BOXES = 300_000
+_NARROWEST = 1e-12
+_FIRST_CAPACITY, _LAST_CAPACITY = 1_000, 256_000
+
+
+def run(problem: Problem[BatchProduction]) -> Outcome:
+    # Infinities and NaN stand for limits that are absent and for boxes too wide to bound.
+    with np.errstate(all="ignore"):
+        search = Search(problem)
+        try:
+            search.run()
+        except KeyboardInterrupt:
+            if policy := search.incumbent.policy():
+                problem.offer(policy)
+            raise
+    return search.outcome()
+
+
+class Search:
+    def __init__(self, problem: Problem[BatchProduction]) -> None:
+        self._problem = problem
+        self._chain = Chain.of(problem.instance)
+        self._region = Region(problem.instance, self._chain)
+        self._options = Options(problem.instance, self._chain, self._region)
+        self.incumbent = Incumbent(self._options, self._region, problem.gap)
+        self._open = self._first_boxes()
+        self._least_abandoned = math.inf
+        self._capacity = _FIRST_CAPACITY
+        self._visited = 0
+
+    def run(self) -> None:
+        size = min(max(_BUYERS_IN_A_ROUND // len(self._options), 4), _MOST_BOXES_IN_A_ROUND)
+        while 0 < len(self._open) <= _MOST_OPEN_BOXES:
+            self._problem.report("exact", self._visited)
+            order = np.argsort(self._open.bound, kind="stable")
+            left = self._work_on(self._open.take(order[:size]))
+            if len(order) > size:
+                left = Boxes.join([left, self._open.take(order[size:])])
+            self._open = left.take(self.incumbent.screen(left.bound))
+            if self._problem.deadline.passed:
+                break
+        self._tune_finely()
+
+    def outcome(self) -> Outcome:
+        incumbent = self.incumbent
+        unfinished = float(self._open.bound.min(initial=self._least_abandoned))
+        bound = min(unfinished, incumbent.least_discarded, incumbent.cost)
+        return Outcome(
+            policy=incumbent.policy(),
+            bound=max(bound, 0.0),
+            infeasible=bound == math.inf,
+            solver_status="complete" if unfinished >= incumbent.cutoff else "stopped",
+            details={"boxes": self._visited},
+        )
+
+    def _first_boxes(self) -> Boxes:
+        instance, region = self._problem.instance, self._region
+        shortest, longest = region.cycle
+        if instance.whole_days:
+            first = math.ceil(min(shortest, 2 * longest) / instance.day * (1 - ROUNDING))
+            days = np.arange(max(first, 1), longest / instance.day * (1 + ROUNDING))
+            cycles = days[:, None] * instance.day
+        else:
+            cycles = _first_parts(shortest, longest)
+        rates = _first_parts(*region.rate)
+        count = len(cycles) * len(rates)
+        return Boxes(
+            cycle=np.repeat(cycles, len(rates), axis=0),
+            rate=np.tile(rates, (len(cycles), 1)),
+            bound=np.zeros(count),
+            price=np.full(count, np.nan),
+        )
+
+    def _work_on(self, boxes: Boxes) -> Boxes:
+        """Bound some boxes and look for policies in them. Returns what is left of them."""
+        self._visited += len(boxes)
+        options, incumbent = self._options, self.incumbent
+        menus, coupling = options.menus(boxes), Coupling.over(boxes, self._chain, self._region)
+        empty = (menus.fewest > menus.most).any(axis=1) | coupling.excludes(
+            options.lead_at(menus, menus.most), options.lead_at(menus, menus.fewest)
+        )
+        boxes.bound = np.where(empty, np.inf, np.fmax(boxes.bound, self._floor(boxes, coupling)))
+        rows = np.flatnonzero(incumbent.screen(boxes.bound))
+        boxes, menus, coupling = boxes.take(rows), menus.take(rows), coupling.take(rows)
+        if not len(boxes):
+            return boxes
+
+        def consider(row: int, price: float) -> None:
+            self._consider_response(boxes.take([row]), menus.take([row]), price)
+
+        first_price = coupling.slope(0.0).mean(axis=1)
+        found = ascend(
+            lambda some, price: options.respond(menus.take(some), price),
+            coupling,
+            np.where(np.isnan(boxes.price), first_price, boxes.price),
+            incumbent,
+            self._problem.deadline,
+            on_response=consider if boxes.are_points else None,
+        )
+        boxes.bound, boxes.price = np.fmax(boxes.bound, found.bound), found.price
+        if not boxes.are_points:
+            row = int(found.cheapest.argmin())
+            if found.cheapest[row] < incumbent.cost:
+                consider(row, found.cheapest_price[row])
+            row = int(boxes.bound.argmin())
+            if boxes.bound[row] < incumbent.cutoff:
+                consider(row, boxes.price[row])
+
+        # A knapsack cannot help where the width of a box, not whole counts, makes the gap.
+        width_error = (1 - menus.shrink[:, 0]) * np.abs(boxes.bound)
+        for row in np.argsort(boxes.bound, kind="stable").tolist():
+            room = incumbent.cutoff - boxes.bound[row]
+            if not room > 0 or self._problem.deadline.passed:
+                break
+            hopeful = found.cheapest[row] >= incumbent.cutoff and width_error[row] < room
+            if boxes.are_points or (hopeful and incumbent.counts is not None):
+                bound = self._knapsack(boxes.take([row]), menus.take([row]), coupling.take([row]))
+                boxes.bound[row] = np.fmax(boxes.bound[row], bound)
+        return self._divide(boxes.take(incumbent.screen(boxes.bound)))
+
+    def _floor(self, boxes: Boxes, coupling: Coupling) -> Floats:
+        """One delivery each, and the least stock there can be, held wherever that is cheapest."""
+        chain = self._chain
+        per_cycle = chain.setup_cost + chain.delivery_cost.sum()
+        stock_cost = min(chain.vendor_stock_cost, chain.stock_cost.min())
+        held = stock_cost * coupling.least_stock[:, 0] if stock_cost else 0
+        floor: Floats = per_cycle / boxes.cycle[:, -1] + chain.base_shipping + held
+        return floor
+
+    def _consider_response(self, box: Boxes, menu: Menus, price: float) -> None:
+        counts, cost, lead = self._options.table(menu, price)
+        choices = np.where(cost < np.inf, cost + price * lead, np.inf).argmin(axis=2)
+        for choice in {choice.tobytes(): choice for choice in choices}.values():
+            self.incumbent.consider(counts[choice], box.cycle[0], box.rate[0])
+
+    def _knapsack(self, box: Boxes, menu: Menus, coupling: Coupling) -> float:
+        """A box that is not a point gets one try, as splitting it helps too."""
+        deadline = self._problem.deadline
+        while True:
+            knapsack = Knapsack(box, menu, coupling, self._options, self.incumbent, deadline)
+            bound = knapsack.solve(self._capacity)
+            short_of_room = knapsack.overflowed and bound < self.incumbent.cutoff
+            if not short_of_room or self._capacity >= _LAST_CAPACITY:
+                return bound
+            self._capacity *= 4 if box.are_points else 2
+            if not box.are_points:
+                return bound
+
+    def _divide(self, boxes: Boxes) -> Boxes:
+        """Split the boxes that can be split. The others keep their bound for good."""
+        divisible = np.maximum(*boxes.widths()) > _NARROWEST
+        self._least_abandoned = float(
+            boxes.bound.min(where=~divisible, initial=self._least_abandoned)
+        )
+        # With little to do, a round costs the same for more boxes, and fewer rounds are needed.
+        work = len(boxes) * len(self._options)
+        return boxes.take(divisible).split(8 if work < 400 else 4 if work < 4_000 else 2)
+
+    def _tune_finely(self) -> None:
+        """The gap leaves the cycle time right to three digits; this makes it eight or so."""
+        incumbent, region = self.incumbent, self._region
+        if incumbent.counts is None or self._open.are_points:
+            return
+        around = np.array([0.98, 1.02])
+        cycle = np.array([incumbent.cycle])
+        if not self._problem.instance.whole_days:
+            cycle = np.clip(cycle * around, *region.cycle)
+        rate = np.clip(incumbent.rate * around, *region.rate)
+        incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
+
+
+def _first_parts(low: float, high: float) -> Floats:
+    if low > high * (1 + ROUNDING):
+        return np.empty((0, 1))
+    if low >= high:
+        return np.array([[high]])
+    return geometric_parts(np.array([[low, high]]), min(math.ceil(2 * math.log(high / low)), 40))
