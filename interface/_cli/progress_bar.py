@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from threading import Event, Thread
 from typing import TextIO
 
-from perishlot.solvers.presentation.spelling import printable, shortened
+from perishlot.formulations.mistakes import printable
+from perishlot.solvers.presentation.spelling import shortened
 from perishlot.solvers.problem import Progress
 
 _PATIENCE = 0.7

@@ -9,7 +9,7 @@ from typing import Any
 
 from rich.console import Console
 
-from perishlot.solvers.presentation.spelling import printable
+from perishlot.formulations.mistakes import printable
 
 _STDOUT, _STDERR = 1, 2
 

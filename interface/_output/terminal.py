@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from perishlot.formulations.mistakes import printable
 from perishlot.solvers.presentation.page import TONES, Column, Page, Table, rows_left_out
-from perishlot.solvers.presentation.spelling import printable, shortened, spell_column
+from perishlot.solvers.presentation.spelling import shortened, spell_column
 
 _COLOURS = {"good": "green", "fair": "yellow", "bad": "red"}
 _GUTTER = 2

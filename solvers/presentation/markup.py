@@ -2,8 +2,9 @@
 
 from html import escape
 
+from perishlot.formulations.mistakes import printable
 from perishlot.solvers.presentation.page import TONES, Column, Page, Table, rows_left_out
-from perishlot.solvers.presentation.spelling import printable, spell_column
+from perishlot.solvers.presentation.spelling import spell_column
 
 # These classes keep a notebook's MathJax from reading $...$ in a name.
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
@@ -15,8 +16,7 @@ def escaped(text: str) -> str:
 
 def notebook_html(page: Page) -> str:
     """A fragment that takes its looks from the notebook."""
-    status = f"{escaped(page.status)}: " if page.status else ""
-    parts = [f"<p><strong>{status}{escaped(page.title)}</strong>"]
+    parts = [f"<p><strong>{escaped(page.headline)}</strong>"]
     parts += [f"<br>{escaped(fact)}" for fact in page.facts]
     parts.append("</p>")
     for table in page.tables:

@@ -83,6 +83,10 @@ class Page:
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
 
+    @property
+    def headline(self) -> str:
+        return f"{self.status}: {self.title}" if self.status else self.title
+
 
 def columns_of(
     records: Sequence[Mapping[str, Any]],

@@ -1,28 +1,15 @@
 """Values as people read them."""
 
 import math
-import re
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
+from perishlot.formulations.mistakes import printable
 from perishlot.solvers.presentation.page import Column, Style
 
-# Controls, marks that reorder the text around them, and what XML or UTF-8 cannot hold.
-_UNPRINTABLE = re.compile(
-    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
 _LISTED = 8
 _PLAIN_RANGE = (1e-6, 1e13)
-
-
-def printable(text: str) -> str:
-    r"""Text on one line, with each control character spelt out.
-
-    >>> print(printable("red\x1b[31m\n"))
-    red\x1b[31m\n
-    """
-    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def shortened(text: str, width: int) -> str:

@@ -1,0 +1,1 @@
+"""The charts themselves, each a function from an answer to a figure."""
