@@ -1,1 +1,173 @@
 """The commands that solve one instance many times."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import perishlot
+from perishlot._cli.app import command
+from perishlot._cli.display import Display, exit_status
+from perishlot._cli.inputs import Inputs
+from perishlot._cli.search import MethodOption, Search
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.overrides import parse_value
+
+
+@dataclass(frozen=True)
+class Parallel:
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="Solve on N local processes; 0 for one per core.")
+    ] = 1
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """These options as the studies take them."""
+        return {"jobs": self.jobs, "executor": self.scheduler}
+
+
+@command
+def sensitivity(
+    inputs: Inputs,
+    search: Search,
+    parallel: Parallel,
+    display: Display,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="Values to try, or changes such as -10%,+10%. May be repeated.",
+        ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Without --vary: how far to move each; 10% by default."),
+    ] = None,
+    method: MethodOption = "auto",
+) -> None:
+    """Solve again at other values of a parameter, or rank all parameters by their effect."""
+    if vary and by is not None:
+        raise InputError("--by is for the ranking of all parameters; leave it or --vary out")
+    step: dict[str, Any] = {} if by is None else {"by": parse_value(by)}
+    with display.working() as progress:
+        study = perishlot.sensitivity(
+            inputs.load(),
+            _variations(vary) if vary else None,
+            method=method,
+            progress=progress,
+            **step,
+            **search.keywords(),
+            **parallel.keywords(),
+        )
+    display.finish(study)
+
+
+@command
+def frontier(
+    inputs: Inputs,
+    search: Search,
+    parallel: Parallel,
+    display: Display,
+    quantity: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="The quantity to limit; min_NAME limits it from below."),
+    ] = "deterioration_share",
+    values: Annotated[
+        str | None, typer.Option(metavar="V1,V2", help="The limits to try, such as 1%,0.5%.")
+    ] = None,
+    points: Annotated[
+        int, typer.Option(metavar="N", help="Without --values: how many points to solve.")
+    ] = 10,
+    heuristics: Annotated[
+        str | None,
+        typer.Option(metavar="H1,H2", help="The heuristics to show, or none; all by default."),
+    ] = None,
+    method: MethodOption = "auto",
+) -> None:
+    """Trace the optimum as a limit tightens, with the cost of each unit of waste avoided."""
+    names = None if heuristics is None else [each.strip() for each in heuristics.split(",")]
+    with display.working() as progress:
+        study = perishlot.frontier(
+            inputs.load(),
+            quantity,
+            None if values is None else _values(values, "--values"),
+            points=points,
+            heuristics=[] if names == ["none"] else names,
+            method=method,
+            progress=progress,
+            **search.keywords(),
+            **parallel.keywords(),
+        )
+    display.finish(study)
+
+
+@command
+def prices(
+    inputs: Inputs,
+    search: Search,
+    parallel: Parallel,
+    display: Display,
+    limits: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--limit", metavar="KEY", help="Price only this limit or constraint. May be repeated."
+        ),
+    ] = None,
+    method: MethodOption = "auto",
+) -> None:
+    """Find what each limit costs, by solving again without it."""
+    with display.working() as progress:
+        study = perishlot.limit_prices(
+            inputs.load(),
+            limits or None,
+            method=method,
+            progress=progress,
+            **search.keywords(),
+            **parallel.keywords(),
+        )
+    # The first result is the instance's own, which may be infeasible where the rest are not.
+    display.finish(study, status=exit_status(study.results[0]) if study.results else None)
+
+
+@command
+def gains(
+    inputs: Inputs,
+    search: Search,
+    parallel: Parallel,
+    display: Display,
+    method: MethodOption = "auto",
+) -> None:
+    """Compare each party's cost with ordering alone, and find the fair compensation."""
+    with display.working() as progress:
+        study = perishlot.gains(
+            inputs.load(),
+            method=method,
+            progress=progress,
+            **search.keywords(),
+            **parallel.keywords(),
+        )
+    display.finish(study)
+
+
+def _variations(texts: list[str]) -> dict[str, list[Any]]:
+    vary: dict[str, list[Any]] = {}
+    for text in texts:
+        key, equals, values = text.partition("=")
+        if not equals:
+            raise InputError(f"--vary {text:.80}: should be KEY=V1,V2, or KEY=-10%,+10%")
+        vary.setdefault(key.strip(), []).extend(_values(values, f"--vary {key}"))
+    return vary
+
+
+def _values(text: str, option: str) -> list[Any]:
+    """Split at each comma that is not inside a [low, high]."""
+    parts = [part.strip() for part in re.split(r",(?![^\[\]]*\])", text)]
+    if not all(parts):
+        raise InputError(f"{option}: a value is missing; give them as V1,V2")
+    if any(re.fullmatch(r"0\d+(\.\d*)?", part) for part in parts):
+        raise InputError(f"{option}: commas separate values, so write 1000 for 1,000")
+    return [parse_value(part) for part in parts]

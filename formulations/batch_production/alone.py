@@ -1,0 +1,88 @@
+"""What each buyer would do if it ordered for itself, free of the vendor's cycle."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.instance import Floats
+from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.series import phi1, phi2
+
+# Enough to narrow any range of logarithms to the precision of a float.
+_HALVINGS = 64
+
+
+def costs_alone(instance: BatchProduction) -> Floats:
+    """Each buyer's lowest `buyer_cost`: ordering_cost/t + g B(t), at `intervals_alone`.
+
+    >>> import perishlot
+    >>> costs_alone(perishlot.load("wee-2008")).round(2).tolist()
+    [707.94]
+    """
+    return _cost(Chain.of(instance), intervals_alone(instance))
+
+
+def intervals_alone(instance: BatchProduction) -> Floats:
+    """Each buyer's best interval on the calendar, within its limits on interval, lot and stock."""
+    chain, day = Chain.of(instance), instance.day
+    rate = chain.deterioration_rate
+
+    def marginal_stock_cost(t: Floats) -> Floats:
+        """t^2 g B'(t). The cost is convex, and lowest where this equals the ordering cost."""
+        return chain.stock_cost * chain.demand * t**2 * (phi1(rate * t) - phi2(rate * t))
+
+    shortest, longest = _allowed_intervals(instance, chain)
+    best = _reaching(marginal_stock_cost, chain.ordering_cost, shortest, longest)
+    if not instance.whole_days:
+        return best
+    fewest = np.maximum(np.ceil(shortest / day * (1 - FEASIBILITY_TOLERANCE)), 1)
+    most = np.maximum(np.floor(longest / day * (1 + FEASIBILITY_TOLERANCE)), fewest)
+    below, above = (np.clip(whole(best / day), fewest, most) * day for whole in (np.floor, np.ceil))
+    return np.where(_cost(chain, above) < _cost(chain, below), above, below)
+
+
+def _cost(chain: Chain, interval: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return chain.ordering_cost / interval + chain.stock_cost * chain.buyer_stock(interval)
+
+
+def _allowed_intervals(instance: BatchProduction, chain: Chain) -> tuple[Floats, Floats]:
+    """The shortest and longest interval of each buyer. Each limited quantity rises with it."""
+    rising: dict[str, Callable[[Floats], Floats]] = {
+        "interval": lambda t: t,
+        "lot_size": lambda t: chain.lot_size(t, chain.buyer_stock(t)),
+        "buyer_stock": chain.buyer_stock,
+    }
+    bounds: dict[tuple[str, bool], Floats] = {}
+    for limit in instance.stated_limits():
+        if limit.quantity in rising:
+            absent = math.inf if limit.upper else 0.0
+            side = (limit.quantity, limit.upper)
+            if side not in bounds:
+                bounds[side] = np.full_like(chain.demand, absent)
+            rows = slice(None) if limit.member is None else limit.member
+            tighter = np.minimum if limit.upper else np.maximum
+            bounds[side][rows] = tighter(bounds[side][rows], limit.bound)
+
+    low, high = instance.cycle_range
+    shortest = np.full_like(chain.demand, low / instance.schedule.max_deliveries)
+    longest = np.full_like(chain.demand, high)
+    for (quantity, upper), bound in bounds.items():
+        edge = _reaching(rising[quantity], bound, shortest, longest)
+        shortest, longest = (shortest, edge) if upper else (edge, longest)
+    return shortest, longest
+
+
+def _reaching(
+    rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Where a rising function reaches each target, or else the nearer end of the range."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(low * high)
+            short = rising(middle) < target
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return high

@@ -1,0 +1,135 @@
+"""A folder of instances, and the folder in which their results are kept."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from perishlot._output.atomic import AnyPath, write_whole
+from perishlot._reading.load import load
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Instance
+from perishlot.solvers.catalogue import AUTO
+from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.result import Result
+from perishlot.solvers.solve import Extend
+from perishlot.studies.batch import FINGERPRINT, run_batch
+from perishlot.studies.parallel.workers import Where, Workers
+from perishlot.studies.runner import Options
+from perishlot.studies.study import Study
+
+_INSTANCE_SUFFIXES = (".toml", ".json")
+
+
+def batch(
+    folder: AnyPath,
+    overrides: Mapping[str, object] | None = None,
+    *,
+    results: AnyPath | None = None,
+    resume: bool = True,
+    encoding: str | None = None,
+    method: str = AUTO,
+    extend: Extend | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
+) -> Study:
+    """Solve every TOML and JSON instance in a folder, with `overrides` set in each.
+
+    Each result is saved as NAME.json in `results`, by default `folder`/results, as it finishes.
+    With `resume`, a saved result stands if its instance, extension and options are unchanged.
+    An instance that fails has the status "error" and a `message`, and the rest go on.
+    """
+    options = Options(method, extend, time_limit, gap, seed)
+    workers = Workers(jobs, executor)
+    source = Path(folder)
+    names = _instance_names(source)
+    target = source / "results" if results is None else Path(results)
+    _make_folder(target, source)
+    read = partial(load, overrides=overrides, encoding=encoding)
+    catalogue = _Catalogue(source, target, names, read)
+    return run_batch(names, catalogue, options, resume=resume, workers=workers, progress=progress)
+
+
+def _instance_names(folder: Path) -> list[str]:
+    """In natural order, so that milk-2 comes before milk-10."""
+    try:
+        names = [
+            path.name
+            for path in folder.iterdir()
+            if path.suffix.lower() in _INSTANCE_SUFFIXES
+            and not path.name.startswith(".")
+            and not path.is_dir()
+        ]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read as a folder: {error.strerror}") from None
+    if not names:
+        raise InputError(f"{folder}: holds no .toml or .json file")
+    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
+
+
+def _make_folder(target: Path, source: Path) -> None:
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{target}: cannot hold the results: {error.strerror}") from None
+    if target.samefile(source):
+        raise InputError(f"{target}: holds the instances; choose another folder for the results")
+
+
+class _Catalogue:
+    """The `Store` of a batch, on disk."""
+
+    def __init__(
+        self, source: Path, target: Path, names: list[str], read: Callable[[Path], Instance]
+    ) -> None:
+        # Results are read later, perhaps from another working directory.
+        self._source, self._target, self._home = source, target, Path.cwd()
+        self._read = read
+        stems = Counter(Path(name).stem.casefold() for name in names)
+        self._shared_stems = {stem for stem, count in stems.items() if count > 1}
+
+    def instance(self, name: str) -> Instance:
+        if Path(name).stem.casefold() in self._shared_stems:
+            raise InputError(
+                f"{self._source / name}: another instance would also be saved as "
+                f"{self.location(name)}; rename one"
+            )
+        return self._read(self._source / name)
+
+    def location(self, name: str) -> str:
+        return str(self._target / f"{Path(name).stem}.json")
+
+    def saved(self, name: str) -> Result | None:
+        """The saved result, if it is usable. A file that no batch wrote is not ours to replace."""
+        place = self.location(name)
+        try:
+            text = (self._home / place).read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InputError(f"{place}: cannot be read: {error.strerror}") from None
+        try:
+            data = json.loads(text)
+        except (ValueError, RecursionError):
+            return None
+        if not _is_from_a_batch(data):
+            raise InputError(f"{place}: was not saved by a batch, so it is left as it is; move it")
+        try:
+            return Result.from_dict(data)
+        except InputError:
+            return None
+
+    def save(self, name: str, result_json: str) -> None:
+        write_whole(self.location(name), result_json + "\n")
+
+
+def _is_from_a_batch(data: Any) -> bool:
+    details = data.get("details") if isinstance(data, dict) else None
+    return isinstance(details, dict) and FINGERPRINT in details

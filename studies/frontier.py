@@ -1,0 +1,232 @@
+"""The optimal objective against a limit on any quantity, and the price of avoiding waste."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.catalogue import AUTO, method_named, methods_for
+from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.result import Result
+from perishlot.solvers.solve import Extend
+from perishlot.studies.limited_quantity import LimitedQuantity
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.runner import (
+    Answer,
+    Options,
+    Runner,
+    as_list,
+    message_of,
+    objective_of,
+    status_of,
+    unproven_note,
+    worsening,
+)
+from perishlot.studies.study import Study
+
+_WASTE = "waste_rate"
+_MOST_POINTS = 1000
+# A smaller share of the waste is within a solver's tolerance, and would give a wild ratio.
+_NEGLIGIBLE_WASTE = 1e-4
+
+
+class _Point(NamedTuple):
+    method: str
+    bound: float | None
+    answer: Answer
+
+
+def frontier(
+    instance: Instance,
+    quantity: str = "deterioration_share",
+    values: Iterable[float | str] | None = None,
+    *,
+    points: int = 10,
+    heuristics: str | Iterable[str] | None = None,
+    method: str = AUTO,
+    extend: Extend | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
+) -> Study:
+    """Solve under each of `values` as a limit on `quantity`, or else at `points` limits.
+
+    The limit is an upper one, or a lower one for `fill_rate`; write "min_cycle_time" or the like
+    to choose. The plans of `heuristics` follow the curve: by default all of the model's.
+
+    >>> import perishlot
+    >>> [point] = frontier(perishlot.load("wong-s5"), values=["0.7%"], heuristics=())
+    >>> round(point["objective"], 2), round(point["cost_per_unit_avoided"], 2)
+    (232723.92, 0)
+    """
+    formulation_of(instance)
+    options = Options(method, extend, time_limit, gap, seed)
+    axis = LimitedQuantity.named(instance, quantity)
+    if isinstance(points, bool) or not isinstance(points, int) or not 2 <= points <= _MOST_POINTS:
+        raise InputError(f"points: should be from 2 to {_MOST_POINTS:,}, not {points!r:.60}")
+    rivals = _heuristics_named(instance, heuristics, method)
+    free = axis.limited(instance, None)
+    asked = None if values is None else [axis.limited(free, each) for each in as_list(values)]
+    if asked == []:
+        raise InputError("values: is empty; leave it out to have the range chosen")
+
+    notes = []
+    if (own := axis.bound_in(instance)) is not None:
+        notes.append(f"The instance's own {axis.limit_name} ({own:g}) is replaced at each point.")
+    with Runner(jobs, executor, progress) as runner:
+        if asked is None:
+            [base] = runner.solve("optimum", options, [free])
+            limited = _spread(free, axis, base, points - 1, options, runner)
+            answers = runner.solve("frontier", options, limited)
+            curve = [_Point(method, None, base)]
+            if not limited and objective_of(base) is not None and not runner.interrupted:
+                side = "lower" if axis.upper else "higher"
+                notes.append(f"No plan with a {side} {axis.quantity.name} was found.")
+        else:
+            limited, curve = asked, []
+            base, *answers = runner.solve("frontier", options, [free, *limited])
+        curve += [
+            _Point(method, axis.bound_in(each), answer)
+            for each, answer in zip(limited, answers, strict=True)
+        ]
+        curve = [point for point in curve if point.answer is not None]
+        loose = _heuristic_points(free, axis, curve, rivals, options, runner)
+
+    if silent := [name for name in rivals if name not in {point.method for point in loose}]:
+        notes += [] if runner.interrupted else [f"No feasible plan from {', '.join(silent)}."]
+    notes += unproven_note(point.answer for point in curve)
+    looser = _looser_neighbours(axis, base, curve)
+    records = [
+        *(_record(axis, point, base, looser.get(place)) for place, point in enumerate(curve)),
+        *({**_record(axis, point, base, None), "heuristic": True} for point in loose),
+    ]
+    return runner.study("frontier", records, (point.answer for point in (*curve, *loose)), notes)
+
+
+def _heuristics_named(
+    instance: Instance, names: str | Iterable[str] | None, method: str
+) -> list[str]:
+    if names is None:
+        found = methods_for(instance.model, "heuristic")
+    else:
+        found = [method_named(str(name), instance.model) for name in as_list(names)]
+    return [name for name in dict.fromkeys(each.name for each in found) if name != method]
+
+
+def _spread(
+    free: Instance,
+    axis: LimitedQuantity,
+    base: Answer,
+    count: int,
+    options: Options,
+    runner: Runner,
+) -> list[Instance]:
+    """Instances with limits from the free optimum's value to about the tightest that is met."""
+    start = axis.value_in(base)
+    if start is None:
+        return []
+
+    def attainable(bound: float) -> bool:
+        try:
+            trial = axis.limited(free, bound)
+        except InputError:
+            return False
+        [answer] = runner.run("finding the range", [partial(options.probe, trial)])
+        return objective_of(answer) is not None
+
+    return [axis.limited(free, bound) for bound in axis.bounds_from(start, count, attainable)]
+
+
+def _heuristic_points(
+    free: Instance,
+    axis: LimitedQuantity,
+    curve: Sequence[_Point],
+    names: Sequence[str],
+    options: Options,
+    runner: Runner,
+) -> list[_Point]:
+    """Each heuristic's own plan, and its plans under the limits if it proves to heed them."""
+
+    def run(trials: Sequence[tuple[str, float | None]]) -> list[_Point]:
+        solves = [
+            partial(replace(options, method=name).probe, axis.limited(free, bound))
+            for name, bound in trials
+        ]
+        answers = runner.run("heuristics", solves)
+        return [_Point(*trial, answer) for trial, answer in zip(trials, answers, strict=True)]
+
+    met = [p.bound for p in curve if p.bound is not None and objective_of(p.answer) is not None]
+    bounds = sorted(set(met), reverse=axis.upper)
+    found = run([(name, None) for name in names])
+    unmet = {}
+    for point in found:
+        value = axis.value_in(point.answer)
+        unmet[point.method] = [b for b in bounds if value is None or axis.tighter(b, value)]
+    # Most heuristics ignore limits, which one trial shows.
+    trials = run([(name, rest.pop(len(rest) // 2)) for name, rest in unmet.items() if rest])
+    heeding = [point.method for point in trials if objective_of(point.answer) is not None]
+    found += trials + run([(name, bound) for name in heeding for bound in unmet[name]])
+
+    distinct: dict[tuple[str, str], _Point] = {}
+    order = [None, *bounds]
+    for point in sorted(found, key=lambda p: (names.index(p.method), order.index(p.bound))):
+        if isinstance(point.answer, Result) and point.answer.feasible:
+            distinct.setdefault((point.method, repr(point.answer.policy)), point)
+    return list(distinct.values())
+
+
+def _looser_neighbours(
+    axis: LimitedQuantity, base: Answer, curve: Sequence[_Point]
+) -> dict[int, Answer]:
+    """For each place on the curve, the plan under the next looser limit."""
+    limited = [
+        (point.bound, place)
+        for place, point in enumerate(curve)
+        if point.bound is not None and objective_of(point.answer) is not None
+    ]
+    places = [place for _, place in sorted(limited, reverse=axis.upper)]
+    plans = [base, *(curve[place].answer for place in places)]
+    return {place: looser for place, (looser, _) in zip(places, pairwise(plans), strict=True)}
+
+
+def _record(axis: LimitedQuantity, point: _Point, base: Answer, looser: Answer) -> dict[str, Any]:
+    answer = point.answer
+    return {
+        "method": point.method,
+        "heuristic": False,
+        "quantity": axis.quantity.name,
+        "limit_name": axis.limit_name,
+        "limit": point.bound,
+        "status": status_of(answer),
+        "value": axis.value_in(answer),
+        "objective": objective_of(answer),
+        "extra_cost": worsening(base, answer),
+        "waste_rate": _waste(answer),
+        "waste_avoided": _waste_avoided(base, answer),
+        "cost_per_unit_avoided": _cost_per_unit(base, answer),
+        "marginal_cost_per_unit": _cost_per_unit(looser, answer),
+        "message": message_of(answer),
+    }
+
+
+def _waste(answer: Answer) -> float | None:
+    return answer.quantities.get(_WASTE) if isinstance(answer, Result) and answer.feasible else None
+
+
+def _waste_avoided(before: Answer, after: Answer) -> float | None:
+    old, new = _waste(before), _waste(after)
+    return None if old is None or new is None else old - new
+
+
+def _cost_per_unit(before: Answer, after: Answer) -> float | None:
+    extra, avoided = worsening(before, after), _waste_avoided(before, after)
+    if extra is None or avoided is None or avoided <= _NEGLIGIBLE_WASTE * (_waste(before) or 0):
+        return None
+    return extra / avoided

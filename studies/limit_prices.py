@@ -1,0 +1,133 @@
+"""What each limit costs, found by solving again without it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.limits import LimitCheck
+from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.catalogue import AUTO
+from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.result import Result
+from perishlot.solvers.solve import Extend
+from perishlot.studies.lifting import Lift, build_without, lifts_of, without_stated
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.runner import (
+    Answer,
+    Options,
+    Runner,
+    as_list,
+    message_of,
+    objective_of,
+    share_of,
+    status_of,
+    unproven_note,
+    worsening,
+)
+from perishlot.studies.study import Study
+
+
+def limit_prices(
+    instance: Instance,
+    limits: str | Iterable[str] | None = None,
+    *,
+    method: str = AUTO,
+    extend: Extend | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
+) -> Study:
+    """Price each stated limit and each constraint of `extend`, or only those named in `limits`.
+
+    Limits with slack are priced too: with whole numbers of deliveries, the best plan that meets a
+    limit may stop well short of it.
+
+    >>> import perishlot
+    >>> chain = perishlot.load("wong-s5", {"limits.max_deterioration_share": 0.007})
+    >>> [record] = limit_prices(chain)
+    >>> record["binding"], round(record["price"], 2)
+    (False, 0)
+    """
+    formulation_of(instance)
+    options = Options(method, extend, time_limit, gap, seed)
+    lifts = lifts_of(instance, extend, None if limits is None else as_list(limits))
+    solves = [partial(_solve_without, instance, lift, options) for lift in lifts]
+    with Runner(jobs, executor, progress) as runner:
+        base, *answers = runner.run("prices", [partial(options.solve, instance), *solves])
+    records = [
+        _record(lift, base, answer)
+        for lift, answer in zip(lifts, answers, strict=True)
+        if base is not None and answer is not None
+    ]
+    notes = _notes(records, base) if lifts else ["There are no limits to price."]
+    results = [base, *answers] if base is not None else []
+    return runner.study("limit_prices", records, results, notes + unproven_note(results))
+
+
+def _solve_without(instance: Instance, lift: Lift, options: Options) -> Result:
+    freed = without_stated(instance, lift)
+    if not lift.added:
+        return options.solve(freed)
+    return replace(options, extend=None).solve(build_without(freed, options.extend, lift))
+
+
+def _record(lift: Lift, base: Answer, freed: Answer) -> dict[str, Any]:
+    objective, price = objective_of(base), worsening(freed, base)
+    # The plan with the limit is open to the solve without it, so a price is never below 0.
+    if price is not None and objective is not None and price <= DEFAULT_GAP * abs(objective):
+        price = 0.0
+    check = _tightest(lift, base)
+    return {
+        "limit": lift.name,
+        "origin": lift.origin,
+        "bound": check.bound if check else lift.bound,
+        "value": check.value if check else None,
+        "slack": check.slack if check else None,
+        "binding": check.binding if check else None,
+        "status": status_of(freed),
+        "objective": objective,
+        "objective_without": objective_of(freed),
+        "price": price,
+        "price_share": share_of(price, objective),
+        "proven": status_of(base) == status_of(freed) == "optimal",
+        "message": message_of(freed),
+    }
+
+
+def _tightest(lift: Lift, base: Answer) -> LimitCheck | None:
+    if lift.origin == "all" or not (isinstance(base, Result) and base.feasible):
+        return None
+    names = base.instance.member_names
+    own = {
+        (limit.name, None if limit.member is None else names[limit.member], limit.bound)
+        for limit in lift.stated
+    }
+    checks = [
+        check
+        for check in base.limits
+        if check.name in lift.added
+        or (check.name, None, check.bound) in own
+        or (check.name, check.member, check.bound) in own
+    ]
+    return min(checks, key=lambda check: check.slack / (abs(check.bound) or 1), default=None)
+
+
+def _notes(records: Sequence[dict[str, Any]], base: Answer) -> list[str]:
+    if base is not None and objective_of(base) is None:
+        cures = [each["limit"] for each in records if each["objective_without"] is not None]
+        ending = f" There is one without: {', '.join(cures)}." if cures else ""
+        return [f"No plan that meets every limit was found, so none has a price.{ending}"]
+    notes = []
+    if slack := [each["limit"] for each in records if each["price"] and each["binding"] is False]:
+        notes.append(
+            f"Priced in spite of slack: {', '.join(slack)}. Some decisions are whole numbers, "
+            "so the best plan that meets a limit can stop short of it."
+        )
+    if len(records) > 1:
+        notes.append("Prices do not add up: without one limit, another may hold the plan back.")
+    return notes

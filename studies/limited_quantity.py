@@ -1,0 +1,105 @@
+"""One quantity under a limit that moves, and the range over which to move it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from perishlot.formulations.errors import InputError, suggestion
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.quantities import Quantity
+from perishlot.solvers.result import Result
+from perishlot.studies.runner import Answer
+
+_MORE_IS_BETTER = {"fill_rate"}
+# Costs tend to grow without end as a quantity nears 0, so the default range stops short of that.
+_REACH = 4
+_RETREATS = 6
+_BISECTIONS = 4
+
+
+@dataclass(frozen=True)
+class LimitedQuantity:
+    quantity: Quantity
+    upper: bool
+
+    @classmethod
+    def named(cls, instance: Instance, name: str) -> Self:
+        """From "lot_size", or from "max_lot_size" or "min_lot_size" to say which way."""
+        choices = {
+            prefix + quantity.name: cls(quantity, upper)
+            for quantity in instance.quantities
+            for prefix, upper in (
+                ("max_", True),
+                ("min_", False),
+                ("", quantity.name not in _MORE_IS_BETTER),
+            )
+        }
+        if not isinstance(name, str) or name not in choices:
+            hint = suggestion(str(name), (quantity.name for quantity in instance.quantities))
+            raise InputError(f"quantity: {instance.model} has no quantity {name!r:.60}; {hint}")
+        return choices[name]
+
+    @property
+    def limit_name(self) -> str:
+        return f"{'max' if self.upper else 'min'}_{self.quantity.name}"
+
+    def limited(self, instance: Instance, bound: object) -> Instance:
+        """The instance with this bound in `[limits]`, or with None for no bound."""
+        return instance.with_values({f"limits.{self.limit_name}": bound})
+
+    def bound_in(self, instance: Instance) -> float | None:
+        bound: float | None = getattr(instance.limits, self.limit_name, None)
+        return bound
+
+    def value_in(self, answer: Answer) -> float | None:
+        """What a feasible plan attains; of many rows, the one nearest to the limit."""
+        if not (isinstance(answer, Result) and answer.feasible):
+            return None
+        values = answer.quantities[self.quantity.name]
+        return float(np.max(values) if self.upper else np.min(values))
+
+    def tighter(self, one: float, other: float) -> bool:
+        return one < other if self.upper else one > other
+
+    def bounds_from(
+        self, start: float, count: int, attainable: Callable[[float], bool]
+    ) -> list[float]:
+        """Up to `count` evenly spaced bounds, ever tighter than `start`, that a plan can meet."""
+        end = self._furthest(start, attainable)
+        if end is None:
+            return []
+        step = (end - start) / count
+        whole = self.quantity.kind == "count"
+        digits = 0 if whole else 1 - math.floor(math.log10(abs(step)))
+        # Rounding towards `start` keeps the last bound attainable.
+        loosen = math.ceil if self.upper else math.floor
+        scale = 10.0**digits
+        bounds = (
+            round(loosen(round((start + place * step) * scale, 6)) / scale, digits)
+            for place in range(1, count + 1)
+        )
+        return [bound for bound in dict.fromkeys(bounds) if self.tighter(bound, start)]
+
+    def _furthest(self, start: float, attainable: Callable[[float], bool]) -> float | None:
+        if self.upper:
+            beyond = start - abs(start) * (1 - 1 / _REACH)
+        else:
+            beyond = 1.0 if self.quantity.kind == "share" else start + abs(start) * (_REACH - 1)
+        if not math.isfinite(beyond) or math.isclose(beyond, start, rel_tol=1e-6):
+            return None
+        if attainable(beyond):
+            return beyond
+        for _ in range(_RETREATS):
+            reached = start + (beyond - start) / _REACH
+            if attainable(reached):
+                break
+            beyond = reached
+        else:
+            return None
+        for _ in range(_BISECTIONS):
+            middle = (reached + beyond) / 2
+            reached, beyond = (middle, beyond) if attainable(middle) else (reached, middle)
+        return reached

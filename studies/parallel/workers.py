@@ -1,0 +1,168 @@
+"""Run a stream of tasks wherever the user asks, holding only a few of them at a time."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack
+from functools import cached_property, partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
+
+from perishlot.formulations.errors import InputError, PerishlotError
+
+if TYPE_CHECKING:
+    from perishlot.studies.parallel.parcels import Registrations
+
+Value = TypeVar("Value")
+Task: TypeAlias = tuple[int, Callable[[], Value]]
+"""A number by which the caller knows the task, and the work."""
+Where: TypeAlias = Executor | str | None
+"""Any executor, or the address of a Dask scheduler."""
+
+# Tasks in flight for each worker: enough that none waits for this process to hand out the next.
+_DEPTH = 4
+# An executor does not say how many workers it has.
+_ASSUMED_WORKERS = 16
+_MOST_JOBS = 1024
+_CRASHED = "the process that was solving it crashed, and so did the next"
+
+
+class WorkerLostError(PerishlotError):
+    """The process that ran a task died, and did so again when the task was retried."""
+
+
+class Workers:
+    """A context in which tasks run. Local processes start with the first task."""
+
+    def __init__(self, jobs: int = 1, executor: Where = None) -> None:
+        if isinstance(jobs, bool) or not isinstance(jobs, int) or not 0 <= jobs <= _MOST_JOBS:
+            raise InputError(
+                f"jobs: should be a whole number from 1 to {_MOST_JOBS:,}, or 0 for one per core, "
+                f"not {jobs!r:.60}"
+            )
+        if executor is not None and hasattr(executor, "get_executor"):  # A Dask client.
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor | str | None):
+            raise InputError(
+                "executor: should be a concurrent.futures executor, a Dask client or the address "
+                f"of a Dask scheduler, not {executor!r:.60}"
+            )
+        if jobs == 0:
+            from perishlot.studies.parallel.processes import core_count
+
+            jobs = core_count()
+        self._jobs = jobs if executor is None else max(jobs, _ASSUMED_WORKERS)
+        self._address = executor if isinstance(executor, str) else None
+        self._lent = executor if isinstance(executor, Executor) else None
+        self._pool: Any = None
+        self._running: dict[Future[Any], Task[Any]] = {}
+        self._connection = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._address is not None:
+            from perishlot.studies.parallel.cluster import cluster_at
+
+            self._lent, count = self._connection.enter_context(cluster_at(self._address))
+            self._jobs = max(self._jobs, count)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lent is not None:
+            for future in self._running:
+                future.cancel()
+        self._stop_pool()
+        self._connection.close()
+
+    @property
+    def in_this_thread(self) -> bool:
+        return self._jobs == 1
+
+    def run(self, tasks: Iterable[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
+        """Each task's number with its value, or with the error that it raised, as it finishes."""
+        if self.in_this_thread:
+            return ((number, _attempt(work)) for number, work in tasks)
+        return self._spread(iter(tasks))
+
+    def _spread(self, tasks: Iterator[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
+        # A crash takes the whole local pool with it. Run alone, only the guilty task crashes again.
+        while suspects := (yield from self._until_crash(tasks, _DEPTH * self._jobs)):
+            for suspect in suspects:
+                if (yield from self._until_crash(iter([suspect]), 1)):
+                    yield suspect[0], WorkerLostError(_CRASHED)
+
+    def _until_crash(
+        self, tasks: Iterator[Task[Value]], width: int
+    ) -> Generator[tuple[int, Value | Exception], None, list[Task[Value]]]:
+        """Keep `width` tasks in flight. Returns those that were lost with the local pool."""
+        lost: list[Task[Value]] = []
+        while True:
+            for task in islice(tasks, 0 if lost else width - len(self._running)):
+                self._running[self._submit(task[1])] = task
+            if not self._running:
+                if lost:
+                    self._stop_pool()
+                return lost
+            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+                task = self._running.pop(future)
+                if self._lent is None and isinstance(future.exception(), BrokenExecutor):
+                    lost.append(task)
+                else:
+                    yield task[0], self._collect(future)
+
+    def _submit(self, work: Callable[[], Any]) -> Future[Any]:
+        if isinstance(self._lent, ThreadPoolExecutor):
+            work = partial(_attempt, work)
+        else:
+            from perishlot.studies.parallel.parcels import pack, run_parcel
+
+            work = partial(run_parcel, pack(work, self._registrations))
+        if self._lent is None and self._pool is None:
+            from perishlot.studies.parallel.processes import start_pool
+
+            self._pool = start_pool(self._jobs)
+        try:
+            return (self._lent or self._pool).submit(work)
+        except Exception as error:
+            refused: Future[Any] = Future()
+            refused.set_exception(error)
+            return refused
+
+    def _collect(self, future: Future[Any]) -> Any:
+        """A task's own errors arrive as values, so any other is the executor's."""
+        try:
+            answer = future.result()
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":  # Dask's, after its own retries.
+                return WorkerLostError(_CRASHED)
+            raise PerishlotError(
+                f"the workers can no longer be used: {str(error) or 'the work was cancelled'}"
+            ) from error
+        if isinstance(self._lent, ThreadPoolExecutor):
+            return answer
+        from perishlot.studies.parallel.parcels import unpack
+
+        return _attempt(partial(unpack, answer))
+
+    @cached_property
+    def _registrations(self) -> "Registrations":
+        from perishlot.studies.parallel.parcels import pack_registrations
+
+        return pack_registrations()
+
+    def _stop_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=bool(self._running))
+            self._pool = None
+
+
+def _attempt(work: Callable[[], Value]) -> Value | Exception:
+    try:
+        return work()
+    except Exception as error:
+        return error

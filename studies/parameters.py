@@ -1,0 +1,109 @@
+"""An instance's values by dotted key: listing them, reading them, and scaling them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from perishlot.formulations.errors import InputError, suggestion
+from perishlot.formulations.instance import Instance
+
+EVERY_ROW = "*"
+# These say where a plan is sought, not what the business is like.
+_SEARCH_RANGE = "schedule."
+
+
+def real_parameters(instance: Instance) -> list[str]:
+    """The key of every real number or range. A field of the rows is one key, for all rows."""
+    return [
+        key
+        for key, values in _values_by_key(instance).items()
+        if not key.startswith(_SEARCH_RANGE)
+        and any(isinstance(value, float) or _is_range(value) for value in values)
+    ]
+
+
+def values_at(instance: Instance, key: str) -> list[Any]:
+    """The value at a key, or each row's for a key with `*`. None where it is not set."""
+    row, general = _split(instance, key)
+    known = _values_by_key(instance)
+    if general not in known:
+        spelt = [each.replace(EVERY_ROW, row or EVERY_ROW) for each in known]
+        raise InputError(f"{key}: is not a parameter of this instance; {suggestion(key, spelt)}")
+    if row in (None, EVERY_ROW):
+        return known[general]
+    names = instance.member_names
+    if row not in names:
+        raise InputError(f"{key}: no row is named {row}; {suggestion(str(row), names)}")
+    return [known[general][names.index(row)]]
+
+
+def number_at(instance: Instance, key: str) -> float | None:
+    """The value at a key if it is one number, or the same number in every row."""
+    first, *rest = values_at(instance, key)
+    return first if _is_number(first) and all(value == first for value in rest) else None
+
+
+def can_scale(instance: Instance, key: str) -> bool:
+    """Whether a percentage changes anything there: it does not change 0 or infinity."""
+    return any(
+        _is_range(value) or (_is_number(value) and value != 0 and math.isfinite(value))
+        for value in values_at(instance, key)
+    )
+
+
+def scaled(instance: Instance, key: str, factor: float) -> Instance:
+    """A validated copy with the number, both ends of the range, or every row's value scaled."""
+    values = [_times(value, factor) for value in values_at(instance, key)]
+    if _split(instance, key)[0] != EVERY_ROW:
+        return instance.with_values({key: values[0]})
+    table, field = str(instance.member_field), key.rpartition(".")[2]
+    rows = zip(instance.to_dict()[table], values, strict=True)
+    return instance.with_values(
+        {table: [row if value is None else {**row, field: value} for row, value in rows]}
+    )
+
+
+def _times(value: Any, factor: float) -> Any:
+    if _is_range(value):
+        return [_times(end, factor) for end in value]
+    if not _is_number(value):
+        return value
+    product = float(f"{value * factor:.15g}")  # 1100, not 1100.0000000000002.
+    return round(product) if isinstance(value, int) and math.isfinite(product) else product
+
+
+def _split(instance: Instance, key: str) -> tuple[str | None, str]:
+    """The row that a key names, if any, and the key with `*` in its place."""
+    table, _, rest = key.partition(".")
+    row, _, field = rest.rpartition(".")
+    if table != instance.member_field or not row:
+        return None, key
+    return row, f"{table}.{EVERY_ROW}.{field}"
+
+
+def _values_by_key(instance: Instance) -> Mapping[str, list[Any]]:
+    found = {key: [value] for key, value in _leaves(instance, "") if key != instance.member_field}
+    if members := instance.members:
+        for field in type(members[0]).model_fields.keys() - {"name"}:
+            found[f"{instance.member_field}.{EVERY_ROW}.{field}"] = [
+                member.__dict__[field] for member in members
+            ]
+    return dict(sorted(found.items()))
+
+
+def _leaves(record: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in record:
+        if isinstance(value, BaseModel):
+            yield from _leaves(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _is_range(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and all(map(_is_number, value))

@@ -1,0 +1,156 @@
+"""How the optimum moves with the parameters: a table for some, or a ranking of all."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.registry import formulation_of
+from perishlot.formulations.units import read_share
+from perishlot.solvers.catalogue import AUTO
+from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.result import Result, to_plain
+from perishlot.solvers.solve import Extend
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.parameters import can_scale, number_at, scaled, values_at
+from perishlot.studies.runner import (
+    Answer,
+    Options,
+    Runner,
+    as_list,
+    message_of,
+    objective_of,
+    share_of,
+    status_of,
+    unproven_note,
+)
+from perishlot.studies.study import Study
+from perishlot.studies.tornado import tornado
+
+_PERCENTAGE = re.compile(r"\s*([-+]?)(\d+\.?\d*|\.\d+)\s*%\s*")
+
+
+class _Case(NamedTuple):
+    key: str
+    setting: object
+    change: float | None
+    """The relative change, where that is what was asked for."""
+    instance: Instance
+
+
+def sensitivity(
+    instance: Instance,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    *,
+    by: float | str = 0.1,
+    method: str = AUTO,
+    extend: Extend | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
+) -> Study:
+    """Solve again at each value of each dotted key in `vary`, one key at a time.
+
+    A percentage with a sign, such as "+10%", is a change from the instance's value. Without
+    `vary`, every parameter is moved down and up `by` that share, and ranked by its effect.
+
+    >>> import perishlot
+    >>> study = sensitivity(perishlot.load("wong-s1"), {"vendor.setup_cost": ["-50%", 3000]})
+    >>> [(record["value"], round(record["objective"])) for record in study]
+    [(500.0, 0), (3000.0, 0)]
+    """
+    formulation_of(instance)
+    options = Options(method, extend, time_limit, gap, seed)
+    if vary is None:
+        step = _read_step(by)
+        with Runner(jobs, executor, progress) as runner:
+            return tornado(instance, step, options, runner)
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            f"vary: should map dotted keys to values, as {{'vendor.setup_cost': [1000, '+10%']}} "
+            f"does; got {vary!r:.60}"
+        )
+    cases = [case for key in vary for case in _cases(instance, key, as_list(vary[key]))]
+    with Runner(jobs, executor, progress) as runner:
+        instances = [instance, *(case.instance for case in cases)]
+        base, *answers = runner.solve("sensitivity", options, instances)
+    records = [
+        _record(instance, base, case, answer)
+        for case, answer in zip(cases, answers, strict=True)
+        if answer is not None
+    ]
+    return runner.study("sensitivity", records, answers, unproven_note([base, *answers]))
+
+
+def _read_step(by: float | str) -> float:
+    try:
+        step = read_share(by)
+    except ValueError as error:
+        raise InputError(f"by: {error}") from None
+    if not (isinstance(step, int | float) and 0 < step < 1):
+        raise InputError(f"by: should be a share between 0 and 1, such as 0.1 or 10%, not {by!r}")
+    return step
+
+
+def _cases(instance: Instance, key: str, settings: list[Any]) -> list[_Case]:
+    """Every changed instance, so that a bad value is reported before anything is solved."""
+    if not isinstance(key, str):
+        raise InputError(f"vary: {key!r:.60} is not a dotted key, such as vendor.setup_cost")
+    values_at(instance, key)
+    if not settings:
+        raise InputError(f"{key}: has no values to try")
+    matches = [_PERCENTAGE.fullmatch(each) if isinstance(each, str) else None for each in settings]
+    any_signed = any(match and match[1] for match in matches)
+    cases = []
+    for setting, match in zip(settings, matches, strict=True):
+        # Unsigned, "5%" is a value for a share; but "0%" in "-10%,0%,+10%" means no change.
+        relative = match and (match[1] or (any_signed and float(match[2]) == 0))
+        change = float(match[1] + match[2]) / 100 if match and relative else None
+        try:
+            cases.append(_Case(key, setting, change, _changed(instance, key, setting, change)))
+        except InputError as error:
+            hint = f"; for a change, write +{setting}" if match and not relative else ""
+            raise InputError(f"{key}={setting!s:.60}: {error}{hint}") from None
+    return cases
+
+
+def _changed(instance: Instance, key: str, setting: object, change: float | None) -> Instance:
+    if change is None:
+        return instance.with_values({key: setting})
+    if not can_scale(instance, key):
+        now = values_at(instance, key)[0]
+        raise InputError(
+            f"a percentage cannot change it, as it is {'not set' if now is None else now}; "
+            "give values instead"
+        )
+    return scaled(instance, key, 1 + change)
+
+
+def _record(instance: Instance, base: Answer, case: _Case, answer: Answer) -> dict[str, Any]:
+    before, after = number_at(instance, case.key), number_at(case.instance, case.key)
+    change = case.change
+    if change is None and before is not None and after is not None:
+        change = share_of(after - before, before)
+    setting = case.setting if isinstance(case.setting, str) else str(to_plain(case.setting))
+    objective, base_objective = objective_of(answer), objective_of(base)
+    shift = None if objective is None or base_objective is None else objective - base_objective
+    record = {
+        "parameter": case.key,
+        "setting": setting,
+        "value": after,
+        "base_value": before,
+        "change": change,
+        "status": status_of(answer),
+        "objective": objective,
+        "base_objective": base_objective,
+        "objective_change": share_of(shift, base_objective),
+    }
+    found = answer.quantities if isinstance(answer, Result) and answer.feasible else {}
+    for quantity in instance.quantities:
+        if not quantity.per_member:
+            record.setdefault(quantity.name, found.get(quantity.name))
+    return {**record, "message": message_of(answer)}

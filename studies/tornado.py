@@ -1,0 +1,83 @@
+"""Every parameter moved down and up by the same share, and ranked by its effect."""
+
+from typing import Any, NamedTuple
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Instance
+from perishlot.studies.parameters import can_scale, number_at, real_parameters, scaled
+from perishlot.studies.runner import (
+    Answer,
+    Options,
+    Runner,
+    objective_of,
+    status_of,
+    unproven_note,
+)
+from perishlot.studies.study import Study
+
+_SIDES = {"low": -1, "high": 1}
+
+
+class _Bar(NamedTuple):
+    record: dict[str, Any]
+    answers: list[Answer]
+
+
+def tornado(instance: Instance, step: float, options: Options, runner: Runner) -> Study:
+    """A field of the rows moves in all rows at once, so more rows need no more solves."""
+    everything = real_parameters(instance)
+    keys = [key for key in everything if can_scale(instance, key)]
+    notes = []
+    if idle := [key for key in everything if key not in keys]:
+        notes.append(f"Left out, as a percentage does not change 0 or infinity: {', '.join(idle)}.")
+
+    moved: dict[tuple[str, str], Instance] = {}
+    answers: dict[tuple[str, str], Answer] = {}
+    for key in keys:
+        for side, direction in _SIDES.items():
+            try:
+                moved[key, side] = scaled(instance, key, 1 + direction * step)
+            except InputError as error:
+                answers[key, side] = error
+    base, *solved = runner.solve("tornado", options, [instance, *moved.values()])
+    answers.update(zip(moved, solved, strict=True))
+
+    bars = []
+    for key in keys:
+        ends = [answers[key, side] for side in _SIDES]
+        if any(answer is None for answer in ends):
+            continue
+        values = [number_at(moved[key, s], key) if (key, s) in moved else None for s in _SIDES]
+        bars.append(_Bar(_record(instance, key, step, base, values, ends), ends))
+        for direction, answer in zip(_SIDES.values(), ends, strict=True):
+            if objective_of(answer) is None:
+                reason = answer if isinstance(answer, Exception) else status_of(answer)
+                notes.append(f"No plan with {key} at {direction * step * 100:+g}%: {reason}.")
+    bars.sort(key=lambda bar: -(bar.record["swing"] or 0))
+    ranked = [base, *(answer for bar in bars for answer in bar.answers)]
+    notes += unproven_note(ranked)
+    return runner.study("tornado", [bar.record for bar in bars], ranked, notes)
+
+
+def _record(
+    instance: Instance,
+    key: str,
+    step: float,
+    base: Answer,
+    values: list[float | None],
+    ends: list[Answer],
+) -> dict[str, Any]:
+    objectives = [each for each in map(objective_of, (base, *ends)) if each is not None]
+    return {
+        "parameter": key,
+        "base_value": number_at(instance, key),
+        "change": step,
+        "low_value": values[0],
+        "high_value": values[1],
+        "low_status": status_of(ends[0]),
+        "high_status": status_of(ends[1]),
+        "low_objective": objective_of(ends[0]),
+        "high_objective": objective_of(ends[1]),
+        "base_objective": objective_of(base),
+        "swing": max(objectives) - min(objectives) if len(objectives) > 1 else None,
+    }
