@@ -40,7 +40,8 @@ def simulate(instance: BatchProduction, policy: Policy) -> Simulation:
     shelves = [_shelf(rate, cycle, count) for count in counts.tolist()]
     lots = demand * np.array([shelf.trace.levels[0] for shelf in shelves])[group]
     held = demand * np.array([shelf.mean for shelf in shelves])[group]
-    store, batch = _vendor(rate, cycle, speed, counts, np.bincount(group, weights=lots))
+    loads = np.bincount(group, weights=lots).astype(np.float64)
+    store, batch = _vendor(rate, cycle, speed, counts, loads)
 
     per_delivery = (
         instance.column("ordering_cost")
@@ -146,7 +147,7 @@ class _Gaps(NamedTuple):
     @staticmethod
     def between(times: Floats, rate: float) -> "_Gaps":
         lengths, place = np.unique(np.diff(times), return_inverse=True)
-        decay = rate * lengths
+        decay: Floats = rate * lengths
 
         # Each gap is its own unit of time here, and `needed` runs backwards through it.
         def slope(_: float, state: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Ipopt, with Bonmin for the integers, through casadi."""

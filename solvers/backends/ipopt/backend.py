@@ -1,0 +1,98 @@
+"""Solve the Pyomo model locally. Neither a bound nor infeasibility is ever claimed."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from perishlot.formulations.cycle import CyclicInstance
+from perishlot.solvers.backends.child import run_in_child
+from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
+from perishlot.solvers.backends.ipopt.search import Task, search
+from perishlot.solvers.backends.ipopt.whole_days import DayCycle
+from perishlot.solvers.backends.scaled import Column, ScaledModel
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+_FUNCTIONS = {
+    "abs": casadi.fabs,
+    **{
+        name: getattr(casadi, name)
+        for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "atan", "tanh")
+    },
+}
+# Ipopt's tolerances are absolute, and suit a cost of about this size.
+_COST_SIZE = 1000
+
+
+def run(problem: Problem[Any]) -> Outcome:
+    symbols: list[Any] = []
+
+    def new_symbol(column: Column) -> Any:
+        symbols.append(casadi.SX.sym("x"))
+        return symbols[-1]
+
+    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS)
+    start = np.array([column.start for column in scaled.columns])
+    task = Task(_program(scaled, symbols), start, _day_cycle(problem, scaled), problem.seed)
+    points: list[Point] = []
+
+    def receive(point: Point) -> None:
+        points.append(point)
+        if point.cost < np.inf:
+            scaled.offer(point.values.tolist())
+
+    ending = run_in_child(search, task, problem.deadline, receive)
+    best = min(points, key=lambda point: point.cost, default=None)
+    notes = []
+    if ending.failure:
+        notes.append(f"ipopt failed: {ending.failure}.")
+    if best is None or best.cost == np.inf:
+        notes.append(
+            "ipopt found no solution; this is the policy that it started from."
+            if problem.best
+            else "ipopt found no feasible policy. It searches locally, so one may still exist."
+        )
+    return Outcome(solver_status=best.status if best else None, notes=notes)
+
+
+def _program(scaled: ScaledModel, symbols: list[Any]) -> Program:
+    columns, rows = scaled.columns, scaled.rows
+    return Program(
+        function=function_of(
+            casadi.vcat(symbols),
+            casadi.SX(0, 1),
+            casadi.SX(_COST_SIZE * scaled.objective),
+            casadi.vcat([casadi.SX(0, 1), *(row.body for row in rows)]),
+        ),
+        low=np.array([column.low for column in columns]),
+        high=np.array([column.high for column in columns]),
+        integer=np.array([column.variable.is_integer() for column in columns]),
+        row_low=np.array([row.low for row in rows]),
+        row_high=np.array([row.high for row in rows]),
+    )
+
+
+def _day_cycle(problem: Problem[Any], scaled: ScaledModel) -> DayCycle | None:
+    instance, model = problem.instance, problem.model
+    if not (isinstance(instance, CyclicInstance) and instance.whole_days):
+        return None
+    place = {id(column.variable): index for index, column in enumerate(scaled.columns)}
+
+    def places(variables: Any) -> list[int]:
+        return [place[id(variable)] for variable in variables.values()]
+
+    intervals = places(model.interval)
+    quotients = {id(model.definitions.interval), id(model.definitions.interval_days)}
+    return DayCycle(
+        days=place[id(model.cycle_days)],
+        deliveries=places(model.deliveries),
+        interval_days=places(model.interval_days),
+        intervals=intervals,
+        day_in_intervals=np.array([instance.day / scaled.columns[i].scale for i in intervals]),
+        quotient_rows=[
+            index
+            for index, row in enumerate(scaled.rows)
+            if id(row.constraint.parent_component()) in quotients
+        ],
+    )

@@ -1,0 +1,127 @@
+"""A Pyomo model as plain columns and rows of about size 1, in another library's symbols."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
+
+from perishlot.formulations.assembly import value_or_none, write_policy
+from perishlot.formulations.formulation import Expression
+from perishlot.formulations.modelling import definitions
+from perishlot.solvers.assessment import Assessment
+from perishlot.solvers.backends.translation import Algebra
+from perishlot.solvers.problem import Problem
+
+
+class Column(NamedTuple):
+    """A variable that the solver sees, with its range and value in units of `scale`."""
+
+    variable: Any
+    scale: float
+    low: float
+    high: float
+    start: float
+
+
+class Row(NamedTuple):
+    constraint: Any
+    low: float
+    body: Any
+    high: float
+
+
+class ScaledModel:
+    """The problem's model around its starting policy, to be minimised.
+
+    A named quantity with no bounds is replaced by its formula. One with bounds stays a column, as
+    solvers keep to bounds at every step, and so to the domain of each logarithm and power.
+    """
+
+    def __init__(
+        self,
+        problem: Problem[Any],
+        new_symbol: Callable[[Column], Any],
+        functions: Mapping[str, Callable[[Any], Any]],
+    ) -> None:
+        self._problem, model = problem, problem.model
+        self._new_symbol = new_symbol
+        start = problem.offer(problem.formulation.start(problem.instance))
+        write_policy(problem.instance, (problem.best or start).policy, model)
+        self.columns: list[Column] = []
+        self._terms: dict[int, Any] = {}
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        equations = {
+            id(each.expr.args[0]): each
+            for each in constraints
+            if each.parent_block() is model.component("definitions")
+        }
+        self._formulas = {
+            id(variable): (variable, formula)
+            for variable, formula in definitions(model)
+            if id(variable) in equations
+            and variable.bounds == (None, None)
+            and variable.is_continuous()
+        }
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.value is None:
+                variable.set_value(_within(variable, 1.0), skip_validation=True)
+
+        self._algebra = Algebra(self._term, functions)
+        for variable in model.component_data_objects(pyo.Var):
+            if id(variable) not in self._formulas:
+                self._term(variable)
+        replaced = {id(equations[key]) for key in self._formulas}
+        rows = [self._row(each) for each in constraints if id(each) not in replaced]
+        # A row without variables is left to the check of each policy.
+        self.rows = [row for row in rows if not isinstance(row.body, float)]
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
+        self.unit = problem.sign * _size(objective.expr)
+        """The model's objective where `objective` is 1."""
+        self.objective = self._algebra.translate_part(objective, objective.expr) / self.unit
+
+    def offer(self, values: Sequence[float]) -> Assessment:
+        """Offer the policy that these values of the columns stand for."""
+        for column, value in zip(self.columns, values, strict=True):
+            column.variable.set_value(column.scale * value, skip_validation=True)
+        for variable, formula in self._formulas.values():
+            variable.set_value(value_or_none(formula), skip_validation=True)
+        return self._problem.offer_model(self._problem.model)
+
+    def _term(self, variable: Any) -> Any:
+        key = id(variable)
+        if key in self._terms:
+            return self._terms[key]
+        if key in self._formulas:
+            term = self._algebra.translate_part(*self._formulas[key])
+        else:
+            value = _within(variable, variable.value)
+            scale = 1.0 if variable.is_integer() else abs(value) or 1.0
+            column = Column(variable, scale, *_range(variable, scale), value / scale)
+            self.columns.append(column)
+            term = scale * self._new_symbol(column)
+        self._terms[key] = term
+        return term
+
+    def _row(self, constraint: Any) -> Row:
+        scale = abs(constraint.ub or constraint.lb or _size(constraint.body))
+        low, high = _range(constraint, scale)
+        body = self._algebra.translate_part(constraint, constraint.body)
+        return Row(constraint, low, body / scale, high)
+
+
+def _range(component: Any, scale: float) -> tuple[float, float]:
+    low, high = component.lb, component.ub
+    return -math.inf if low is None else low / scale, math.inf if high is None else high / scale
+
+
+def _within(variable: Any, value: float) -> float:
+    low, high = _range(variable, 1.0)
+    return min(max(value, low), high)
+
+
+def _size(expression: Expression) -> float:
+    """The largest term of a sum, at the variables' present values."""
+    terms = expression.args if isinstance(expression, SumExpression) else (expression,)
+    return max(abs(value_or_none(term) or 0) for term in terms) or 1.0
