@@ -1,0 +1,67 @@
+"""The exact quantities and costs of a continuous-production policy."""
+
+import numpy as np
+
+from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
+from perishlot.formulations.cycle import check_whole_days, edge_notes
+from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.instance import Floats
+from perishlot.formulations.limits import LimitCheck
+
+
+def evaluate(instance: ContinuousProduction, policy: Policy) -> Evaluation:
+    """Price a policy by Wong's (3.20), (3.21), (5.5) and (5.7), for any rate from 0 up."""
+    interval = np.array(policy.intervals)
+    account = Flow.of(instance).account(interval)
+    production_rate, waste_rate = account.supply_rate.sum(), account.waste_rate.sum()
+
+    buyer_cost = account.buyer_cost(production_rate)
+    vendor_costs = {
+        "setup": instance.setup_cost_rate,
+        **{kind: cost.sum() for kind, cost in account.vendor_costs(production_rate).items()},
+    }
+    vendor_cost = sum(vendor_costs.values())
+    total_cost = float(vendor_cost + buyer_cost.sum())
+
+    checks = _check_schedule(instance, interval)
+    return Evaluation(
+        objective=total_cost,
+        quantities={
+            "production_rate": production_rate,
+            "interval": interval,
+            "lot_size": account.lot_size,
+            "shipment_size": account.shipment_size,
+            "supply_rate": account.supply_rate,
+            "buyer_stock": account.buyer_stock,
+            "transit_stock": account.transit_stock,
+            "buyer_cost": buyer_cost,
+            "delivery_rate": account.delivery_rate.sum(),
+            "system_stock": account.system_stock.sum(),
+            "vendor_stock": account.vendor_stock.sum(),
+            "waste_rate": waste_rate,
+            "deterioration_share": waste_rate / production_rate,
+            "vendor_cost": vendor_cost,
+            "total_cost": total_cost,
+        },
+        costs={"vendor": vendor_costs},
+        member_costs=account.buyer_costs(production_rate),
+        checks=checks,
+        notes=edge_notes(checks),
+    )
+
+
+def _check_schedule(instance: ContinuousProduction, interval: Floats) -> list[LimitCheck]:
+    """The edges that the longest and the shortest interval reach, and any part days."""
+    checks = [
+        check._replace(member=instance.buyers[row].name)
+        for row, edge in (
+            (int(interval.argmax()), "schedule.max_cycle_time"),
+            (int(interval.argmin()), "schedule.min_cycle_time"),
+        )
+        for check in instance.schedule.edges(instance.day, interval[row])
+        if check.name == edge
+    ]
+    if instance.whole_days:
+        checks += check_whole_days(instance, interval / instance.day)
+    return checks

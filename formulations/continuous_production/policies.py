@@ -1,0 +1,33 @@
+"""Fitting a given policy to an instance, and a first policy for solvers."""
+
+import numpy as np
+
+from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
+from perishlot.formulations.cycle import snap_to_day
+from perishlot.formulations.errors import InputError
+
+
+def fit(instance: ContinuousProduction, policy: Policy) -> Policy:
+    """Check that there is an interval for each buyer, and put them on the calendar."""
+    if len(policy.intervals) != len(instance.buyers):
+        raise InputError(
+            f"intervals: has {len(policy.intervals)} entries for {len(instance.buyers)} buyers"
+        )
+    if not instance.whole_days:
+        return policy
+    day = instance.day
+    intervals = tuple(snap_to_day(interval, day) for interval in policy.intervals)
+    return policy.model_copy(update={"intervals": intervals})
+
+
+def start(instance: ContinuousProduction) -> Policy:
+    """For each buyer, the cheapest of a spread of intervals."""
+    flow = Flow.of(instance)
+    trials = np.geomspace(*instance.interval_range, 60)
+    if instance.whole_days:
+        trials = np.round(trials / instance.day) * instance.day
+    with np.errstate(all="ignore"):
+        cost = flow.account(trials[:, None]).joint_cost(flow.demand.sum())
+    cheapest = np.nan_to_num(cost, nan=np.inf).argmin(axis=0)
+    return Policy(intervals=trials[cheapest].tolist())
