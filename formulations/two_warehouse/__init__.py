@@ -36,4 +36,6 @@ FORMULATION = Formulation(
     read_policy=deferred(f"{__name__}.minlp", "read_policy"),
     simulate=deferred(f"{__name__}.simulation", "simulate"),
     timeline=deferred(f"{__name__}.timeline", "timeline"),
+    method_alone="sequential",
+    vendor_party="wholesaler",
 )

@@ -3,9 +3,12 @@
 import numpy as np
 
 from perishlot.formulations.errors import InputError
+from perishlot.formulations.instance import Floats
 from perishlot.formulations.two_warehouse.arithmetic import Numbers, Value
 from perishlot.formulations.two_warehouse.evaluation import account
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
+
+_NEWTON_STEPS = 60
 
 
 def fit(instance: TwoWarehouse, policy: Policy) -> Policy:
@@ -19,36 +22,36 @@ def fit(instance: TwoWarehouse, policy: Policy) -> Policy:
     return policy.model_copy(update={"own_stock": own_stock})
 
 
-def stocking(instance: TwoWarehouse, time: Value) -> tuple[Value, Value]:
-    """The `rented_time` and `own_stock` of a retailer who stocks up for about `time`.
+def decisions_for(instance: TwoWarehouse, interval: Floats, short: Floats) -> tuple[Value, ...]:
+    """`rented_time`, `shortage_time` and `own_stock`, to be out of stock for the share `short`."""
+    own, numbers = instance.own_warehouse, Numbers()
+    y, z = instance.retailer.demand_rate, instance.retailer.stock_sensitivity
+    outflow, fade = z + own.deterioration_rate, 0 if instance.top_up else own.deterioration_rate
+    stock_time = interval * (1 - short)
+    full_lasts = numbers.time_to_empty(own.capacity / y, outflow)
+    needed = y * numbers.integral(np.minimum(stock_time, full_lasts), 0, outflow)
 
-    It is exactly that long with top-up or without renting, and never longer.
-    """
-    retailer, own, numbers = instance.retailer, instance.own_warehouse, Numbers()
-    outflow = retailer.stock_sensitivity + own.deterioration_rate
-    full_lasts = numbers.time_to_empty(own.capacity / retailer.demand_rate, outflow)
-    needed = retailer.demand_rate * numbers.integral(np.minimum(time, full_lasts), 0, outflow)
-    return (
-        np.maximum(time - full_lasts, 0),
-        np.where(time < full_lasts, np.minimum(needed, own.capacity), own.capacity),
-    )
+    # The stock time is convex and rising in t_r, so Newton's method falls to it from above.
+    rented_time = np.where(stock_time > full_lasts, stock_time, 0)
+    for _ in range(_NEWTON_STEPS):
+        cover = own.capacity / y * np.exp(-fade * rented_time)
+        excess = rented_time + numbers.time_to_empty(cover, outflow) - stock_time
+        step = excess * (1 + outflow * cover) / (1 + (outflow - fade) * cover)
+        rented_time, before = np.maximum(rented_time - step, 0), rented_time
+        if (np.abs(before - rented_time) <= 1e-13 * stock_time).all():
+            break
+    own_stock = np.where(stock_time < full_lasts, np.minimum(needed, own.capacity), own.capacity)
+    return rented_time, interval * short, own_stock
 
 
 def start(instance: TwoWarehouse) -> Policy:
     """The best of a coarse spread of cycles, delivery counts and shortages."""
-    shortest, longest = instance.cycle_range
+    cycles = np.geomspace(*instance.cycle_range, 40)
     counts = np.minimum([1, 2, 4, 12], instance.schedule.max_deliveries)
-    cycle, count, short = (
-        axis.ravel()
-        for axis in np.meshgrid(np.geomspace(shortest, longest, 40), counts, [0, 0.5, 1])
-    )
-    shortage_time = short * cycle / count
-    rented_time, own_stock = stocking(instance, cycle / count - shortage_time)
-    priced = account(instance, rented_time, shortage_time, count, own_stock)
-    usable = np.isfinite(priced.net_cost) & (
-        priced.quantities["cycle_time"] >= shortest * (1 - 1e-9)
-    )
-    best = np.where(usable, priced.net_cost, np.inf).argmin()
+    cycle, count, short = (axis.ravel() for axis in np.meshgrid(cycles, counts, [0, 0.5, 1]))
+    rented_time, shortage_time, own_stock = decisions_for(instance, cycle / count, short)
+    net_cost = account(instance, rented_time, shortage_time, count, own_stock).net_cost
+    best = np.where(np.isfinite(net_cost), net_cost, np.inf).argmin()
     return Policy(
         rented_time=float(rented_time[best]),
         shortage_time=float(shortage_time[best]),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 from pyomo.core.expr import EqualityExpression, identify_variables
 
 from perishlot.formulations.assembly import value_or_none
@@ -59,7 +60,7 @@ class Program:
         self.low: Floats = np.where(self.integer, np.ceil(low), low)
         self.high: Floats = np.where(self.integer, np.floor(high), high)
 
-    def at(self, points: Floats) -> tuple[Floats, Floats]:
+    def at(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The objective at each point, infinite where one is broken; and the broken constraints."""
         values = self.tape.values(points)
         broken = ~(values[1:] <= self.limits + _TOLERANCE * self.scales)

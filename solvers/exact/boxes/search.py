@@ -54,7 +54,7 @@ class _Search:
             count = max(8, _MOST_WORK // program.tape.size // 2)
             found = examine(program, self._pieces(boxes.chosen(order[:count])), self.cutoff)
             self._try_points(found, descend=rounds >= 4 and rounds.bit_count() == 1)
-            can_split = divisible(program, found.boxes).any(axis=0)
+            can_split = divisible(program, found.boxes)
             unsplit = found.boxes.bound[~can_split].min(initial=unsplit)
             boxes = boxes.chosen(order[count:]).joined(found.boxes.chosen(can_split))
             boxes = boxes.chosen(boxes.bound < self.cutoff)
@@ -64,7 +64,7 @@ class _Search:
     def _pieces(self, boxes: Boxes) -> Boxes:
         boxes = halves(self.program, boxes)
         while len(boxes.bound) * self.program.tape.size < _LEAST_WORK:
-            can_split = divisible(self.program, boxes).any(axis=0)
+            can_split = divisible(self.program, boxes)
             if not can_split.any():
                 break
             boxes = boxes.chosen(~can_split).joined(halves(self.program, boxes.chosen(can_split)))

@@ -15,6 +15,11 @@ _WEIGHT_OF_WIDTH = 0.05
 
 
 def divisible(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
+    """For each box, whether it has a side that can be cut."""
+    return np.asarray(_wide_sides(program, boxes).any(axis=0))
+
+
+def _wide_sides(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
     """For each decision and box, whether floating point can still tell two halves apart."""
     size = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
     floor = _NARROWEST * (program.high - program.low)[:, None]
@@ -27,7 +32,7 @@ def halves(program: Program, boxes: Boxes) -> Boxes:
     low, high, bound, urge = boxes
     width = np.nan_to_num((high - low) / (program.high - program.low)[:, None])
     urge = np.nan_to_num(urge, posinf=0)
-    score = np.where(divisible(program, boxes), urge + _WEIGHT_OF_WIDTH * shares(width), -1)
+    score = np.where(_wide_sides(program, boxes), urge + _WEIGHT_OF_WIDTH * shares(width), -1)
     across = np.arange(len(low))[:, None] == score.argmax(axis=0)
 
     cut = np.where((low > 0) & (high > _WIDE * low), np.sqrt(low * high), (low + high) / 2)

@@ -57,7 +57,7 @@ class Tape:
                 known[results] = x[::2] * x[1::2]
             else:
                 known[results] = x if kind == "clip" else CURVES[kind].value(x, constants)
-        return known[self._outputs]
+        return known.take(self._outputs, axis=0)
 
     def enclose(self, low: Floats, high: Floats) -> Forms:
         """The outputs over boxes, from their corners."""

@@ -8,6 +8,7 @@ METHODS = (
         name="exact",
         run=deferred("perishlot.solvers.exact.boxes.search", "run"),
         kind="exact",
+        reads_model=True,
         model="two-warehouse",
         summary="Branch and bound over boxes of the decisions, with any limits and constraints.",
     ),
