@@ -59,6 +59,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """The method whose plan results when buyers order for themselves and the vendor follows."""
     vendor_party: str = "vendor"
     """The party in `costs` that supplies the others."""
+    capacity_key: str | None = None
+    """The field to raise when production cannot cover demand, as a dotted key; `*` is every row."""
 
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
         """Validate a policy, or its keys and values, for this instance."""
