@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from perishlot.formulations.formulation import deferred
 from perishlot.solvers.presentation.page import Column, Page, Style, Table, columns_of
 from perishlot.solvers.presentation.result_page import (
     name_checks,
@@ -212,6 +213,7 @@ _LAYOUTS: dict[str, Callable[[Study], Page]] = {
     "frontier": _frontier,
     "gains": _gains,
     "limit_prices": _limit_prices,
+    "reproduce": deferred("perishlot.studies.reproduction_page", "reproduction_page"),
     "sensitivity": _sensitivity,
     "tornado": _tornado,
 }

@@ -65,5 +65,5 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in flat}
-    app.command()(run)
+    app.command(function.__name__.replace("_", "-"))(run)
     return function

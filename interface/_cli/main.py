@@ -1,22 +1,40 @@
-"""The `perishlot` command."""
+"""The `perishlot` command. Start-up is most of a small solve, so it loads only what it needs."""
 
+import gc
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from perishlot._cli.app import app
-from perishlot._cli.display import BAD_INPUT
-from perishlot._cli.streams import close_answer, complain, show_warning
-from perishlot.formulations.errors import PerishlotError
-
 # In the order of the help page.
-for _module in ("solving", "studying", "catalogues", "reproducing", "listing"):
-    import_module(f"perishlot._cli.{_module}")
+_COMMAND_MODULES = ("solving", "studying", "catalogues", "reproducing", "listing")
 
 
-def run(arguments: Sequence[str] | None = None) -> int:
+def main() -> None:
+    # Pydantic would read the metadata of every installed package to look for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # Imports make many objects and no garbage, so the collector is spared them, also at exit.
+    gc.disable()
+    load_commands(sys.argv[1:])
+    gc.freeze()
+    gc.enable()
+    from perishlot._cli.streams import close_answer
+
+    status = run(sys.argv[1:])
+    close_answer()
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
     """Run one command in this process, and return its exit status."""
+    from perishlot._cli.app import app
+    from perishlot._cli.display import BAD_INPUT
+    from perishlot._cli.streams import complain, show_warning
+    from perishlot.formulations.errors import PerishlotError
+
+    load_commands(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
@@ -31,7 +49,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def main() -> None:
-    status = run()
-    close_answer()
-    sys.exit(status)
+def load_commands(arguments: Sequence[str] = ()) -> None:
+    """Register the commands up to the one that the arguments name, or else all."""
+    from perishlot._cli.app import app
+
+    for module in _COMMAND_MODULES:
+        import_module(f"perishlot._cli.{module}")
+        if arguments and any(each.name == arguments[0] for each in app.registered_commands):
+            return

@@ -87,7 +87,7 @@ def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
             yield _picture(partial(costs_chart, answer))
         yield _tables([table for table in page.tables if table.glance == 0])
     elif answer:
-        yield _picture(partial(plot, answer))
+        yield _picture(partial(plot, answer), under=page.title)
         yield _tables(page.tables)
     yield "</section>\n"
 
@@ -102,11 +102,14 @@ def _tables(tables: Sequence[Table]) -> str:
     return f'<div class="tables">{"".join(blocks)}</div>' if blocks else ""
 
 
-def _picture(draw: Callable[[], Figure]) -> str:
+def _picture(draw: Callable[[], Figure], under: str = "") -> str:
     try:
         with house_style():
             figure = draw()
     except PerishlotError as reason:
         return f"<p>No chart: {escaped(str(reason))}.</p>"
+    title = figure.get_suptitle()
+    if under.startswith(title):
+        figure.suptitle("")
     data = b64encode(render(figure, "svg")).decode()
-    return f'<img alt="{escaped(figure.get_suptitle())}" src="data:image/svg+xml;base64,{data}">'
+    return f'<img alt="{escaped(title)}" src="data:image/svg+xml;base64,{data}">'

@@ -1,12 +1,13 @@
 """A page in the terminal. Rich is given `Text`, never a string that it would read as markup."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as Grid
+from rich.segment import Segment, Segments
+from rich.style import Style
 from rich.text import Text
 
 from perishlot.formulations.mistakes import printable
@@ -17,8 +18,6 @@ _COLOURS = {"good": "green", "fair": "yellow", "bad": "red"}
 _GUTTER = 2
 _NARROWEST_WRAP = 20
 _LONGEST_TEXT = 400
-_RULED = box.Box("    \n    \n ── \n    \n ── \n ── \n    \n    \n")
-_RULED_IN_ASCII = box.Box("    \n    \n -- \n    \n -- \n -- \n    \n    \n", ascii=True)
 
 
 class _Spelt(NamedTuple):
@@ -29,22 +28,27 @@ class _Spelt(NamedTuple):
 
 def print_page(console: Console, page: Page, *, full: bool = False) -> None:
     """Print a page; unless `full`, only as many rows as can be taken in at a glance."""
-    heading = _text(console, page.title, "bold")
+    heading = _text(console, page.headline, "bold")
     if page.status:
-        heading = Text.assemble((page.status, f"bold {_colour(page.status)}"), ": ", heading)
+        heading.stylize(_colour(page.status), 0, len(page.status))
     console.print(heading)
     for fact in page.facts:
-        console.print(_text(console, fact))
+        _print_wrapped(console, fact)
     for table in page.tables:
         if full or table.glance != 0:
             _print_table(console, table, None if full else table.glance)
     if page.notes:
         console.print()
     for note in page.notes:
-        lines = _text(console, note).wrap(console, max(console.width - 2, 1))
-        for place, line in enumerate(lines):
-            line.rstrip()
-            console.print(Text("  " if place else "- ") + line)
+        _print_wrapped(console, note, bullet="- ")
+
+
+def _print_wrapped(console: Console, text: str, bullet: str = "") -> None:
+    """Where the output is not a terminal, a sentence stays on one line for grep to find."""
+    plain = _text(console, text).plain
+    room = max(console.width - len(bullet), 1)
+    lines = _wrapped(console, plain, room) if console.is_terminal else [plain]
+    console.out(bullet + f"\n{' ' * len(bullet)}".join(lines), highlight=False)
 
 
 def _print_table(console: Console, table: Table, most_rows: int | None) -> None:
@@ -54,7 +58,7 @@ def _print_table(console: Console, table: Table, most_rows: int | None) -> None:
         console.print()
         if table.title and not place:
             console.print(_text(console, table.title, "bold"))
-        console.print(_grid(console, group, totalled=shown.totalled))
+        console.print(Segments(_lines(console, group, totalled=shown.totalled)), crop=False)
     if more := len(table) - len(shown):
         console.print(Text(f"{rows_left_out(more)}; --full or --out FILE gives all", "dim"))
 
@@ -100,30 +104,37 @@ def _width(group: Sequence[_Spelt]) -> int:
     return sum(spelt.width for spelt in group) + _GUTTER * (len(group) - 1)
 
 
-def _grid(console: Console, group: Sequence[_Spelt], *, totalled: bool) -> Grid:
-    grid = Grid(
-        box=_RULED_IN_ASCII if console.options.ascii_only else _RULED,
-        show_edge=False,
-        padding=(0, 1, 0, 0),
-        pad_edge=False,
-        border_style="dim",
-        header_style="",
-    )
-    for spelt in group:
-        grid.add_column(
-            _text(console, spelt.column.heading),
-            justify="left" if spelt.column.holds_text else "right",
-            max_width=spelt.width,
-            overflow="fold",
-        )
+def _lines(console: Console, group: Sequence[_Spelt], *, totalled: bool) -> Iterator[Segment]:
+    """The columns side by side. Rich's own table would take longer than a solve."""
+    headings = [_wrapped(console, _encodable(console, s.column.heading), s.width) for s in group]
+    depth = max(map(len, headings))
+    yield from _row(group, [[""] * (depth - len(lines)) + lines for lines in headings], "")
+    rule = "-" if console.options.ascii_only else "─"
+    yield from (Segment(rule * _width(group), Style(dim=True)), Segment.line())
     rows = list(zip(*(spelt.cells for spelt in group), strict=True))
     for place, row in enumerate(rows, start=1):
-        cells = [
-            Text(cell, _colour(cell) if spelt.column.style == "state" else "")
-            for spelt, cell in zip(group, row, strict=True)
-        ]
-        grid.add_row(*cells, style="bold" if totalled and place == len(rows) else None)
-    return grid
+        cells = [_wrapped(console, cell, s.width) for s, cell in zip(group, row, strict=True)]
+        yield from _row(group, cells, "bold" if totalled and place == len(rows) else "")
+
+
+def _row(group: Sequence[_Spelt], cells: Sequence[list[str]], style: str) -> Iterator[Segment]:
+    for line in zip_longest(*cells, fillvalue=""):
+        owed = 0
+        for spelt, text in zip(group, line, strict=True):
+            spare = spelt.width - cell_len(text)
+            before = 0 if spelt.column.holds_text else spare
+            if text:
+                look = _colour(text) if spelt.column.style == "state" else style
+                yield Segment(" " * (owed + before))
+                yield Segment(text, Style.parse(look) if look else None)
+            owed = (spare - before if text else owed + spare) + _GUTTER
+        yield Segment.line()
+
+
+def _wrapped(console: Console, text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    return [line.plain.rstrip() for line in Text(text).wrap(console, width, overflow="fold")]
 
 
 def _colour(state: str) -> str:

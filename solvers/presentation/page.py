@@ -17,6 +17,10 @@ TONES: dict[str, Tone] = {
     "infeasible": "bad",
     "unknown": "bad",
     "error": "bad",
+    "matches": "good",
+    "improved": "good",
+    "explained": "fair",
+    "unexplained": "bad",
 }
 
 ROWS_AT_A_GLANCE = 40

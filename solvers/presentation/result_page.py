@@ -13,6 +13,7 @@ from perishlot.solvers.result import Result
 
 _LIMITS_AT_A_GLANCE = 12
 _NAMED_AT_MOST = 4
+_TOLD_IN_NOTES = ("conflict", "verification")
 
 
 def result_page(result: Result) -> Page:
@@ -23,7 +24,7 @@ def result_page(result: Result) -> Page:
         _member_costs(result),
         _limits(result),
         _named_values("Added variables", result.variables),
-        _named_values("Details", dict(_flattened(result.details))),
+        _named_values("Details", _details(result)),
     ]
     facts = [*_origin(result)]
     if result.policy is not None:
@@ -233,6 +234,12 @@ def _named_values(title: str, values: Mapping[str, Any]) -> Table:
         title,
         [Column("name", list(values), "text"), Column("value", list(values.values()), styles)],
     )
+
+
+def _details(result: Result) -> dict[str, Any]:
+    """Without those that a note has put into words."""
+    details = {key: value for key, value in result.details.items() if key not in _TOLD_IN_NOTES}
+    return dict(_flattened(details))
 
 
 def _flattened(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

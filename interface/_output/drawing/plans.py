@@ -134,6 +134,7 @@ def dated_plan_chart(plan: Study) -> Figure:
             if times := [each["when"] for each in by_party[party] if each["event"] == kind]:
                 size = 5 if len(times) < 80 else 2
                 rows.plot(times, [row] * len(times), mark, color=colour, ms=size, label=kind)
+    rows.use_sticky_edges = totals.use_sticky_edges = False
     canvas.name_rows(rows, parties, 28)
     _draw_daily_totals(totals, plan)
     locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
@@ -157,7 +158,6 @@ def _draw_runs(axes: Axes, row: int, records: list[dict[str, Any]], end: Any) ->
             edgecolor=canvas.ORANGE,
             label="production",
         )
-        axes.use_sticky_edges = False
 
 
 def _draw_daily_totals(axes: Axes, plan: Study) -> None:
