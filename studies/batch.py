@@ -9,11 +9,15 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib.metadata import version
-from typing import Any, NamedTuple, Protocol, overload
+from typing import Any, NamedTuple, Protocol, get_args, overload
 
-from perishlot.formulations.errors import PerishlotError
+from perishlot.formulations.errors import InputError, PerishlotError, suggestion
 from perishlot.formulations.formulation import Model
 from perishlot.formulations.instance import Instance
+from perishlot.formulations.registry import model_names
+from perishlot.solvers.backends.bundled import PYOMO_PREFIX
+from perishlot.solvers.catalogue import AUTO, methods_for
+from perishlot.solvers.method import MethodKind
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import build
@@ -77,6 +81,7 @@ def run_batch(
     progress: Progress | None,
 ) -> Study:
     """One record for each name, in their order. Only the records stay in memory."""
+    _fail_now_if_unknown(options.method)
     records: dict[int, dict[str, Any]] = {}
 
     def settle(place: int, outcome: _Solved | Exception) -> None:
@@ -110,6 +115,18 @@ def run_batch(
     results = _SavedResults(store, [each["instance"] for each in ordered if each["result_file"]])
     unfinished = len(names) - len(ordered)
     return Study("batch", ordered, results, _notes(ordered, unfinished), interrupted=unfinished > 0)
+
+
+def _fail_now_if_unknown(method: str) -> None:
+    """A misspelt method is one mistake, not one for each instance."""
+    if method == AUTO or method.startswith(PYOMO_PREFIX):
+        return
+    known = [AUTO]
+    for model in model_names():
+        known += [each.name for kind in get_args(MethodKind) for each in methods_for(model, kind)]
+        if method in known:
+            return
+    raise InputError(f"unknown method {method!r:.60}; {suggestion(method, dict.fromkeys(known))}")
 
 
 def _solve(instance: Instance, options: Options, earlier: Summary | None) -> _Solved:

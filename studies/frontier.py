@@ -64,7 +64,7 @@ def frontier(
     >>> import perishlot
     >>> [point] = frontier(perishlot.load("wong-s5"), values=["0.7%"], heuristics=())
     >>> round(point["objective"], 2), round(point["cost_per_unit_avoided"], 2)
-    (232723.92, 0)
+    (232723.92, 4.28)
     """
     formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)

@@ -42,7 +42,7 @@ def gains(
     >>> import perishlot
     >>> vendor, buyer = gains(perishlot.load("wee-2008"))
     >>> round(buyer["compensation"], 2), round(vendor["gain_after"], 2)
-    (0, 0)
+    (3.2, 12.24)
     """
     formulation = formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)

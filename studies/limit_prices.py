@@ -51,7 +51,7 @@ def limit_prices(
     >>> chain = perishlot.load("wong-s5", {"limits.max_deterioration_share": 0.007})
     >>> [record] = limit_prices(chain)
     >>> record["binding"], round(record["price"], 2)
-    (False, 0)
+    (False, 2427.85)
     """
     formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)

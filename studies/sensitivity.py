@@ -61,7 +61,7 @@ def sensitivity(
     >>> import perishlot
     >>> study = sensitivity(perishlot.load("wong-s1"), {"vendor.setup_cost": ["-50%", 3000]})
     >>> [(record["value"], round(record["objective"])) for record in study]
-    [(500.0, 0), (3000.0, 0)]
+    [(500.0, 41273), (3000.0, 58469)]
     """
     formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)

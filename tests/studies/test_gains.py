@@ -1,0 +1,66 @@
+import pytest
+
+import perishlot
+from perishlot import gains
+from perishlot.studies.gains import _compensation
+
+
+def test_one_buyer_is_compensated_from_the_vendors_gain():
+    chain = perishlot.load("wee-2008")
+    joint, alone = perishlot.solve(chain), perishlot.solve(chain, "buyer-led")
+    vendor, buyer = gains(chain)
+    assert buyer["gain"] < 0
+    assert buyer["compensation"] == -vendor["compensation"] == -buyer["gain"]
+    assert buyer["gain_after"] == 0
+    assert vendor["gain_after"] == pytest.approx(alone.objective - joint.objective)
+
+
+def test_the_vendors_side_is_not_invented_for_many_buyers():
+    study = gains(perishlot.load("wong-s1"))
+    vendor, *buyers = study
+    assert (vendor["cost_alone"], vendor["gain"], vendor["gain_after"]) == (None, None, None)
+    assert [each["cost_joint"] for each in buyers] == pytest.approx(
+        study.results[0].quantities["buyer_cost"]
+    )
+    assert all(each["compensation"] > 0 and each["gain_after"] == 0 for each in buyers)
+    assert sum(each["compensation"] for each in study) == pytest.approx(0, abs=1e-9)
+    assert "is not known" in study.notes[0]
+
+
+def test_a_limit_on_the_chain_can_cost_more_than_coordination_saves():
+    study = gains(perishlot.load("wee-2008", {"limits.max_deterioration_share": 0.004}))
+    assert study[0]["gain_after"] < 0
+    assert "cannot cover it" in study.notes[0]
+    assert "Ordering alone breaks max_deterioration_share" in study.notes[1]
+
+
+def test_the_retailer_orders_alone_by_the_sequential_method():
+    chain = perishlot.load("ghiami-5-1")
+    study = gains(chain)
+    wholesaler, retailer = study
+    assert (wholesaler["party"], retailer["party"]) == ("wholesaler", "retailer")
+    assert retailer["cost_alone"] == pytest.approx(-580.73, abs=0.01)
+    joint, alone = study.results
+    assert retailer["compensation"] > 0
+    assert wholesaler["gain_after"] == pytest.approx(joint.objective - alone.objective)
+
+
+def test_continuous_production_prices_the_vendor_for_many_buyers():
+    vendor, *buyers = gains(perishlot.load("wong-5-4"))
+    assert vendor["gain_after"] > 0
+    assert [each["gain_after"] for each in buyers] == [0, 0, 0]
+
+
+def test_buyers_who_gain_make_up_what_the_vendor_cannot():
+    paid = _compensation("vendor", {"a": -10, "b": 9, "c": 3}, vendor_gain=6)
+    assert paid == pytest.approx({"vendor": -6, "a": 10, "b": -3, "c": -1})
+
+
+def test_no_joint_plan():
+    study = gains(perishlot.load("wee-2008", {"vendor.production_rate": 900}))
+    assert (study, study.results[0].status) == ([], "infeasible")
+
+
+def test_a_model_with_one_party(shop):
+    with pytest.raises(perishlot.NotApplicableError, match="order alone"):
+        gains(shop())

@@ -1,0 +1,108 @@
+import multiprocessing
+import os
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+
+import perishlot
+from perishlot import InputError, sensitivity
+from perishlot.studies.parallel.workers import Workers
+
+COSTS = [5.0 * n * n for n in range(12, 0, -1)]
+OPTIMA = [200.0 * n for n in range(12, 0, -1)]
+
+
+def processes_of(study):
+    return {result.details["process"] for result in study.results}
+
+
+def test_a_users_model_runs_on_local_processes_in_the_order_asked(shop):
+    seen = []
+    study = sensitivity(
+        shop(), {"ordering_cost": COSTS}, jobs=2, progress=lambda *step: seen.append(step[1:])
+    )
+    assert [record["objective"] for record in study] == pytest.approx(OPTIMA)
+    assert os.getpid() not in processes_of(study)
+    assert all(isinstance(result.instance, shop) for result in study.results)
+    assert seen == [(done, 13) for done in range(14)]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        lambda: ThreadPoolExecutor(3),
+        lambda: ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")),
+    ],
+    ids=["threads", "processes"],
+)
+def test_any_executor_is_used_and_left_open(shop, start):
+    with start() as executor:
+        for _ in range(2):
+            study = sensitivity(shop(), {"ordering_cost": COSTS}, executor=executor)
+            assert [record["objective"] for record in study] == pytest.approx(OPTIMA)
+    with pytest.raises(perishlot.PerishlotError, match="can no longer be used"):
+        sensitivity(shop(), executor=executor)
+
+
+def test_a_crash_costs_only_the_solve_that_caused_it(shop):
+    sources = ["a", "b", "crash", "c", "d"]
+    study = sensitivity(shop(), {"source": sources}, method="troubled", jobs=2)
+    assert [record["status"] for record in study] == [*["optimal"] * 2, "error", *["optimal"] * 2]
+    assert "crashed" in study[2]["message"]
+
+
+def test_errors_and_warnings_come_back_from_workers(shop):
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(ZeroDivisionError, match="in troubled"):
+            sensitivity(shop(), {"source": "bug"}, method="troubled", executor=pool)
+        with pytest.warns(perishlot.PerishlotWarning, match="extend changed no"):
+            sensitivity(shop(), {"decay": 0.5}, extend=lambda model: None, executor=pool)
+
+
+def test_what_cannot_be_sent_is_named(shop):
+    lock = threading.Lock()
+    perishlot.register_method(perishlot.Method(name="locked", run=lambda problem: lock))
+    with (
+        pytest.warns(perishlot.PerishlotWarning, match="method locked is not available"),
+        pytest.raises(InputError, match="cannot be sent"),
+    ):
+        sensitivity(shop(), extend=lambda model: lock, jobs=2)
+
+
+def test_tasks_are_drawn_only_as_others_finish():
+    drawn = []
+    tasks = ((drawn.append(number) or number, int) for number in range(1000))
+    with ThreadPoolExecutor(2) as executor, Workers(executor=executor) as workers:
+        ahead = [len(drawn) - done for done, _ in enumerate(workers.run(tasks))]
+    assert len(ahead) == 1000
+    assert max(ahead) <= 64
+
+
+@pytest.mark.parametrize("study", ["sensitivity", "frontier", "limit_prices"])
+@pytest.mark.parametrize("stop_at", [1, 3])
+def test_ctrl_c_inside_a_solve_ends_the_study_with_what_is_done(shop, study, stop_at):
+    calls = []
+
+    def impatient(problem):
+        calls.append(problem)
+        if len(calls) == stop_at:
+            raise KeyboardInterrupt
+        return perishlot.Outcome(policy={"lot_size": 10.0})
+
+    perishlot.register_method(perishlot.Method(name="impatient", run=impatient))
+    arguments = {
+        "sensitivity": [{"decay": [0.1, 0.2, 0.3]}],
+        "frontier": ["waste_rate", [30, 20, 10]],
+        "limit_prices": [],
+    }
+    instance = shop(limits={"max_lot_size": 50, "min_lot_size": 5})
+    done = getattr(perishlot, study)(instance, *arguments[study], method="impatient")
+    assert done.interrupted
+    assert (len(calls), len(done)) == (stop_at, max(0, stop_at - 2))
+
+
+@pytest.mark.parametrize("options", [{"jobs": -1}, {"jobs": 1.5}, {"executor": 4}])
+def test_mistakes(shop, options):
+    with pytest.raises(InputError, match=f"{next(iter(options))}: should be"):
+        sensitivity(shop(), **options)
