@@ -46,6 +46,7 @@ def solve(
     `time_limit` is in seconds and covers all sub-solves; None lifts it. `gap` is the relative
     distance to a valid bound within which a policy is `optimal`. `seed` is for random methods.
     Ctrl-C returns the best policy so far. An edited model receives the values of a feasible policy.
+    An infeasible result says in its notes which limits conflict.
 
     >>> import perishlot
     >>> result = solve(perishlot.load("wong-s1"))
@@ -59,6 +60,10 @@ def solve(
         data, extension=extension, deadline=deadline, gap=gap, seed=seed, progress=progress
     )
     result = solve_problem(problem, method)
+    if result.status == "infeasible":
+        from perishlot.solvers.diagnosis.explanation import explain
+
+        return explain(problem, result)
     if result.policy and result.feasible and not isinstance(instance, Instance):
         from perishlot.solvers.extension.building import write_back
 
@@ -115,8 +120,12 @@ def prepare(
     if isinstance(subject, Instance) and extend is None:
         return subject, None
     from perishlot.solvers.extension.building import find_extension
+    from perishlot.solvers.extension.callback import loose_attributes, warn_of
 
-    return find_extension(subject, extend)
+    found = find_extension(subject, extend)
+    if extend is None:
+        warn_of(loose_attributes(subject))
+    return found
 
 
 def _with_own_objective(problem: Problem[Any], result: Result) -> Result:

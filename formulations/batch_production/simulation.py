@@ -151,7 +151,7 @@ class _Gaps(NamedTuple):
 
         # Each gap is its own unit of time here, and `needed` runs backwards through it.
         def slope(_: float, state: Floats) -> Floats:
-            needed, _, made, _ = state.reshape(4, -1)
+            needed, made = state.reshape(4, -1)[::2]
             return np.concatenate([decay * needed, needed, 1 - decay * made, made])
 
         first = np.repeat([1.0, 0.0, 0.0, 0.0], len(lengths))

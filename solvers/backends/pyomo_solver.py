@@ -60,7 +60,7 @@ def version(solver: str) -> str | None:
             engine = pyo.SolverFactory(solver)
             if not engine.available(exception_flag=False):
                 return None
-            release = getattr(engine, "version", tuple)() or ()
+            release: Any = getattr(engine, "version", tuple)() or ()
     except Exception:
         return None
     number = release if isinstance(release, str) else ".".join(map(str, release))
@@ -134,8 +134,8 @@ def _keywords(engine: Any, seconds: float) -> dict[str, Any]:
     """The time limit as this solver takes it. One that takes none is ended at the deadline."""
     if isinstance(engine, OptSolver):
         # These take whole seconds, and read 0 as no limit.
-        limit = None if math.isinf(seconds) else max(1, int(seconds))
-        return {"timelimit": limit, "load_solutions": False}
+        whole = None if math.isinf(seconds) else max(1, int(seconds))
+        return {"timelimit": whole, "load_solutions": False}
     limit = None if math.isinf(seconds) else seconds
     if "timelimit" in inspect.signature(engine.solve).parameters:
         return {"timelimit": limit, "load_solutions": False}

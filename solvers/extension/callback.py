@@ -1,21 +1,117 @@
 """Run a user's `extend` function, and catch the ways in which it can fail to take effect."""
 
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from perishlot.formulations.errors import InputError, PerishlotWarning
 from perishlot.formulations.formulation import Model
 from perishlot.solvers.extension.edits import Blueprint
 
+_HOW = "Attach each constraint under a name of its own: model.my_rule = pyo.Constraint(expr=...)"
+_MAKERS = frozenset({"__init__", "__le__", "__ge__", "__eq__", "__lt__", "__gt__", "inequality"})
+
 
 def apply_callback(extend: Callable[[Model], object], model: Model, blueprint: Blueprint) -> None:
     if not callable(extend):
         raise InputError(f"extend: should be a function of the model, not {extend!r:.60}")
-    extend(model)
+    with _watching() as made:
+        returned = extend(model)
+    if isinstance(returned, pyo.Model) and returned is not model:
+        raise InputError("extend returned another model; it should change the one it is given")
+    faults = loose_attributes(model) or _dropped(made, model)
     if not blueprint.edits_in(model):
-        warnings.warn(
-            "extend changed no constraint, bound or objective. Attach a constraint by name: "
-            "model.my_rule = pyo.Constraint(expr=...)",
-            PerishlotWarning,
-            stacklevel=2,
+        faults.insert(0, "extend changed no constraint, bound or objective")
+    elif not faults and _is_loose(returned, _attached(model)):
+        faults.append("what extend returns is not attached to the model, so it has no effect")
+    warn_of(faults)
+
+
+def loose_attributes(model: Model) -> list[str]:
+    """A phrase for each relation, or list of them, that Pyomo took for a plain attribute."""
+    suspects = [
+        (f"{block.name}." if block is not model else "", name, value)
+        for block in model.block_data_objects()
+        for name, value in vars(block).items()
+        if not name.startswith("_") and _is_loose(value, set())
+    ]
+    attached = _attached(model) if suspects else set()
+    return [
+        f"model.{prefix}{name} is not a pyo.Constraint, so it has no effect"
+        for prefix, name, value in suspects
+        if _is_loose(value, attached)
+    ]
+
+
+def warn_of(faults: list[str]) -> None:
+    if faults:
+        warnings.warn(f"{'; '.join(faults[:4])}. {_HOW}", PerishlotWarning, stacklevel=2)
+
+
+@contextmanager
+def _watching() -> Iterator[list[tuple[Any, str]]]:
+    """Collect the constraints and relations that code outside Pyomo makes, each with its line.
+
+    Pyomo keeps no record of one that is never attached. A profile hook sees only this thread, and
+    patches nothing.
+    """
+    made: list[tuple[Any, str]] = []
+
+    def watch(frame: FrameType, event: str, returned: Any) -> None:
+        if event != "return" or frame.f_code.co_name not in _MAKERS or not frame.f_back:
+            return
+        caller = frame.f_back
+        if str(caller.f_globals.get("__name__")).startswith("pyomo."):
+            return
+        thing = frame.f_locals.get("self") if returned is None else returned
+        if isinstance(thing, pyo.Constraint | pyo.Objective | RelationalExpression):
+            made.append((thing, f"{Path(caller.f_code.co_filename).name}, line {caller.f_lineno}"))
+
+    if sys.getprofile() is not None:  # A profiler is at work, and must not be displaced.
+        yield made
+        return
+    sys.setprofile(watch)
+    try:
+        yield made
+    finally:
+        sys.setprofile(None)
+
+
+def _dropped(made: list[tuple[Any, str]], model: Model) -> list[str]:
+    attached = _attached(model)
+    loose = [(thing, line) for thing, line in made if id(thing) not in attached]
+    # The relation within a lost constraint is lost too, and needs no word of its own.
+    components = [each for each in loose if not isinstance(each[0], RelationalExpression)]
+    return list(
+        dict.fromkeys(
+            f"the {'objective' if isinstance(thing, pyo.Objective) else 'constraint'} made at "
+            f"{line} is not attached to the model, so it has no effect"
+            for thing, line in components or loose
         )
+    )
+
+
+def _attached(model: Model) -> set[int]:
+    """The identities of the model's constraints, their relations, and its objectives."""
+    components = list(model.component_objects((pyo.Constraint, pyo.Objective), descend_into=True))
+    return {
+        *map(id, components),
+        *(id(each.expr) for component in components for each in component.values()),
+    }
+
+
+def _is_loose(value: object, attached: set[int]) -> bool:
+    if isinstance(value, pyo.Constraint):
+        return value.parent_block() is None
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(_is_loose(item, attached) for item in value)
+    return isinstance(value, RelationalExpression) and id(value) not in attached

@@ -67,7 +67,9 @@ class Program:
     def polish(self, values: Floats) -> Point:
         """Ipopt's local optimum with every integer fixed at its nearest whole value."""
         whole = np.clip(np.round(values), np.ceil(self.low), np.floor(self.high))
-        return self.descend(values, {each: whole[each] for each in np.flatnonzero(self.integer)})
+        return self.descend(
+            values, {each: whole[each] for each in np.flatnonzero(self.integer).tolist()}
+        )
 
     def branch(
         self, start: Floats, cutoff: float, deadline: Deadline, parameters: Any = ()

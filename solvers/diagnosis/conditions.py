@@ -1,0 +1,78 @@
+"""The limits and added constraints of a problem, and the same problem with only some of them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.limits import Limit
+from perishlot.solvers.problem import Problem
+
+
+class Addition(NamedTuple):
+    """A constraint that an extension added, or a bound that it narrowed."""
+
+    key: str
+    low: float | None
+    body: Expression
+    high: float | None
+
+
+Condition = Limit | Addition
+
+
+def conditions_of(problem: Problem[Any]) -> list[Condition]:
+    conditions: list[Condition] = list(problem.instance.stated_limits())
+    if problem.extension:
+        edits = problem.extension._edits
+        conditions += [
+            Addition(f"model.{variable.name}", low, variable, high)
+            for variable, low, high in edits.narrowed
+        ]
+        conditions += [
+            Addition(f"model.{each.name}", each.lb, each.body, each.ub)
+            for each in edits.constraints
+        ]
+    return conditions
+
+
+def with_only(instance: Instance, limits: Sequence[Limit]) -> Instance:
+    """The instance with these limits in place of its own."""
+    changes: dict[int | None, dict[str, float | None]] = defaultdict(dict)
+    for limit in instance.stated_limits():
+        changes[limit.member][limit.name] = None
+    for limit in limits:
+        changes[limit.member][limit.name] = limit.bound
+    update: dict[str, Any] = {"limits": instance.limits.model_copy(update=changes.pop(None, {}))}
+    if instance.member_field and changes:
+        update[instance.member_field] = tuple(
+            member.model_copy(update=changes[place]) if place in changes else member
+            for place, member in enumerate(instance.members)
+        )
+    return instance.model_copy(update=update)
+
+
+def transplant(model: Model, additions: Sequence[Addition]) -> Callable[[Expression], Expression]:
+    """Copy additions to a newly built model. Returns the function that copies an expression."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr import identify_variables, replace_expressions
+
+    twins: dict[int, Any] = {}
+    model.copied_variables, model.copied_constraints = pyo.VarList(), pyo.ConstraintList()
+
+    def copy(expression: Expression) -> Expression:
+        for variable in identify_variables(expression):
+            if id(variable) in twins:
+                continue
+            twin = model.find_component(variable)
+            if twin is None:
+                twin = model.copied_variables.add()
+                twin.domain, twin.bounds = variable.domain, variable.bounds
+            twins[id(variable)] = twin
+        return replace_expressions(expression, twins)
+
+    for _, low, body, high in additions:
+        copied = copy(body)
+        model.copied_constraints.add((copied, low) if low == high else (low, copied, high))
+    return copy

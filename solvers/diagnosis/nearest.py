@@ -1,0 +1,149 @@
+"""How near a policy can come to one condition of a conflict, and what capacity would do."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.fields import LARGEST, span
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.instance import Instance
+from perishlot.formulations.limits import Limit
+from perishlot.solvers.assessment import Assessment
+from perishlot.solvers.diagnosis.conditions import Addition, Condition
+from perishlot.solvers.diagnosis.trials import Trial, Trials
+
+PRECISION = 1e-5
+_MOST_STEPS = 60
+
+
+class Nearest(NamedTuple):
+    value: float
+    """What `reached_by` attains."""
+    reached_by: Assessment
+    proven: bool
+    """Whether nothing nearer exists, to `PRECISION`."""
+
+
+def nearest_to_limit(trials: Trials, limit: Limit, others: Sequence[Condition]) -> Nearest | None:
+    """The tightest value of the limit that can be met together with the others."""
+    start = trials.meet(others).found
+    if start is None:
+        return None
+
+    def value_in(policy: Assessment) -> float:
+        values = np.atleast_1d(policy.evaluation.quantities[limit.quantity])
+        values = values if limit.member is None else values[[limit.member]]
+        return float(values.max() if limit.upper else values.min())
+
+    def attempt(bound: float) -> tuple[Trial, float]:
+        trial = trials.meet([*others, limit._replace(bound=bound)], quickly=True)
+        return trial, value_in(trial.found) if trial.found else bound
+
+    nearest = Nearest(value_in(start), start, proven=False)
+    if not math.isfinite(nearest.value):
+        return None
+    if nearest.value == start.objective and limit.upper != trials.instance.maximises:
+        trial = trials.optimise(others, None, start.policy, PRECISION / 10)
+    else:
+        nearest = _bisect(attempt, limit.bound, nearest)
+        if nearest.proven:
+            return nearest
+
+        def aim(model: Model, _: object) -> None:
+            rows = list(model.component(limit.quantity).values())
+            bodies = rows if limit.member is None else [rows[limit.member]]
+            _seek(model, bodies, limit.upper, _weight(start, nearest.value))
+
+        trial = trials.optimise(others, aim, nearest.reached_by.policy, PRECISION)
+    return Nearest(value_in(trial.found), trial.found, trial.optimal) if trial.found else nearest
+
+
+def nearest_to_addition(
+    trials: Trials, addition: Addition, others: Sequence[Condition]
+) -> Nearest | None:
+    """The lowest value of a body that has only an upper bound, or the highest if only a lower."""
+    upper = addition.low is None
+    bound = addition.high if upper else addition.low
+    start = trials.meet(others).found if upper or addition.high is None else None
+    if start is None or bound is None:
+        return None
+    weight = _weight(start, bound)
+
+    def aim(model: Model, copy: Callable[[Expression], Expression]) -> None:
+        _seek(model, [copy(addition.body)], upper, weight)
+
+    trial = trials.optimise(others, aim, start.policy, PRECISION)
+    if trial.found is None:
+        return None
+    return Nearest(trial.found.objective / weight, trial.found, trial.optimal)
+
+
+def least_capacity(trials: Trials, key: str) -> Nearest | None:
+    """The least factor on the capacity at `key` with which some policy exists, limits aside."""
+    present = capacities(trials.instance, key)
+
+    def attempt(factor: float) -> tuple[Trial, float]:
+        raised = {name: factor * value for name, value in present.items()}
+        return trials.meet([], instance=trials.instance.with_values(raised)), factor
+
+    factor = 2.0
+    while factor * max(present.values()) <= LARGEST and not trials.deadline.passed:
+        if found := attempt(factor)[0].found:
+            return _bisect(attempt, 1.0, Nearest(factor, found, proven=False))
+        factor *= 8
+    return None
+
+
+def capacities(instance: Instance, key: str) -> dict[str, float]:
+    """The fields that a key stands for, each with its highest value."""
+    table, star, field = key.partition(".*.")
+    if star:
+        return {
+            f"{table}.{row.name}.{field}": span(getattr(row, field))[1] for row in instance.members
+        }
+    value: Any = instance
+    for part in key.split("."):
+        value = getattr(value, part)
+    return {key: span(value)[1]}
+
+
+def _bisect(
+    attempt: Callable[[float], tuple[Trial, float]], beyond: float, nearest: Nearest
+) -> Nearest:
+    """Close in from a value that is proven to be out of reach, and one that is attained."""
+    for step in range(_MOST_STEPS):
+        margin = PRECISION * abs(nearest.value)
+        distance = beyond - nearest.value
+        if abs(distance) <= margin:
+            return nearest._replace(proven=True)
+        # Whole days and counts leave gaps, so the best so far is often the best of all.
+        target = nearest.value + (distance / 2 if step % 3 else math.copysign(margin / 2, distance))
+        trial, value = attempt(target)
+        if trial.found:
+            nearest = Nearest(value, trial.found, proven=False)
+        elif trial.infeasible:
+            beyond = target
+        else:
+            break
+    return nearest
+
+
+def _weight(start: Assessment, size: float) -> float:
+    """Makes a new objective as large as the model's own, beside which it is computed."""
+    return (abs(start.objective) or 1.0) / (abs(size) or 1.0)
+
+
+def _seek(model: Model, bodies: list[Expression], lowest: bool, weight: float) -> None:
+    """Make it the objective to lower the highest of the bodies, or to raise the lowest."""
+    import pyomo.environ as pyo
+
+    goal = bodies[0]
+    if len(bodies) > 1:
+        model.worst = goal = pyo.Var()
+        model.no_worse = pyo.ConstraintList()
+        for body in bodies:
+            model.no_worse.add(body <= goal if lowest else body >= goal)
+    model.objective.expr = weight * goal
+    model.objective.sense = pyo.minimize if lowest else pyo.maximize
