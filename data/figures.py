@@ -49,7 +49,7 @@ class Figure:
     policy: str = ""
     """For `evaluate`, the policy as JSON."""
     field: str
-    """A dotted path into `Result.to_dict()`."""
+    """A dotted path into `Result.to_dict()`. After `change.`, its change by `settings`, in %."""
     published: str
     """As printed, so that its last digit shows its precision."""
     tolerance: float = 0.0

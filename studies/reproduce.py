@@ -6,6 +6,7 @@ import shlex
 import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from perishlot.data.examples import example_text
@@ -20,12 +21,15 @@ from perishlot.studies.study import Study
 
 Verdict = Literal["matches", "explained", "improved", "unexplained"]
 
-MEANINGS: dict[Verdict, str] = {
+_MEANINGS: dict[Verdict, str] = {
     "matches": "matching",
     "explained": "differing for a recorded cause",
     "improved": "improved on by a proven optimum",
     "unexplained": "unexplained",
 }
+
+# A field that starts so is the change, in percent, from the same solve without its settings.
+_CHANGE = "change"
 
 
 class _Run(NamedTuple):
@@ -42,7 +46,10 @@ class _Run(NamedTuple):
         instance = instance_from(apply_overrides(data, overrides))
         if self.method == "evaluate":
             return evaluate(instance, json.loads(self.policy))
-        return solve(instance, self.method)
+        result = solve(instance, self.method)
+        if result.interrupted:
+            raise KeyboardInterrupt
+        return result
 
 
 def reproduce(
@@ -79,21 +86,25 @@ def check_figures(figures: Sequence[Figure], progress: Progress | None = None) -
         runs.setdefault(run, []).append(figure)
     judged: dict[Figure, dict[str, Any]] = {}
     results, notes = [], []
-    for done, (run, group) in enumerate(runs.items()):
-        if progress:
-            progress(f"{run.instance}: {run.method}", done, len(runs))
-        try:
-            results.append(run.carry_out())
-        except NotApplicableError as refusal:
-            notes.append(f"{run.instance} {run.settings}".strip() + f": {refusal}")
-            judged |= _judge(group, {})
-            continue
-        if results[-1].interrupted:
-            notes.append("Interrupted: the remaining figures were not computed.")
-            break
-        judged |= _judge(group, results[-1].to_dict())
+    carry_out = cache(_Run.carry_out)
+    try:
+        for done, (run, group) in enumerate(runs.items()):
+            if progress:
+                progress(f"{run.instance}: {run.method}", done, len(runs))
+            try:
+                results.append(carry_out(run))
+                plain = results[-1].to_dict()
+                if any(figure.field.startswith(f"{_CHANGE}.") for figure in group):
+                    plain[_CHANGE] = carry_out(run._replace(settings="")).to_dict()
+            except NotApplicableError as refusal:
+                notes.append(f"{run.instance} {run.settings}".strip() + f": {refusal}")
+                plain = {}
+            judged |= _judge(group, plain)
+    except KeyboardInterrupt:
+        notes.append("Interrupted: the remaining figures were not computed.")
     records = [judged[figure] for figure in figures if figure in judged]
-    return Study("reproduce", records, results, [*notes, _summary(records)])
+    interrupted = len(records) < len(figures)
+    return Study("reproduce", records, results, [*notes, _summary(records)], interrupted)
 
 
 def _judge(figures: Sequence[Figure], result: Mapping[str, Any]) -> dict[Figure, dict[str, Any]]:
@@ -146,10 +157,12 @@ def _look_up(result: Mapping[str, Any], path: str) -> Any:
     """The value at a dotted path, the sum of a table that is there, or else None."""
     value: Any = result
     try:
+        if (field := path.removeprefix(f"{_CHANGE}.")) != path:
+            return 100 * (_look_up(result, field) / _look_up(result[_CHANGE], field) - 1)
         for step in path.split("."):
             value = value[int(step)] if isinstance(value, list) else value[step]
         return _total(value) if isinstance(value, Mapping) else value
-    except (LookupError, TypeError, ValueError):
+    except (LookupError, TypeError, ValueError, ZeroDivisionError):
         return None
 
 
@@ -180,5 +193,5 @@ def _matches(figure: Figure, ours: Any) -> bool:
 
 def _summary(records: Sequence[Mapping[str, Any]]) -> str:
     counts = Counter(record["verdict"] for record in records)
-    parts = ", ".join(f"{counts[verdict]:,} {meaning}" for verdict, meaning in MEANINGS.items())
+    parts = ", ".join(f"{counts[verdict]:,} {meaning}" for verdict, meaning in _MEANINGS.items())
     return f"Of {len(records):,} published figures: {parts}."

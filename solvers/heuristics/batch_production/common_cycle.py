@@ -17,7 +17,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
     best = best_common_cycle(setting)
     days = round(best.cycle_time / problem.instance.day)
     return Outcome(
-        policy=setting.policy(best.cycle_time, best.count),
+        policy=setting.policy(best.cycle_time, best.deliveries),
         details={"cycle_days": days} if problem.instance.whole_days else {},
     )
 
@@ -27,7 +27,7 @@ def best_common_cycle(pooled: Setting) -> Best:
     if not pooled.problem.instance.whole_days:
         return best_count(
             pooled,
-            lambda cycles, counts: pooled.chain.cost(
+            lambda counts, cycles: pooled.chain.cost(
                 cycles, counts[..., None], pooled.production_rate
             )[0],
         )

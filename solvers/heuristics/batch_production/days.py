@@ -40,7 +40,7 @@ class DayGrid:
                 f"it plans cycles of 1 to {_MOST_DAYS:,} whole days, and none of them is allowed"
             )
         self.days = np.arange(fewest, most + 1)
-        self.cycle_time = self.days * day
+        self.cycle_time: Floats = self.days.astype(np.float64) * day
 
         option_days, self.count = _divisors(fewest, most, setting.most_deliveries)
         self.cycle = option_days - fewest
@@ -49,7 +49,7 @@ class DayGrid:
         self.last = np.append(self.first[1:], len(self.count)) - 1
 
         rate, speed = chain.deterioration_rate, setting.production_rate
-        interval = option_days // self.count * day
+        interval: Floats = option_days / self.count * day
         self._frequency = 1 / interval
         self._unit_stock = interval * phi2(rate * interval)
         self._unit_lead = interval * (1 + rate * self._unit_stock) / speed
@@ -91,7 +91,8 @@ class DayGrid:
             return served * lead
         share = served / (served + self._demand_at_half[cycles])
         room = np.maximum(1 / self.chain.deterioration_rate - lead, 0)
-        return self._scale[cycles] * np.log1p(share * lead / room)
+        stock: Floats = self._scale[cycles] * np.log1p(share * lead / room)
+        return stock
 
     def fits(self, lead: Floats) -> NDArray[np.bool_]:
         """Whether the batch can be made within its cycle."""

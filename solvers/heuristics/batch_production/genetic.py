@@ -114,9 +114,8 @@ class _Breeder:
 
         changed = crossed | mutated
         prices[:, changed] = self.price(children[:, changed].reshape(-1, buyers)).reshape(2, -1)
-        return np.hstack(children.reshape(2, runs, -1, buyers)), np.hstack(
-            prices.reshape(2, runs, -1)
-        )
+        by_run = children.reshape(2, runs, -1, buyers).swapaxes(0, 1).reshape(strings.shape)
+        return by_run, prices.reshape(2, runs, -1).swapaxes(0, 1).reshape(costs.shape)
 
     def _mutate(self, strings: NDArray[np.int16]) -> NDArray[np.int16]:
         grid, rows = self.grid, np.arange(len(strings))

@@ -1,6 +1,7 @@
 """The minima of many functions of one positive number at once."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _COUNTS_AT_ONCE = 100
 class Best(NamedTuple):
     cost: float
     cycle_time: float
-    count: int
+    deliveries: int
 
 
 def minimise(
@@ -44,21 +45,17 @@ def minimise(
             return points[each, best], values[each, best]
 
 
-def best_count(setting: Setting, cost: Callable[[Floats, Integers], Floats]) -> Best:
+def best_count(setting: Setting, cost: Callable[[Integers, Floats], Floats]) -> Best:
     """The best of the counts 1, 2, ..., each at its own best cycle time.
 
-    `cost` takes a row of cycle times for each count, and the counts as a column. The counts are
+    `cost` takes the counts as a column, and a row of cycle times for each. The counts are
     taken in blocks, until a whole block brings no gain.
     """
     best = Best(np.inf, setting.shortest, 1)
     for fewest in range(1, setting.most_deliveries + 1, _COUNTS_AT_ONCE):
         counts = np.arange(fewest, min(fewest + _COUNTS_AT_ONCE, setting.most_deliveries + 1))
-        cycles, costs = minimise(
-            lambda cycles, counts=counts: cost(cycles, counts[:, None]),  # type: ignore[misc]
-            setting.shortest,
-            setting.longest,
-            len(counts),
-        )
+        of_cycles = partial(cost, counts[:, None])
+        cycles, costs = minimise(of_cycles, setting.shortest, setting.longest, len(counts))
         row = costs.argmin()
         if costs[row] < best.cost:
             best = Best(float(costs[row]), float(cycles[row]), int(counts[row]))

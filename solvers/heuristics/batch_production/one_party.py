@@ -25,9 +25,9 @@ def buyer_led(problem: Problem[BatchProduction]) -> Outcome:
     fewest = math.ceil(setting.shortest / interval * (1 - 1e-9))
     # If no batch fits the range of the cycle, the nearest is shown with what it breaks.
     counts = np.arange(max(1, min(fewest, most)), max(1, most) + 1)
-    costs, _ = setting.chain.cost(counts * interval, counts[:, None], setting.production_rate)
-    count = counts[costs.argmin()]
-    return Outcome(policy=setting.policy(count * interval, count))
+    cycles = counts.astype(np.float64) * interval
+    best = setting.chain.cost(cycles, counts[:, None], setting.production_rate)[0].argmin()
+    return Outcome(policy=setting.policy(cycles[best], counts[best]))
 
 
 @np.errstate(all="ignore")

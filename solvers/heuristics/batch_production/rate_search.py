@@ -51,7 +51,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
     pooling = "This method is for one buyer, so it gives all buyers the same deliveries."
     return Outcome(
         policy=replace(setting, production_rate=rate).policy(
-            plans[rate].cycle_time, plans[rate].count
+            plans[rate].cycle_time, plans[rate].deliveries
         ),
         details={"threshold_rate": threshold},
         notes=[pooling] if len(problem.instance.buyers) > 1 else [],

@@ -5,6 +5,8 @@ They take the steps from Yang and Wee (2002), and the two differ only in the ven
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,8 @@ from perishlot.solvers.method import Outcome
 
 # Beyond this k T the series mean nothing, and can give a negative stock.
 _LARGEST_DECAY = 1.0
-_NEIGHBOURS = np.array([0, -1, 1, -2, 2, -3, 3])
+_NEIGHBOURS = (0, -1, 1, -2, 2, -3, 3)
+_FEW_BUYERS = 3
 
 
 class Sums(NamedTuple):
@@ -57,15 +60,17 @@ class SeriesSearch:
         setting.require_spare_capacity()
         pooled = SeriesSearch(setting.pooled(), self.vendor_side)
         common = best_count(
-            setting, lambda cycles, counts: pooled._cost(cycles, pooled._terms(0, counts))
+            setting, lambda counts, cycles: pooled._cost(cycles, pooled._terms(0, counts))
         )
         if common.cost == np.inf:
             raise NotApplicableError(
                 f"its series need some idle time and k T of at most {_LARGEST_DECAY:g}, "
                 "and no cycle allowed has both"
             )
-        counts = np.full(len(setting.chain.demand), common.count)
-        while self._correct(counts):
+        counts = np.full(len(setting.chain.demand), common.deliveries)
+        # Steps 4 and 5 move one buyer at a time. For a few, the source prefers enumeration.
+        together = len(counts) if len(counts) <= _FEW_BUYERS else 1
+        while self._correct(counts, together):
             pass
         sums = self._sums(counts)
         cycle, cost = minimise(lambda t: self._cost(t, sums), setting.shortest, setting.longest)
@@ -75,27 +80,24 @@ class SeriesSearch:
             details=self._details(cycle, counts),
         )
 
-    def _correct(self, counts: Integers) -> bool:
-        """Step 4: give each buyer in turn its best nearby count. True if any count changed."""
+    def _correct(self, counts: Integers, size: int) -> bool:
+        """Give each group of `size` buyers its best nearby counts. True if any count changed."""
         setting, changed = self.setting, False
-        sums = self._sums(counts)
-        for buyer in range(len(counts)):
+        sums, moves = self._sums(counts), np.array(list(product(_NEIGHBOURS, repeat=size)))
+        for first in range(0, len(counts), size):
             if setting.problem.deadline.passed:
                 return False
-            setting.problem.report("correcting deliveries", buyer, len(counts))
-            trials = np.clip(counts[buyer] + _NEIGHBOURS, 1, setting.most_deliveries)
-            terms = self._terms(buyer, trials[:, None])
+            setting.problem.report("correcting deliveries", first, len(counts))
+            group = slice(first, first + size)
+            trials = np.clip(counts[group] + moves, 1, setting.most_deliveries)
+            terms = self._terms(group, trials).sum(axis=-1, keepdims=True)
             moved = sums[:, None, None] + (terms - terms[:, :1])
-            costs = minimise(
-                lambda cycles, moved=moved: self._cost(cycles, moved),  # type: ignore[misc]
-                setting.shortest,
-                setting.longest,
-                len(trials),
-            )[1]
+            cost = partial(self._cost, sums=moved)
+            _, costs = minimise(cost, setting.shortest, setting.longest, len(trials))
             best = costs.argmin()
             # A gain within rounding could be undone in the next pass, for ever.
             if costs[best] < costs[0] - 1e-12 * abs(costs[0]):
-                counts[buyer], sums, changed = trials[best], moved[:, best, 0], True
+                counts[group], sums, changed = trials[best], moved[:, best, 0], True
         return changed
 
     def _terms(self, buyers: int | slice, counts: Integers) -> Floats:

@@ -1,5 +1,7 @@
 """The method of Yan et al. (2011), as Ghiami (2014) gives it in Appendix C.2."""
 
+from functools import partial
+
 import numpy as np
 
 from perishlot.formulations.batch_production import BatchProduction
@@ -17,13 +19,15 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
     setting.require_one_buyer()
     setting.require_continuous_time()
     setting.require_spare_capacity()
-    best = best_count(setting, lambda cycles, counts: _cost(setting, cycles, counts))
+    best = best_count(setting, partial(_cost, setting))
     if best.cost == np.inf:
         raise NotApplicableError("its lot size needs k T/n below 2, and no cycle allowed has that")
-    return Outcome(policy=setting.policy(best.cycle_time, best.count), claimed_objective=best.cost)
+    return Outcome(
+        policy=setting.policy(best.cycle_time, best.deliveries), claimed_objective=best.cost
+    )
 
 
-def _cost(setting: Setting, cycle: Floats, counts: Integers) -> Floats:
+def _cost(setting: Setting, counts: Integers, cycle: Floats) -> Floats:
     """TC(q, N), to first order in k: stock falls in a straight line, so q = D t + k q t/2."""
     chain = setting.chain
     interval, load = cycle / counts, chain.total_demand / setting.production_rate
