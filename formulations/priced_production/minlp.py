@@ -7,12 +7,15 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.assembly import settled_value
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth, phi2
+from perishlot.formulations.modelling import define, growth
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.plans import Plans, demand_at
 from perishlot.formulations.priced_production.policies import from_cycle
-from perishlot.formulations.priced_production.quadrature import area_rule, survival_rule
-from perishlot.formulations.series import SERIES_RADIUS
+from perishlot.formulations.priced_production.quadrature import (
+    area_rule,
+    discount_rule,
+    survival_rule,
+)
 
 # e^x is no longer a float from about here, and the evaluator gives such a policy no objective.
 _LARGEST_EXPONENT = 700.0
@@ -23,7 +26,7 @@ def build(firm: PricedProduction) -> Model:
     alpha, beta, R = firm.discount_rate, firm.backlog_share, firm.production_rate
     shortest, longest = firm.cycle_range
     most_demand, least_demand = demand_at(firm, firm.price_range).tolist()
-    times = (0, longest)
+    rule = discount_rule(alpha * longest).pairs()
 
     # Variables. Cycle time and fill rate stand for the policy's two times, and keep T in a box.
     model = pyo.ConcreteModel(name=firm.model)
@@ -36,11 +39,12 @@ def build(firm: PricedProduction) -> Model:
     demand = firm.demand_intercept - firm.demand_slope * p
     y = define(model, "demand_rate", demand, bounds=(least_demand, most_demand))
     rho = y / R if math.isfinite(R) else 0
-    S = define(model, "stock_time", fill * T, bounds=times)
-    T1 = define(model, "build_up_time", rho * m * S, bounds=times)
-    define(model, "run_down_time", S - T1, bounds=times)
-    T4 = define(model, "catch_up_time", beta * rho * (T - S), bounds=times)
-    T3 = define(model, "idle_shortage_time", T - S - T4, bounds=times)
+    shortage = (1 - fill) * T
+    S = define(model, "stock_time", fill * T, bounds=(0, longest))
+    T1 = define(model, "build_up_time", rho * m * S, bounds=(0, longest))
+    define(model, "run_down_time", (1 - rho * m) * S, bounds=(0, longest))
+    T3 = define(model, "idle_shortage_time", (1 - beta * rho) * shortage, bounds=(0, longest))
+    T4 = define(model, "catch_up_time", beta * rho * shortage, bounds=(0, longest))
 
     # Goods
     output = fill * (m - 1) + beta + (1 - beta) * fill
@@ -52,42 +56,48 @@ def build(firm: PricedProduction) -> Model:
     define(model, "deterioration_share", fill * (m - 1) / output if beta else 1 - 1 / m)
 
     def annuity(time: Expression) -> Expression:
+        """The present value of a flow at rate 1 until `time`."""
         return growth(-alpha, time, longest)
 
-    def wedge(time: Expression) -> Expression:
-        """The present value of an amount that falls at rate 1, and reaches 0 at `time`."""
-        if alpha * longest <= SERIES_RADIUS:
-            return time**2 * phi2(-alpha * time, alpha * longest)
-        return (time - annuity(time)) / alpha
+    def falling(time: Expression) -> Expression:
+        """The same for an amount that falls by 1 per time unit, and reaches 0 at `time`."""
+        return time**2 * sum(w * (1 - v) * pyo.exp(-alpha * v * time) for v, w in rule)
 
-    # Present values over one cycle, in units of goods
-    held = define(model, "discounted_stock", y * add_stock(model, firm), bounds=(0, None))
-    at_stock_out, at_restart = pyo.exp(-alpha * S), pyo.exp(-alpha * (T - T4))
-    served = beta * y * at_restart * annuity(T4)
-    owed = beta * y * at_stock_out * (T3 * annuity(T3) - wedge(T3))
+    def rising(time: Expression) -> Expression:
+        """The same for an amount that rises from 0 by 1 per time unit."""
+        return time**2 * sum(w * v * pyo.exp(-alpha * v * time) for v, w in rule)
+
+    def stream(name: str, present_value: Expression) -> Expression:
+        """The annuity stream of an amount that has this present value in every cycle."""
+        return define(model, name, present_value / annuity(T), bounds=(0, None))
+
+    # Annuity streams of goods. `ahead` is what is made for stock, less what is sold from it.
+    at_stock_out, at_restart = pyo.exp(-alpha * S), pyo.exp(-alpha * (S + T3))
+    backlog = beta * y * at_stock_out * rising(T3)
+    made_early = y * ((m - 1) * S + alpha * falling(S))
     if math.isfinite(R):
-        stored, cleared = R * annuity(T1), (R - beta * y) * at_restart * annuity(T4)
-        owed += (R - beta * y) * at_restart * wedge(T4)
-    else:
-        stored, cleared = y * m * S, beta * y * at_restart * T3
-    spoilt = stored - y * annuity(S) - alpha * held
+        backlog += (R - beta * y) * at_restart * falling(T4)
+        made_early -= alpha * R * falling(T1)
+    setups = alpha + stream("restarts", at_restart)
+    held = stream("held", y * add_stock(model, firm))
+    ahead = stream("ahead", made_early)
+    owed = stream("owed", backlog)
+    booked = stream("booked", beta * y * at_stock_out * annuity(T3))
+    lost = stream("lost", (1 - beta) * y * at_stock_out * annuity(shortage))
 
-    # Annuity streams
-    takings = (
-        p * (y * annuity(S) + served)
-        + firm.deposit * beta * y * at_stock_out * annuity(T3)
-        + (p - firm.deposit - firm.backlog_discount) * cleared
-    )
-    outlay = (
-        firm.setup_cost * at_restart
-        + firm.unit_cost * (stored + served + cleared)
+    # Cash, as departures from making and selling y on the spot: small terms, which bound tightly.
+    balance_due = p - firm.deposit - firm.backlog_discount
+    revenue = p * (y - lost) - firm.backlog_discount * booked - balance_due * alpha * owed
+    total_cost = (
+        firm.setup_cost * setups
+        + firm.unit_cost * (y - lost - alpha * owed + ahead)
         + firm.holding_cost * held
-        + firm.disposal_cost * spoilt
+        + firm.disposal_cost * (ahead - alpha * held)
         + firm.backlog_cost * owed
-        + firm.lost_sale_cost * (1 - beta) * y * (annuity(T) - annuity(S))
+        + firm.lost_sale_cost * lost
     )
-    define(model, "revenue", takings / annuity(T))
-    define(model, "total_cost", alpha * firm.setup_cost + outlay / annuity(T))
+    define(model, "revenue", revenue)
+    define(model, "total_cost", total_cost)
     define(model, "profit", model.revenue - model.total_cost)
 
     if math.isfinite(R):
@@ -124,15 +134,15 @@ def add_stock(model: Model, firm: PricedProduction) -> Expression:
     left = define(model, "surviving_surplus", m * j(x(T1)), bounds=(0, m.ub))
     model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x(T1) - x(T1 + T2)) == j(x(S)))
 
-    def rising(node: float) -> Expression:
+    def building(node: float) -> Expression:
         return node * j(node**gamma * x(T1)) * pyo.exp(-alpha * node * T1)
 
-    def falling(node: float) -> Expression:
+    def running_down(node: float) -> Expression:
         t = T1 + node * T2
         return (left * S * pyo.exp(x(T1) - x(t)) - t * j(x(t))) * pyo.exp(-alpha * t)
 
-    before = (m * S - T1) * T1 * sum(weight * rising(node) for node, weight in rule)
-    return before + T2 * sum(weight * falling(node) for node, weight in rule)
+    before = (m * S - T1) * T1 * sum(weight * building(node) for node, weight in rule)
+    return before + T2 * sum(weight * running_down(node) for node, weight in rule)
 
 
 def most_surplus(firm: PricedProduction, least_load: float) -> float:

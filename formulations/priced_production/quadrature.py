@@ -1,4 +1,4 @@
-"""The smallest Gauss rules with which the Pyomo model matches the evaluator over its whole range."""
+"""The smallest Gauss rules with which the Pyomo model matches the evaluator everywhere."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from scipy.special import roots_jacobi
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.priced_production.weibull import Weibull
+from perishlot.formulations.series import phi1, phi2
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128)
 # Nodes are raised to one of these powers, to crowd them where the integrand is steep.
@@ -38,6 +39,19 @@ def survival_rule(shape: float, most_decay: float) -> Rule:
 
     # With c = 1 - v^gamma, j(x) is the mean of e^(-x c) under the density (1 - c)^(1/gamma - 1).
     return _smallest(error, _SURVIVAL_TOLERANCE, 1 / shape - 1)
+
+
+def discount_rule(most_discount: float) -> Rule:
+    """A rule on [0, 1] for v e^(-a v) and (1 - v) e^(-a v), for a from 0 to `most_discount`."""
+    discount = most_discount * _FRACTIONS
+    falling = phi2(-discount)
+    exact = np.column_stack([phi1(-discount) - falling, falling])
+
+    def error(rule: Rule) -> Floats:
+        amounts = np.column_stack([rule.nodes, 1 - rule.nodes]) * rule.weights[:, None]
+        return np.asarray(np.exp(-discount[:, None] * rule.nodes) @ amounts / exact - 1)
+
+    return _smallest(error, _AREA_TOLERANCE)
 
 
 def area_rule(shape: float, most_decay: float, most_discount: float, loads: Floats) -> Rule:

@@ -36,4 +36,5 @@ FORMULATION = Formulation(
     write_policy=deferred(f"{__name__}.minlp", "write_policy"),
     simulate=deferred(f"{__name__}.simulation", "simulate"),
     timeline=deferred(f"{__name__}.timeline", "timeline"),
+    capacity_key="manufacturer.production_multiple",
 )

@@ -1,0 +1,15 @@
+"""The exact search for priced production."""
+
+from perishlot.formulations.formulation import deferred
+from perishlot.solvers.method import Method
+
+METHODS = (
+    Method(
+        name="exact",
+        run=deferred("perishlot.solvers.exact.boxes.search", "run"),
+        kind="exact",
+        reads_model=True,
+        model="priced-production",
+        summary="Branch and bound over boxes of the decisions, with any limits and constraints.",
+    ),
+)
