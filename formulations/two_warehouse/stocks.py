@@ -34,8 +34,8 @@ class Stocks:
         rented = y * G(t_r, 0, theta_r) + self.draw * S * G(t_r, 0, theta_r - self.fade)
         self.backlog = name("backlog", instance.retailer.backlog_share * y * t_s, 0)
         self.Q_R = name("lot_size", name("rented_stock", rented, 0) + S + self.backlog, 0)
-        lots = G(self.t_last, theta) * self._over_deliveries(theta)
-        self.Q_W = name("order_size", self.Q_R * name("lots_ordered", lots, 0), 0)
+        lots = G(self.t_last, theta) * self._over_deliveries(theta, "surviving_lots")
+        self.Q_W = name("order_size", self.Q_R * lots, 0)
 
         self.areas = self.discounted_areas(0, "area")
         self._name_rates(*self.areas)
@@ -57,7 +57,7 @@ class Stocks:
         rates = (0, -theta, -theta - alpha)
         per_unit = (
             G(self.t_last, theta) * G(self.T_W, *rates)
-            - self._over_deliveries(alpha) * G(self.T_R, *rates)
+            - self._over_deliveries(alpha, f"deliveries_in_{label}") * G(self.T_R, *rates)
         ) / G(self.T_R, 0, -theta)
         return (
             name(f"own_{label}", own, 0),
@@ -65,9 +65,10 @@ class Stocks:
             name(f"wholesaler_{label}", self.Q_R * per_unit, 0),
         )
 
-    def _over_deliveries(self, rate: float) -> Value:
+    def _over_deliveries(self, rate: float, label: str) -> Value:
         """The sum of e^(-rate j T_R) over j < k."""
-        return self.maths.integral(self.T_W, 0, -rate) / self.maths.integral(self.T_R, 0, -rate)
+        G = self.maths.integral
+        return self.maths.name(label, G(self.T_W, 0, -rate) / G(self.T_R, 0, -rate), 1)
 
     def _name_rates(self, own_area: Value, rented_area: Value, wholesaler_area: Value) -> None:
         name, instance = self.maths.name, self.instance

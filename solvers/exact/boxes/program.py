@@ -44,7 +44,9 @@ class Program:
         self._defined: list[tuple[Any, Expression]] = []
         self._rows: list[tuple[int, float]] = []
 
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        constraints = model.component_data_objects(pyo.Constraint, active=True)
+        own = model.component("definitions")
+        for constraint in sorted(constraints, key=lambda each: each.parent_block() is not own):
             try:
                 self._add(constraint)
             except NotApplicableError:

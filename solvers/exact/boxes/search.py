@@ -8,7 +8,7 @@ import numpy as np
 
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Floats
-from perishlot.solvers.exact.boxes.bounding import Boxes, Findings, examine
+from perishlot.solvers.exact.boxes.bounding import Boxes, examine
 from perishlot.solvers.exact.boxes.polishing import polish
 from perishlot.solvers.exact.boxes.program import Program
 from perishlot.solvers.exact.boxes.splitting import divisible, halves
@@ -52,35 +52,36 @@ class _Search:
             rounds += 1
             order = np.argsort(boxes.bound, kind="stable")
             count = max(8, _MOST_WORK // program.tape.size // 2)
-            found = examine(program, self._pieces(boxes.chosen(order[:count])), self.cutoff)
-            self._try_points(found, descend=rounds >= 4 and rounds.bit_count() == 1)
-            can_split = divisible(program, found.boxes)
-            unsplit = found.boxes.bound[~can_split].min(initial=unsplit)
-            boxes = boxes.chosen(order[count:]).joined(found.boxes.chosen(can_split))
+            lowest, boxes = boxes.chosen(order[:count]), boxes.chosen(order[count:])
+            can_split = divisible(program, lowest)
+            if not can_split.all():
+                last_look = self._examine(lowest.chosen(~can_split), descend=False)
+                unsplit = last_look.bound.min(initial=unsplit)
+            pieces = self._pieces(lowest.chosen(can_split))
+            descend = rounds >= 4 and rounds.bit_count() == 1
+            boxes = boxes.joined(self._examine(pieces, descend=descend))
             boxes = boxes.chosen(boxes.bound < self.cutoff)
             problem.report("Searching boxes", self.examined)
         return self._outcome(min(unsplit, boxes.bound.min(initial=self.cutoff)))
 
     def _pieces(self, boxes: Boxes) -> Boxes:
-        boxes = halves(self.program, boxes)
-        while len(boxes.bound) * self.program.tape.size < _LEAST_WORK:
-            can_split = divisible(self.program, boxes)
-            if not can_split.any():
-                break
+        """Halve each box, and go on until there are enough for a round."""
+        while (can_split := divisible(self.program, boxes)).any():
             boxes = boxes.chosen(~can_split).joined(halves(self.program, boxes.chosen(can_split)))
-        self.examined += len(boxes.bound)
+            if len(boxes.bound) * self.program.tape.size >= _LEAST_WORK:
+                break
         return boxes
 
-    def _try_points(self, found: Findings, *, descend: bool) -> None:
-        """Take the best feasible point; now and then, descend from the most promising box too."""
-        if not len(found.values):
-            return
-        best = found.points[:, found.values.argmin()]
-        if found.values.min() < self.lowest:
-            self._offer(best)
-            self._offer(polish(self.program, best))
-        elif descend:
-            self._offer(polish(self.program, found.points[:, found.boxes.bound.argmin()]))
+    def _examine(self, boxes: Boxes, *, descend: bool) -> Boxes:
+        """What is left of the boxes. Take their best point, or `descend` from the lowest box."""
+        self.examined += len(boxes.bound)
+        left, points, values = examine(self.program, boxes, self.cutoff)
+        if values.min(initial=math.inf) < self.lowest:
+            self._offer(points[:, values.argmin()])
+            self._offer(polish(self.program, points[:, values.argmin()]))
+        elif descend and len(values):
+            self._offer(polish(self.program, points[:, left.bound.argmin()]))
+        return left
 
     def _offer(self, point: Floats) -> None:
         value = float(self.program.at(point[:, None])[0][0])
