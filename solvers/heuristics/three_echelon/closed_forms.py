@@ -69,7 +69,7 @@ class ClosedForms:
             short = level * T4
             owed = level * ((1 - r * T3) * T4**2 / 2 - r * T4**3 / 3)
             lost = level * ((1 - r * T3) * T4 - r * T4**2 / 2)
-        else:  # (68) and (70) to (73). The relief is (70) again, whose cube (29) prints as a square.
+        else:  # (68) and (70) to (73). The relief is (70), whose cube (29) prints as a square.
             stock = a * (T3 + (b + theta) * T3**2 / 2)
             held = relief = T3 * stock
             short = a * (T4 + b * mu1 * (T5 - mu1))
