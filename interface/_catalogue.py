@@ -1,6 +1,7 @@
 """A folder of instances, and the folder in which their results are kept."""
 
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -109,12 +110,9 @@ class _Catalogue:
     def saved(self, name: str) -> Result | None:
         """The saved result, if it is usable. A file that no batch wrote is not ours to replace."""
         place = self.location(name)
-        try:
-            text = (self._home / place).read_bytes()
-        except FileNotFoundError:
+        if not os.path.exists(self._home / place):  # noqa: PTH110 - unlike Path's, never raises.
             return None
-        except OSError as error:
-            raise InputError(f"{place}: cannot be read: {error.strerror}") from None
+        text = self.saved_json(name)
         try:
             data = json.loads(text)
         except (ValueError, RecursionError):
@@ -125,6 +123,13 @@ class _Catalogue:
             return Result.from_dict(data)
         except InputError:
             return None
+
+    def saved_json(self, name: str) -> str:
+        place = self.location(name)
+        try:
+            return (self._home / place).read_text(encoding="utf-8", errors="replace").rstrip()
+        except OSError as error:
+            raise InputError(f"{place}: cannot be read: {error.strerror}") from None
 
     def save(self, name: str, result_json: str) -> None:
         write_whole(self.location(name), result_json + "\n")

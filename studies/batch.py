@@ -60,6 +60,8 @@ class Store(Protocol):
 
     def saved(self, name: str) -> Result | None: ...
 
+    def saved_json(self, name: str) -> str: ...
+
     def save(self, name: str, result_json: str) -> None: ...
 
     def location(self, name: str) -> str: ...
@@ -190,6 +192,10 @@ class _SavedResults(Sequence[Result]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+    def json_texts(self) -> Iterator[str]:
+        """Each result's `to_json`, straight from the store."""
+        return map(self._store.saved_json, self._names)
 
     @overload
     def __getitem__(self, place: int) -> Result: ...
