@@ -1,5 +1,6 @@
 """Write the Pyomo model in a format that other solvers read."""
 
+import re
 from io import StringIO
 from pathlib import Path
 
@@ -46,10 +47,20 @@ def _nl(model: Model, target: Path) -> dict[Path, StringIO]:
 
 
 def _gms(model: Model, target: Path) -> dict[Path, StringIO]:
+    from pyomo.core.base.label import ShortNameLabeler
     from pyomo.opt import WriterFactory
 
+    # Pyomo's own labels keep letters that GAMS does not take.
+    labeler = ShortNameLabeler(
+        60,
+        suffix="_",
+        prefix="s_",
+        caseInsensitive=True,
+        legalRegex="^[a-zA-Z]",
+        labeler=lambda part: re.sub(r"\W+", "_", part.name, flags=re.ASCII).rstrip("_"),
+    )
     body = StringIO()
-    WriterFactory("gams")(model, body, lambda _: True, {"symbolic_solver_labels": True})
+    WriterFactory("gams")(model, body, lambda _: True, {"labeler": labeler})
     return {target: body}
 
 

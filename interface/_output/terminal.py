@@ -90,14 +90,26 @@ def _tightest(spelt: _Spelt) -> _Spelt:
 
 
 def _fitted(group: list[_Spelt], room: int) -> list[_Spelt]:
-    """Share out spare room: first to wrapped cells, then to wrapped headings."""
+    """Take missing room from the widest text; give spare room to cells, then to headings."""
     fitted = [_tightest(spelt) for spelt in group]
-    for wishes in ([c.width for c in group], [cell_len(c.column.heading) for c in group]):
+    if texts := [place for place, spelt in enumerate(fitted) if spelt.column.holds_text]:
+        widest = max(texts, key=lambda place: fitted[place].width)
+        width = fitted[widest].width - max(_width(fitted) - room, 0)
+        fitted[widest] = fitted[widest]._replace(width=max(width, 1))
+    headings = [spelt.column.heading for spelt in group]
+    cells = [spelt.width for spelt in group]
+    for wishes in (cells, list(map(_on_two_lines, headings)), list(map(cell_len, headings))):
         for place in sorted(range(len(group)), key=wishes.__getitem__):
             width = fitted[place].width
             extra = min(wishes[place] - width, room - _width(fitted))
             fitted[place] = fitted[place]._replace(width=width + max(extra, 0))
     return fitted
+
+
+def _on_two_lines(heading: str) -> int:
+    """The least width that takes a heading in two lines."""
+    breaks = [place for place, letter in enumerate(heading) if letter == " "]
+    return min((max(place, len(heading) - place - 1) for place in breaks), default=len(heading))
 
 
 def _width(group: Sequence[_Spelt]) -> int:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from perishlot.formulations.instance import Instance
@@ -17,6 +18,7 @@ _TOLD_IN_NOTES = ("conflict", "verification")
 
 
 def result_page(result: Result) -> Page:
+    details = _named_values("Details", _details(result))
     tables = [
         _plan(result),
         _members(result),
@@ -24,7 +26,8 @@ def result_page(result: Result) -> Page:
         _member_costs(result),
         _limits(result),
         _named_values("Added variables", result.variables),
-        _named_values("Details", _details(result)),
+        # A heuristic's details are findings; those of a search are only statistics.
+        replace(details, glance=0) if result.bound is not None else details,
     ]
     facts = [*_origin(result)]
     if result.policy is not None:
@@ -103,10 +106,15 @@ def _origin(result: Result) -> Iterator[str]:
     method = f"{result.method}, by {worker}" if worker else result.method
     yield f"Model {result.model}; method {method}; {spell(result.seconds, 'seconds')} s."
     if result.bound is not None:
-        gap = "" if result.gap is None else f", a gap of {spell(result.gap, 'share')}"
-        yield f"No plan can beat {spell(result.bound, 'money')}{gap}."
+        yield f"No plan can beat {spell(result.bound, 'money')}{_gap(result.gap)}."
     if result.claimed_objective is not None:
         yield f"The method's own figure is {spell(result.claimed_objective, 'money')}."
+
+
+def _gap(gap: float | None) -> str:
+    if not gap:
+        return ""
+    return f", a gap of {spell(gap, 'share') if gap >= 1e-4 else f'{gap:.1e}'}"
 
 
 def _is_list(value: object) -> bool:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from perishlot.formulations.errors import PerishlotWarning
@@ -101,8 +102,8 @@ def render(figure: Figure, kind: Literal["png", "svg"], dpi: int = 150) -> bytes
 
 
 def new_chart(title: str, height: float) -> Chart:
-    figure = Chart(figsize=(WIDTH, height), layout="constrained")
-    figure.suptitle(label(title, 100), x=0.008, ha="left", fontsize=12, fontweight="bold")
+    figure = Chart(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.08))
+    figure.suptitle(label(title, 100), x=0.01, ha="left", fontsize=12, fontweight="bold")
     return figure
 
 
@@ -132,7 +133,7 @@ def name_rows(axes: Axes, names: Sequence[object], width: int = 36) -> None:
 
 
 def height_for(rows: int) -> float:
-    return 1.5 + 0.3 * max(rows, 3)
+    return 1.3 + 0.32 * rows
 
 
 def legend_below(figure: Figure) -> None:

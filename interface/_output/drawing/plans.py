@@ -44,7 +44,7 @@ def stocks_chart(result: Result) -> Figure:
     across = 1 if not small else min(len(small), 3 if len(small) in (5, 6, 9) else 4)
     heights = [1.5] * len(wide) + [1.0] * math.ceil(len(small) / across)
 
-    figure = new_chart("Stock over time", 1.1 + 1.15 * sum(heights) + (len(heights) == 1))
+    figure = new_chart("Stock over time", 1.1 + 1.25 * sum(heights) + (len(heights) == 1))
     grid = figure.add_gridspec(len(heights), across, height_ratios=heights)
     for row, (name, trace) in enumerate(wide):
         _draw_stock(figure.add_subplot(grid[row, :]), label(name, 70), trace, days, canvas.BLUE)
@@ -125,8 +125,8 @@ def dated_plan_chart(plan: Study) -> Figure:
         title += f": the {canvas.MOST_ROWS} largest of {len(parties):,} parties"
         parties = parties[: canvas.MOST_ROWS]
 
-    figure = new_chart(title, canvas.height_for(len(parties)) + 1.8)
-    heights = [canvas.height_for(len(parties)) - 1.2, 1.3]
+    figure = new_chart(title, canvas.height_for(len(parties)) + 2)
+    heights = [0.1 + 0.3 * len(parties), 1.2]
     rows, totals = figure.subplots(2, sharex=True, height_ratios=heights)
     for row, party in enumerate(parties):
         _draw_runs(rows, row, by_party[party], plan[-1]["when"])

@@ -21,6 +21,10 @@ _STANDINGS = {
     "feasible": (canvas.BLUE, "o", "feasible"),
     "unknown": (canvas.RED, "X", "breaks a limit"),
 }
+_GAINS = (
+    ("gain", canvas.BLUE, "before compensation"),
+    ("gain_after", canvas.ORANGE, "after compensation"),
+)
 
 
 def compare_chart(study: Study) -> Figure:
@@ -109,38 +113,41 @@ def limit_prices_chart(study: Study) -> Figure:
 
 def gains_chart(study: Study) -> Figure:
     """The vendor against all buyers; below, on a scale of their own, the buyers who lose most."""
-    buyers = sorted((each for each in study if each["role"] == "buyer"), key=lambda b: b["gain"])
-    together = {key: sum(each[key] or 0 for each in buyers) for key in ("gain", "gain_after")}
-    name = f"all {len(buyers):,} buyers" if len(buyers) > 1 else buyers[0]["party"]
-    sides = [*(each for each in study if each["role"] != "buyer"), {"party": name, **together}]
-    panels = [sides, buyers[:MOST_ROWS]] if len(buyers) > 1 else [sides]
-    heights = [0.3 + 0.32 * len(panel) for panel in panels]
-    figure = new_chart("Who gains from the joint plan", 1.9 + sum(heights))
-    column = figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0]
-    for axes, panel in zip(column, panels, strict=True):
-        _draw_gains(axes, panel)
+    known = [each for each in study if each["gain"] is not None]
+    buyers = sorted((each for each in known if each["role"] == "buyer"), key=lambda b: b["gain"])
+    others = [each for each in known if each["role"] != "buyer"]
+    panels = {"": known}
     if len(buyers) > 1:
-        cut = len(buyers) > MOST_ROWS
-        column[1].set_title(f"the {MOST_ROWS} buyers who fare worst" if cut else "each buyer")
+        sums = {key: sum(each[key] or 0 for each in buyers) for key in ("gain", "gain_after")}
+        worst = f"the {MOST_ROWS} who fare worst" if len(buyers) > MOST_ROWS else "each buyer"
+        together = {"party": f"all {len(buyers):,} buyers", **sums}
+        panels = {"": [*others, together], worst: buyers[:MOST_ROWS]}
+    series = _GAINS if any(each["gain_after"] for each in known) else _GAINS[:1]
+
+    heights = [0.1 + (0.2 + 0.08 * len(series)) * len(panel) for panel in panels.values()]
+    figure = new_chart("Who gains from the joint plan", 1 + 0.6 * len(panels) + sum(heights))
+    column = figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0]
+    for axes, (title, panel) in zip(column, panels.items(), strict=True):
+        axes.set_title(title)
+        _draw_gains(axes, panel, series)
     unit = study.results[0].instance.time_unit
     column[-1].set_xlabel(f"gain per {unit}, against each buyer ordering alone")
     canvas.legend_below(figure)
     return figure
 
 
-def _draw_gains(axes: Axes, records: Sequence[dict[str, Any]]) -> None:
-    for key, colour, shift, name in (
-        ("gain", canvas.BLUE, -0.19, "before compensation"),
-        ("gain_after", canvas.ORANGE, 0.19, "after compensation"),
-    ):
-        rows = [row + shift for row in range(len(records))]
-        gains = [record[key] for record in records]
-        drawn = axes.barh(rows, [gain or 0 for gain in gains], 0.38, color=colour, label=name)
-        texts = ["not known" if gain is None else f"{gain:z,.2f}" for gain in gains]
-        axes.bar_label(drawn, texts, padding=3, size=7)
+def _draw_gains(
+    axes: Axes, records: Sequence[dict[str, Any]], series: Sequence[tuple[str, str, str]]
+) -> None:
+    thickness = 0.72 / len(series)
+    for place, (key, colour, name) in enumerate(series):
+        rows = [row - 0.36 + (place + 0.5) * thickness for row in range(len(records))]
+        gains = [record[key] or 0 for record in records]
+        drawn = axes.barh(rows, gains, thickness, color=colour, label=name)
+        axes.bar_label(drawn, [f"{gain:z,.2f}" for gain in gains], padding=3, size=8)
     axes.axvline(0, color=canvas.INK, linewidth=0.8)
     axes.use_sticky_edges = False
-    axes.margins(x=0.14)
+    axes.margins(x=0.16)
     canvas.name_rows(axes, [record["party"] for record in records], 28)
     number_axis(axes.xaxis)
 
