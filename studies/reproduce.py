@@ -74,7 +74,7 @@ def reproduce(
         if source in (None, figure.source)
     ]
     if not figures:
-        raise InputError(f"there are no figures from {source} for {model}")
+        raise InputError(f"there are no figures for {' and '.join(filter(None, (source, model)))}")
     return check_figures(figures, progress)
 
 
