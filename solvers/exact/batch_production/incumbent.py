@@ -9,7 +9,7 @@ from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.series import phi2
 from perishlot.solvers.exact.batch_production.options import Options
-from perishlot.solvers.exact.batch_production.region import Region
+from perishlot.solvers.exact.batch_production.region import Range, Region
 from perishlot.solvers.exact.batch_production.rows import geometric_grid
 
 # A hundredth of what a result may pass a limit by. Only a limit with min = max needs any.
@@ -53,7 +53,8 @@ class Incumbent:
         )
 
     def consider(self, counts: Floats, cycle: Floats, rate: Floats, zooms: int = 3) -> None:
-        """Tune these counts on ever finer grids within ranges of cycle time and rate."""
+        """Tune these counts on ever finer grids, around the ranges of a box."""
+        cycle, rate = _around(cycle, self._region.cycle), _around(rate, self._region.rate)
         shortest, longest = self._options.interval_range
         first, last = np.max(counts * shortest), np.min(counts * longest)
         if first > last * (1 + _OVERSTEP):
@@ -96,6 +97,14 @@ class Incumbent:
         stock = system_stock(k, demand, demand * pace, cycle, lead)
         cost = chain.setup_cost / cycle + own[:, None] + chain.vendor_stock_cost * stock
         return cost, self._region.overstep(cycle, pace, stock)
+
+
+def _around(ends: Floats, allowed: Range) -> Floats:
+    """A box's relaxation may favour counts that meet the limits only a little outside it."""
+    if len(ends) == 1:
+        return ends
+    stretch = min((ends[1] / ends[0]) ** 8, 1.3)
+    return np.clip(ends * [1 / stretch, stretch], *allowed)
 
 
 def _grid(ends: Floats, points: int) -> Floats:

@@ -19,6 +19,7 @@ from perishlot.solvers.exact.batch_production.rows import Boxes
 # Partial policies are bounded at these shifts of the price too, as shares of it.
 _SHIFTS = np.array([0, *(sign * 4.0**power for power in range(-5, 2) for sign in (1, -1))])
 _FIRST_TRIAL = 8
+_MOST_CANDIDATES = 500_000
 
 
 class Knapsack:
@@ -65,6 +66,7 @@ class Knapsack:
         extra_lead = np.where(kept[free], lead[:, free] - base_lead[:, free, None], 0)
         prices, rest = self._completions(extra_cost, extra_lead)
 
+        capacity = min(capacity, max(_MOST_CANDIDATES // int(kept.sum(axis=1).max()), 1))
         self._steps: list[tuple[Integers, Integers]] = []
         least_dropped, next_trial = math.inf, _FIRST_TRIAL
         for step, buyer in enumerate(free):

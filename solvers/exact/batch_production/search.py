@@ -20,7 +20,7 @@ from perishlot.solvers.problem import Problem
 _BUYERS_IN_A_ROUND = 500_000
 _MOST_BOXES_IN_A_ROUND = 4_000
 _MOST_OPEN_BOXES = 300_000
-_NARROWEST = 1e-12
+_NARROW, _NARROWEST = 0.02, 1e-12
 _FIRST_CAPACITY, _LAST_CAPACITY = 1_000, 256_000
 
 
@@ -129,12 +129,13 @@ class Search:
 
         # A knapsack cannot help where the width of a box, not whole counts, makes the gap.
         width_error = (1 - menus.shrink[:, 0]) * np.abs(boxes.bound)
+        narrow = np.maximum(*boxes.widths()) < _NARROW
         for row in np.argsort(boxes.bound, kind="stable").tolist():
             room = incumbent.cutoff - boxes.bound[row]
             if not room > 0 or self._problem.deadline.passed:
                 break
             hopeful = found.cheapest[row] >= incumbent.cutoff and width_error[row] < room
-            if boxes.are_points or (hopeful and incumbent.counts is not None):
+            if boxes.are_points or (hopeful and narrow[row]):
                 bound = self._knapsack(boxes.take([row]), menus.take([row]), coupling.take([row]))
                 boxes.bound[row] = np.fmax(boxes.bound[row], bound)
         return self._divide(boxes.take(incumbent.screen(boxes.bound)))
@@ -179,15 +180,13 @@ class Search:
 
     def _tune_finely(self) -> None:
         """The gap leaves the cycle time right to three digits; this makes it eight or so."""
-        incumbent, region = self.incumbent, self._region
-        if incumbent.counts is None or self._open.are_points:
-            return
-        around = np.array([0.98, 1.02])
-        cycle = np.array([incumbent.cycle])
-        if not self._problem.instance.whole_days:
-            cycle = np.clip(cycle * around, *region.cycle)
-        rate = np.clip(incumbent.rate * around, *region.rate)
-        incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
+        incumbent, boxes = self.incumbent, self._open
+        if incumbent.counts is not None and not boxes.are_points:
+            cycle, rate = (
+                value * np.array([0.999, 1.001] if ends.shape[1] == 2 else [1.0])
+                for value, ends in ((incumbent.cycle, boxes.cycle), (incumbent.rate, boxes.rate))
+            )
+            incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
 
 
 def _first_parts(low: float, high: float) -> Floats:
