@@ -66,7 +66,19 @@ def dated_plan(
         }
         for seconds, _, place in moments
     ]
-    return Study("dated_plan", records, [result], _notes(result, events))
+    notes = _notes(result, events)
+    left_out = [
+        round(head_start + (event.time + count * event.every) * unit)
+        for event, count in zip(events, counts, strict=True)
+        if event.every
+    ]
+    if moments and left_out and min(left_out) < moments[-1][0]:
+        resumes = spell(first + timedelta(seconds=min(left_out)))
+        notes.append(
+            f"The next cycle is not listed, and begins before this one ends, on {resumes}. "
+            "Give until to list everything up to a date."
+        )
+    return Study("dated_plan", records, [result], notes)
 
 
 def read_period(

@@ -56,6 +56,10 @@ def with_companions(answer: Result | Study, include: Sequence[Study]) -> list[Re
     return answers
 
 
+def title_of(study: Study) -> str:
+    return study.kind.replace("_", " ").replace("-", " ").capitalize()
+
+
 def objective_of(study: Study) -> str:
     """Such as "cost per year"."""
     return objective_name(study.results[0]) if study.results else "objective"
@@ -88,8 +92,7 @@ def _messages(records: Iterable[Record], *keys: str) -> list[str]:
 
 
 def _as_it_stands(study: Study) -> Page:
-    title = study.kind.replace("_", " ").capitalize()
-    return Page(title=title, tables=[Table("", _columns(study))])
+    return Page(title=title_of(study), tables=[Table("", _columns(study))])
 
 
 def _compare(study: Study) -> Page:
@@ -196,6 +199,12 @@ def _gains(study: Study) -> Page:
     return Page(title=f"Who gains from the joint plan, per {unit}", facts=facts, tables=[table])
 
 
+def _production_modes(study: Study) -> Page:
+    keys = "mode status objective saving production_rate deterioration_share"
+    columns = _columns(study, keys, {"deterioration_share": "share"})
+    return Page(title=f"Production modes by {objective_of(study)}", tables=[Table("", columns)])
+
+
 def _batch(study: Study) -> Page:
     """From the records alone, as the results stay on disk."""
     counts = Counter(record["status"] for record in study)
@@ -213,6 +222,7 @@ _LAYOUTS: dict[str, Callable[[Study], Page]] = {
     "frontier": _frontier,
     "gains": _gains,
     "limit_prices": _limit_prices,
+    "production_modes": _production_modes,
     "reproduce": deferred("perishlot.studies.reproduction_page", "reproduction_page"),
     "sensitivity": _sensitivity,
     "tornado": _tornado,

@@ -21,8 +21,10 @@ def json_pieces(answer: Result | Study, include: Sequence[Study] = ()) -> Iterat
         yield _json(answer.to_dict() | included) + "\n"
         return
     yield _json(answer.outline() | included).removesuffix("\n}") + ',\n  "results": ['
-    for place, result in enumerate(answer.results):
-        yield ("," if place else "") + f"\n{_json(result.to_dict())}".replace("\n", "\n    ")
+    # Results that are kept on disk are JSON already.
+    stored = getattr(answer.results, "json_texts", None)
+    for place, text in enumerate(stored() if stored else map(Result.to_json, answer.results)):
+        yield ("," if place else "") + f"\n{text.rstrip()}".replace("\n", "\n    ")
     yield "\n  ]\n}\n"
 
 

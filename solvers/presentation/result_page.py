@@ -14,6 +14,7 @@ from perishlot.solvers.result import Result
 
 _LIMITS_AT_A_GLANCE = 12
 _NAMED_AT_MOST = 4
+_NEGLIGIBLE_GAP = 1e-10
 _TOLD_IN_NOTES = ("conflict", "verification")
 
 
@@ -112,7 +113,7 @@ def _origin(result: Result) -> Iterator[str]:
 
 
 def _gap(gap: float | None) -> str:
-    if not gap:
+    if gap is None or gap < _NEGLIGIBLE_GAP:
         return ""
     return f", a gap of {spell(gap, 'share') if gap >= 1e-4 else f'{gap:.1e}'}"
 

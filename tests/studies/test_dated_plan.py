@@ -75,6 +75,13 @@ def test_until_includes_the_whole_of_its_day_and_no_more():
         assert dated_plan(priced(), START, until=last) == expected
 
 
+def test_a_cycle_that_overlaps_the_next_says_when_that_begins():
+    assert len(dated_plan(priced(), START).notes) == 1
+    result = priced({"vendor.production_rate": 160_000})
+    second_start = select(dated_plan(result, START, cycles=2), event="production start")[1]
+    assert f"{second_start['when']:%Y-%m-%d %H:%M}" in dated_plan(result, START).notes[-1]
+
+
 def test_a_plan_that_breaks_a_limit_says_so():
     assert "breaks" in dated_plan(priced({"limits.max_deliveries": 2}), START).notes[0]
 

@@ -13,7 +13,7 @@ from perishlot._output.drawing.canvas import MOST_ROWS, height_for, new_chart, n
 from perishlot.formulations.errors import InputError
 from perishlot.solvers.presentation.page import Column
 from perishlot.solvers.presentation.spelling import is_number, spell
-from perishlot.studies.presentation import objective_of
+from perishlot.studies.presentation import objective_of, title_of
 from perishlot.studies.study import Study
 
 _STANDINGS = {
@@ -165,7 +165,7 @@ def objectives_chart(study: Study) -> Figure:
     shown = [record for record in study if is_number(record.get("objective"))][:MOST_ROWS]
     if not shown:
         raise InputError(f"there is nothing to draw: no record of {study.kind} has an objective")
-    figure = new_chart(study.kind.replace("_", " ").capitalize(), height_for(len(shown)))
+    figure = new_chart(title_of(study), height_for(len(shown)))
     objectives = Column(objective_of(study), [record["objective"] for record in shown], "money")
     canvas.bars(figure.add_subplot(), [next(iter(each.values())) for each in shown], objectives)
     return figure
