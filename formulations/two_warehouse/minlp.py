@@ -9,6 +9,8 @@ from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.stocks import Stocks
 from perishlot.formulations.two_warehouse.symbols import Symbols
 
+_ROUNDING = 1e-12
+
 
 def build(instance: TwoWarehouse) -> Model:
     """Variables, quantities, the rule for renting, and the objective."""
@@ -49,12 +51,14 @@ def write_policy(instance: TwoWarehouse, policy: Policy, model: Model) -> None:
 
 def read_policy(instance: TwoWarehouse, model: Model) -> Policy:
     """The binary decides, as a solver meets the two constraints on it only to its tolerance."""
-    rents = settled_value(model.rents)
+    rents, noise = settled_value(model.rents), _ROUNDING * (model.interval.value or 0)
+    rented_time, shortage_time = (
+        time if time > noise else 0.0
+        for time in map(settled_value, (model.rented_time, model.shortage_time))
+    )
     return Policy(
-        rented_time=float(settled_value(model.rented_time)) if rents else 0.0,
-        shortage_time=float(settled_value(model.shortage_time)),
+        rented_time=rented_time if rents else 0.0,
+        shortage_time=shortage_time,
         deliveries=round(settled_value(model.deliveries)),
-        own_stock=instance.own_warehouse.capacity
-        if rents
-        else float(settled_value(model.own_stock)),
+        own_stock=instance.own_warehouse.capacity if rents else settled_value(model.own_stock),
     )

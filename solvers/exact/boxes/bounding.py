@@ -66,7 +66,9 @@ def examine(program: Program, boxes: Boxes, cutoff: float) -> Findings:
 
     blame = forms.blame[:, 0] + _total(forms.blame[:, 1:], multipliers.T / size)
     urge = shares(blame) + shares(_total(shares(forms.blame[:, 1:]), broken))
-    urge = urge + (np.abs(points - relaxed) > _WHOLE)
+    # Split on a fractional integer if that settles it, or if errors alone cannot explain the gap.
+    worth_it = (high - low <= 1) | (2 * blame.sum(axis=0) < cutoff - bound)
+    urge = urge + (worth_it & (np.abs(points - relaxed) > _WHOLE))
     alive = (bound < cutoff) & (low <= high).all(axis=0)
     return Findings(Boxes(low, high, bound, urge).chosen(alive), points[:, alive], values[alive])
 

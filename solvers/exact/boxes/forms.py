@@ -15,6 +15,7 @@ from perishlot.formulations.instance import Floats, Integers
 # Every result is widened by this share of its size, in place of directed rounding.
 _ROUNDING = 4 * np.finfo(np.float64).eps
 _LARGEST = 1e300
+_HEAVIEST = 1e60
 
 
 class Forms(NamedTuple):
@@ -90,9 +91,9 @@ def products(a: Forms, b: Forms) -> Forms:
         a.centre * b.centre + squares.sum(axis=0),
         a_size * b.error + b_size * a.error + a_reach * b_reach - np.abs(squares).sum(axis=0),
         a.centre * b.slopes + b.centre * a.slopes,
-        (a_size + a_reach / 2) * b.blame
-        + (b_size + b_reach / 2) * a.blame
-        + (a_swing * b_reach + b_swing * a_reach) / 2,
+        _finite(a_size + a_reach / 2) * b.blame
+        + _finite(b_size + b_reach / 2) * a.blame
+        + (a_swing * _finite(b_reach) + b_swing * _finite(a_reach)) / 2,
     )
 
 
@@ -118,7 +119,7 @@ def along(curve: Curve, x: Forms, constant: Floats) -> Forms:
         level + slope * (x.centre - middle) + (above + below) / 2,
         np.abs(slope) * x.error + bend,
         slope * x.slopes,
-        np.abs(slope) * x.blame + bend * shares(np.abs(x.slopes) + x.blame),
+        _finite(np.abs(slope)) * x.blame + _finite(bend) * shares(np.abs(x.slopes) + x.blame),
     )
 
 
@@ -133,11 +134,16 @@ def shares(parts: Floats) -> Floats:
     return result
 
 
+def _finite(weight: Floats) -> Floats:
+    """A weight for blame, which should keep its proportions where the error overflows."""
+    return np.fmin(weight, _HEAVIEST)
+
+
 def _settled(*parts: Any) -> Forms:
     """Let the range and the form improve each other, and allow for rounding and overflow."""
     low, high, centre, error, slopes, blame = parts
     swing = np.abs(slopes).sum(axis=0)
-    error = error + _ROUNDING * (np.abs(centre) + swing)
+    error = error + _ROUNDING * (np.abs(centre) + swing + error)
     # Where a form has overflowed, its ends are NaN and fmax and fmin pass over them.
     low = np.minimum(np.fmax(np.fmax(low, centre - swing - error), -np.inf), _LARGEST)
     high = np.maximum(np.fmin(np.fmin(high, centre + swing + error), np.inf), -_LARGEST)
@@ -146,7 +152,9 @@ def _settled(*parts: Any) -> Forms:
     half = (high - low) / 2
     useless = ~(error < half)
     if useless.any():
-        blame = np.where(useless, half * shares(np.abs(slopes) + blame), blame)
-        centre, error = np.where(useless, low + half, centre), np.where(useless, half, error)
+        causes = np.where(np.isfinite(swing), np.abs(slopes), 0) + blame
+        blame = np.where(useless, _finite(half) * shares(causes), blame)
+        centre = np.where(useless, low + half, centre)
+        error = np.where(useless, half + _ROUNDING * (np.abs(centre) + half), error)
         slopes = np.where(useless, 0, slopes)
     return Forms(low, high, centre, error, slopes, blame)

@@ -21,7 +21,9 @@ def polish(program: Program, start: Floats) -> Floats:
     if not (len(free) and np.isfinite(first).all()):
         return start
     low, high = program.low[free], program.high[free]
-    unit = np.maximum(np.abs(start[free]), (high - low) / 100)
+    # A decision's own size is its unit. One at about 0 takes that from its range instead.
+    size = np.abs(start[free])
+    unit = np.where(size > _ON_BOUND * np.minimum(high - low, 1), size, (high - low) / 100)
     scales = np.append(abs(first[0]) or 1, np.maximum(program.scales[:, 0], np.abs(first[1:])))
     limits = np.append(0, program.limits)
 
