@@ -69,6 +69,12 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    def __str__(self) -> str:
+        from perishlot.solvers.presentation.result_page import result_page
+        from perishlot.solvers.presentation.terminal import page_text
+
+        return page_text(result_page(self))
+
     def _repr_html_(self) -> str:
         from perishlot.solvers.presentation.markup import notebook_html
         from perishlot.solvers.presentation.result_page import result_page

@@ -36,10 +36,15 @@ def dated_plan(
     earliest = min((event.time for event in events), default=0.0) * unit
     head_start = _DAY * max(math.ceil(-round(earliest) / _DAY), 0)
     cycle = max((event.every or 0.0 for event in events), default=0.0)
+    # A first run that differs from the rest happens once, and takes the place of one of them.
+    opened = {(event.kind, event.party) for event in events if not event.every}
 
     def repeats(event: Event) -> int:
         if last is None:
-            return math.ceil((cycles or 1) * cycle / event.every - _ROUNDING) if event.every else 1
+            if not event.every:
+                return 1
+            turns = math.ceil((cycles or 1) * cycle / event.every - _ROUNDING)
+            return turns - ((event.kind, event.party) in opened)
         room = (last - first).total_seconds() + 0.5 - head_start - event.time * unit
         return 0 if room < 0 else math.floor(room / (event.every * unit)) + 1 if event.every else 1
 

@@ -77,7 +77,8 @@ def _columns(
 
 def _in_full(study: Study) -> Table:
     styles = {key: style_of(study.results[0].instance, key) for key in study[0] if study.results}
-    return Table("Records", columns_of(study, {**styles, **_STYLES}), glance=0)
+    special = {key: style for key, style in styles.items() if style != "number"}
+    return Table("Records", _columns(study, styles=special), glance=0)
 
 
 def _messages(records: Iterable[Record], *keys: str) -> list[str]:

@@ -41,6 +41,12 @@ class Study(list[dict[str, Any]]):
             "interrupted": self.interrupted,
         }
 
+    def __str__(self) -> str:
+        from perishlot.solvers.presentation.terminal import page_text
+        from perishlot.studies.presentation import page_of
+
+        return page_text(page_of(self))
+
     def _repr_html_(self) -> str:
         from perishlot.solvers.presentation.markup import notebook_html
         from perishlot.studies.presentation import page_of

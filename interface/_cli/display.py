@@ -21,6 +21,8 @@ BAD_INPUT = 2
 INFEASIBLE = 3
 NOTHING_FOUND = 4
 
+_HOW_TO_SEE_ALL = "; --full or --out FILE gives all"
+
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 
@@ -59,13 +61,13 @@ class Display:
             raise typer.Exit(status or BAD_INPUT)
 
     def _print_tables(self, answers: Sequence[Result | Study]) -> None:
-        from perishlot._output.terminal import print_page
+        from perishlot.solvers.presentation.terminal import print_page
         from perishlot.studies.presentation import page_of
 
         with answering() as console:
             for place, answer in enumerate(answers):
                 console.line(1 if place else 0)
-                print_page(console, page_of(answer), full=self.full)
+                print_page(console, page_of(answer), full=self.full, hint=_HOW_TO_SEE_ALL)
 
     def _write(self, answer: Result | Study, include: Sequence[Study], path: Path) -> bool:
         """One file that fails does not cost the others."""

@@ -13,7 +13,6 @@ from perishlot._cli.app import command
 from perishlot._cli.display import JsonOption
 from perishlot._cli.streams import answering, print_plain, stdout_to_stderr, tell
 from perishlot._output.atomic import check_output, write_whole
-from perishlot._output.terminal import print_page
 from perishlot.data.examples import example_names, example_text
 from perishlot.formulations.errors import InputError, suggestion
 from perishlot.formulations.registry import model_names
@@ -21,6 +20,7 @@ from perishlot.solvers.backends.bundled import PYOMO_PREFIX, pyomo_backend
 from perishlot.solvers.catalogue import methods_for
 from perishlot.solvers.method import Method
 from perishlot.solvers.presentation.page import Page, Table, columns_of
+from perishlot.solvers.presentation.terminal import print_page
 from perishlot.solvers.result import to_plain
 
 
@@ -77,7 +77,7 @@ def _list_examples(as_json: bool) -> None:
 def solvers(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[pyomo:NAME]...", help="Solvers to look for through Pyomo too."),
+        typer.Argument(metavar="pyomo:NAME", help="Solvers to look for through Pyomo too."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -96,6 +96,9 @@ def compare(
         study = perishlot.compare(inputs.load(), methods, progress=progress, **search.keywords())
         if verify:
             study.results = [perishlot.verify(result) for result in study.results]
+            for record, result in zip(study, study.results, strict=True):
+                if result.status != record["status"]:
+                    record.update(status=result.status, gap_to_best=None)
     display.finish(study)
 
 

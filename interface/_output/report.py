@@ -28,6 +28,7 @@ h3 { margin: 0 0 .4rem; font-size: 1.05rem }
 p { margin: .1rem 0; color: #57606a }
 ul { margin: 1rem 0; padding: .6rem 1rem .6rem 2rem; background: #f6f8fa; border-radius: 6px }
 img { display: block; width: 100%; margin: 1.75rem 0 }
+summary { margin: 1rem 0 .4rem; font-weight: 600; cursor: pointer }
 footer { margin-top: 3rem; font-size: .85rem }
 .status { padding: .05em .5em; border: 2px solid; border-radius: 1em; font-size: .65em;
   vertical-align: .2em; margin-right: .3em }
@@ -80,15 +81,19 @@ def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
     yield from (f"<p>{escaped(fact)}</p>" for fact in page.facts)
     if page.notes:
         yield "<ul>" + "".join(f"<li>{escaped(note)}</li>" for note in page.notes) + "</ul>"
+    tables = [table for table in page.tables if table.glance != 0]
     if isinstance(answer, Result):
-        yield _tables([table for table in page.tables if table.glance != 0])
+        # The plan and the costs are short, and fit side by side.
+        yield _tables(sorted(tables, key=lambda table: table.glance is not None))
         if answer.objective is not None:
             yield _picture(partial(plot, answer))
             yield _picture(partial(costs_chart, answer))
-        yield _tables([table for table in page.tables if table.glance == 0])
     elif answer:
         yield _picture(partial(plot, answer), under=page.title)
-        yield _tables(page.tables)
+        yield _tables(tables)
+    for table in page.tables:
+        if table.glance == 0:
+            yield f"<details><summary>{escaped(table.title)}</summary>{_rows(table)}</details>"
     yield "</section>\n"
 
 
@@ -96,10 +101,14 @@ def _tables(tables: Sequence[Table]) -> str:
     blocks = [
         "<div>"
         + (f"<h3>{escaped(table.title)}</h3>" if table.title else "")
-        + f'<div class="rows" tabindex="0">{table_html(table, _MOST_ROWS)}</div></div>\n'
+        + f"{_rows(table)}</div>\n"
         for table in tables
     ]
     return f'<div class="tables">{"".join(blocks)}</div>' if blocks else ""
+
+
+def _rows(table: Table) -> str:
+    return f'<div class="rows" tabindex="0">{table_html(table, _MOST_ROWS)}</div>'
 
 
 def _picture(draw: Callable[[], Figure], under: str = "") -> str:

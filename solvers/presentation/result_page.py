@@ -15,7 +15,7 @@ from perishlot.solvers.result import Result
 _LIMITS_AT_A_GLANCE = 12
 _NAMED_AT_MOST = 4
 _NEGLIGIBLE_GAP = 1e-10
-_TOLD_IN_NOTES = ("conflict", "verification")
+_TOLD_IN_WORDS = ("conflict", "verification", "objective_without_extension")
 
 
 def result_page(result: Result) -> Page:
@@ -108,6 +108,8 @@ def _origin(result: Result) -> Iterator[str]:
     yield f"Model {result.model}; method {method}; {spell(result.seconds, 'seconds')} s."
     if result.bound is not None:
         yield f"No plan can beat {spell(result.bound, 'money')}{_gap(result.gap)}."
+    if (own := result.details.get("objective_without_extension")) is not None:
+        yield f"Without the extension's terms: {spell(own, 'money')}, which the costs add up to."
     if result.claimed_objective is not None:
         yield f"The method's own figure is {spell(result.claimed_objective, 'money')}."
 
@@ -246,8 +248,8 @@ def _named_values(title: str, values: Mapping[str, Any]) -> Table:
 
 
 def _details(result: Result) -> dict[str, Any]:
-    """Without those that a note has put into words."""
-    details = {key: value for key, value in result.details.items() if key not in _TOLD_IN_NOTES}
+    """Without those that a note or a fact puts into words."""
+    details = {key: value for key, value in result.details.items() if key not in _TOLD_IN_WORDS}
     return dict(_flattened(details))
 
 

@@ -5,8 +5,8 @@ from rich.cells import cell_len
 from rich.console import Console
 
 import perishlot
-from perishlot._output.terminal import print_page
 from perishlot.solvers.presentation.spelling import spell
+from perishlot.solvers.presentation.terminal import print_page
 from perishlot.studies.presentation import page_of
 from tests.interface.answers import ONE_OF_EACH_MODEL, STUDIES, awkward, started, study, thousand
 
@@ -67,6 +67,20 @@ def test_a_thousand_buyers_fit_a_few_screens_unless_all_are_asked_for():
     binding = sum(check.binding for check in thousand().limits)
     assert f"Binding: max_deliveries ({binding} times)." in text
     assert "Outlet 1000 " in printed(thousand(), full=True)
+
+
+def test_print_gives_the_tables():
+    assert str(started("wong-s1")).splitlines() == printed(started("wong-s1"), 100).splitlines()
+    assert str(study("compare")).startswith("Methods compared by cost per year\n")
+
+
+def test_what_an_extension_adds_is_told_apart_from_the_costs():
+    def levy(model):
+        model.objective.expr += 1000
+
+    plain = started("wong-s1")
+    text = printed(perishlot.evaluate(plain.instance, plain, extend=levy))
+    assert f"Without the extension's terms: {plain.objective:,.2f}" in text
 
 
 def test_a_study_of_a_users_own_kind_is_shown_as_it_stands():

@@ -10,6 +10,7 @@ from tests.interface.answers import ONE_OF_EACH_MODEL, started
 
 START = date(2027, 3, 1)
 DELIVERIES = [3, 4, 5, 6, 6]
+BACKLOGGED = {"stock_time": 1.8, "idle_shortage_time": 0.14, "price": 27.5}
 
 
 def priced(overrides=None):
@@ -66,6 +67,12 @@ def test_an_instant_batch_is_made_before_it_is_delivered():
         "delivery",
     ]
     assert plan[2]["when"] == datetime(2027, 3, 1)
+
+
+def test_a_first_run_that_differs_counts_as_one_cycle():
+    plan = dated_plan(perishlot.evaluate(perishlot.load("ghiami-4-1"), BACKLOGGED), START, cycles=2)
+    assert [each["event"] for each in plan] == ["production start", "production stop"] * 2
+    assert plan[0]["quantity"] < plan[2]["quantity"]
 
 
 def test_until_includes_the_whole_of_its_day_and_no_more():

@@ -96,7 +96,7 @@ def _draw_stock(
     axes.set_xlim(min(trace.times[0], 0) - 0.005 * days, 1.005 * days or 1)
     axes.set_ylim(0, 1.08 * max(float(trace.levels.max()), 0) or 1)
     number_axis(axes.xaxis, ticks=ticks)
-    number_axis(axes.yaxis, ticks=3)
+    number_axis(axes.yaxis, ticks=max(ticks // 2, 3))
 
 
 def costs_chart(result: Result) -> Figure:
@@ -172,4 +172,4 @@ def _draw_daily_totals(axes: Axes, plan: Study) -> None:
     verb = {"delivery": "delivered", "purchase": "bought"}.get(kind, "put into production")
     axes.set_title(f"units {verb} each day, all parties")
     axes.set_ylim(bottom=0)
-    number_axis(axes.yaxis, ticks=3)
+    number_axis(axes.yaxis, ticks=4)

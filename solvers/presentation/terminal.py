@@ -1,6 +1,7 @@
 """A page in the terminal. Rich is given `Text`, never a string that it would read as markup."""
 
 from collections.abc import Iterator, Sequence
+from io import StringIO
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from perishlot.solvers.presentation.spelling import shortened, spell_column
 
 _COLOURS = {"good": "green", "fair": "yellow", "bad": "red"}
 _GUTTER = 2
+_TEXT_WIDTH = 100
 _NARROWEST_WRAP = 20
 _LONGEST_TEXT = 400
 
@@ -26,8 +28,17 @@ class _Spelt(NamedTuple):
     width: int
 
 
-def print_page(console: Console, page: Page, *, full: bool = False) -> None:
-    """Print a page; unless `full`, only as many rows as can be taken in at a glance."""
+def page_text(page: Page) -> str:
+    """A page without colour, for `print`."""
+    stream = StringIO()
+    print_page(
+        Console(file=stream, width=_TEXT_WIDTH, force_terminal=False, force_jupyter=False), page
+    )
+    return stream.getvalue().rstrip()
+
+
+def print_page(console: Console, page: Page, *, full: bool = False, hint: str = "") -> None:
+    """Unless `full`, print only the rows that a glance takes in, and `hint` at the others."""
     heading = _text(console, page.headline, "bold")
     if page.status:
         heading.stylize(_colour(page.status), 0, len(page.status))
@@ -36,7 +47,7 @@ def print_page(console: Console, page: Page, *, full: bool = False) -> None:
         _print_wrapped(console, fact)
     for table in page.tables:
         if full or table.glance != 0:
-            _print_table(console, table, None if full else table.glance)
+            _print_table(console, table, None if full else table.glance, hint)
     if page.notes:
         console.print()
     for note in page.notes:
@@ -51,7 +62,7 @@ def _print_wrapped(console: Console, text: str, bullet: str = "") -> None:
     console.out(bullet + f"\n{' ' * len(bullet)}".join(lines), highlight=False)
 
 
-def _print_table(console: Console, table: Table, most_rows: int | None) -> None:
+def _print_table(console: Console, table: Table, most_rows: int | None, hint: str) -> None:
     shown = table.head(most_rows)
     columns = [_spelt(console, column) for column in shown.columns]
     for place, group in enumerate(_groups(columns, shown.labels, console.width)):
@@ -60,7 +71,7 @@ def _print_table(console: Console, table: Table, most_rows: int | None) -> None:
             console.print(_text(console, table.title, "bold"))
         console.print(Segments(_lines(console, group, totalled=shown.totalled)), crop=False)
     if more := len(table) - len(shown):
-        console.print(Text(f"{rows_left_out(more)}; --full or --out FILE gives all", "dim"))
+        console.print(Text(rows_left_out(more) + hint, "dim"))
 
 
 def _spelt(console: Console, column: Column) -> _Spelt:
