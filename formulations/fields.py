@@ -43,11 +43,16 @@ _Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Number = Annotated[_Real, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[_Real, Field(ge=0, le=LARGEST)]
 Positive = Annotated[_Real, Field(ge=SMALLEST, le=LARGEST)]
-Time = Annotated[NonNegative, BeforeValidator(read_time, json_schema_input_type=float | str)]
-PositiveTime = Annotated[Positive, BeforeValidator(read_time, json_schema_input_type=float | str)]
-Share = Annotated[
-    _Real, Field(ge=0, le=1), BeforeValidator(read_share, json_schema_input_type=float | str)
-]
+# What the JSON Schema allows where text may stand for a number.
+_NUMERAL = r"^\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*"
+_TimeText = Annotated[str, Field(pattern=_NUMERAL + r"[A-Za-z]+\s*$", examples=["10 days"])]
+_ShareText = Annotated[str, Field(pattern=_NUMERAL + r"%\s*$", examples=["5%"])]
+_InfinityText = Annotated[str, Field(pattern=r"^\s*(\+?[Ii][Nn][Ff]|∞)", examples=["inf"])]
+_Fraction = Annotated[_Real, Field(ge=0, le=1)]
+
+Time = Annotated[NonNegative, BeforeValidator(read_time, NonNegative | _TimeText)]
+PositiveTime = Annotated[Positive, BeforeValidator(read_time, Positive | _TimeText)]
+Share = Annotated[_Fraction, BeforeValidator(read_share, _Fraction | _ShareText)]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**6), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(strict=True, max_length=500), AfterValidator(_visible)]
@@ -77,12 +82,12 @@ def _value_or_range(value: object) -> float | tuple[float, float]:
 
 
 PositiveOrInfinite = Annotated[
-    float, PlainValidator(_positive_or_infinite, json_schema_input_type=float | str)
+    float, PlainValidator(_positive_or_infinite, Positive | _InfinityText)
 ]
 # A positive number or infinity; or a finite [low, high], which makes the field a decision.
 ValueOrRange = Annotated[
     float | tuple[float, float],
-    PlainValidator(_value_or_range, json_schema_input_type=float | str | tuple[float, float]),
+    PlainValidator(_value_or_range, Positive | _InfinityText | tuple[Positive, Positive]),
 ]
 
 

@@ -10,8 +10,9 @@ from perishlot.formulations.errors import InputError, suggestion
 
 _MOST_SHOWN = 10
 _LONGEST_SHOWN = 60
-# Control codes, line separators, the marks that reorder text, and halves of surrogate pairs.
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control codes, line separators, the marks that reorder text, and what is no character.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_NUMERAL = re.compile(r"'-?\d++\.?\d*'")
 
 Location = tuple[int | str, ...]
 
@@ -63,6 +64,8 @@ def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
             return "should not be empty"
         case "model_type" | "dict_type":
             wanted = "should be a table of keys and values"
+        case "float_type" | "int_type" if _NUMERAL.fullmatch(repr(finding["input"])):
+            wanted = "should be a number without quotes"
         case "tuple_type":
             wanted = "should be a list"
         case "greater_than_equal" if finding["input"] <= 0 < finding["ctx"]["ge"] < 1:
@@ -98,8 +101,12 @@ def dotted(location: Location, values: Any) -> str:
             values = None
         if isinstance(step, str):
             key += f".{excerpt(step)}"
-        elif isinstance(values, Mapping) and isinstance(values.get("name"), str):
+        elif isinstance(values, Mapping) and _is_name(values.get("name")):
             key += f".{excerpt(values['name'])}"
         else:
             key += f"[{step + 1}]"
     return key.removeprefix(".")
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and bool(value.strip())

@@ -108,7 +108,9 @@ def _as_text(cell: object) -> object:
     """A name as it was typed, though a spreadsheet took it for a number or a date."""
     if isinstance(cell, str):
         # ="007" is how exports keep a spreadsheet from dropping the zeros.
-        return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+        text = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+        # A no-break space looks like any other, so nobody would type one in --set.
+        return text.replace("\u00a0", " ")
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
     return str(cell) if isinstance(cell, int | float | date | time) else cell

@@ -38,7 +38,8 @@ def decode(
     # Some exports pad the end with zeros, or close it with the end-of-file code of DOS.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(_NOT_TEXT)
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{_NOT_TEXT}: line {line} holds a zero byte")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

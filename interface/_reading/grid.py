@@ -1,5 +1,6 @@
 """Find the table in a sheet's rows, among titles, empty rows and notes."""
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 
@@ -8,6 +9,8 @@ from perishlot.formulations.errors import InputError
 from perishlot.formulations.mistakes import excerpt
 from perishlot.formulations.tables.headings import Headings
 from perishlot.formulations.tables.table import Table
+
+_COMMENT = re.compile(r"#|//|[\W_]+$")
 
 Rows = Sequence[Sequence[object]]
 
@@ -67,8 +70,8 @@ def _lone_text(row: Sequence[object]) -> str:
 
 
 def _notes(rows: Rows, places: Sequence[int]) -> list[int]:
-    """Rows of one text: comments that start with #, and footnotes after an empty row."""
-    comments = [place for place in places if _lone_text(rows[place]).startswith("#")]
+    """Rows of one text: comments and rules, such as # or ----, and footnotes after an empty row."""
+    comments = [place for place in places if _COMMENT.match(_lone_text(rows[place]))]
     start = len(places)
     while start and _lone_text(rows[places[start - 1]]):
         start -= 1

@@ -13,10 +13,10 @@ from perishlot._reading.files import FilePath, naming
 from perishlot._reading.options import TableFile, TableOptions
 from perishlot.data.examples import example_names, example_text
 from perishlot.formulations.errors import InputError, suggestion
-from perishlot.formulations.instance import INSTANCE_FORMAT, Instance
+from perishlot.formulations.instance import Instance
 from perishlot.formulations.mistakes import excerpt
 from perishlot.formulations.overrides import apply_overrides
-from perishlot.formulations.registry import formulation_named, instance_from
+from perishlot.formulations.registry import instance_from, instance_type
 from perishlot.formulations.units import unit_in
 
 
@@ -81,7 +81,8 @@ def read_instance(
     chosen = TableOptions(**_given(options))
     with _naming(source):
         data, files = _read_source(source, chosen.encoding)
-        model = _model_of(data, overrides)
+        head = {key: overrides[key] for key in ("format", "model") if key in overrides}
+        model = instance_type(apply_overrides(data, head))
         field = model.member_field or ""
         # A row can be addressed by name only once the table has been read.
         in_rows = {key: value for key, value in overrides.items() if _is_under(key, field)}
@@ -121,13 +122,6 @@ def _read_source(
         )
     path = _noted(source)
     return read_document(source, encoding), [path]
-
-
-def _model_of(data: Mapping[str, Any], overrides: Mapping[str, object]) -> type[Instance]:
-    head = {**data, **{key: overrides[key] for key in ("format", "model") if key in overrides}}
-    if "model" not in head or head.get("format", INSTANCE_FORMAT) != INSTANCE_FORMAT:
-        instance_from(head)  # This says what is wrong, before any table is read.
-    return formulation_named(head["model"]).instance
 
 
 def _given_table(model: type[Instance], tables: Mapping[str, object]) -> object:

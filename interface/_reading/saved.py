@@ -2,7 +2,10 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from perishlot._reading.documents import read_document
 from perishlot._reading.files import FilePath, naming
@@ -46,7 +49,24 @@ def _result_from(data: Mapping[str, Any]) -> Result:
         if len(results) != 1 or not isinstance(results[0], Mapping):
             raise InputError(f"holds a study of {len(results):,} results, where one is needed")
         data = results[0]
-    return Result.from_dict(data)
+    result = Result.from_dict(data)
+    if not isinstance(result.policy, Policy | None):
+        raise InputError("policy: should be a table of keys and values")
+    typed = {
+        field.name: _typed(field.name, field.type, getattr(result, field.name))
+        for field in fields(Result)
+        if field.name not in ("policy", "limits", "instance")
+    }
+    return replace(result, **typed)
+
+
+def _typed(name: str, kind: Any, value: object) -> Any:
+    """A saved value as its field's type, since the file may have been edited."""
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        wanted = error.errors()[0]["msg"].removeprefix("Input ")
+        raise InputError(f"{name}: {wanted}") from None
 
 
 def _carried_over(
