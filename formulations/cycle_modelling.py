@@ -11,7 +11,7 @@ from perishlot.formulations.modelling import define
 
 
 def add_cycle(model: Model, instance: CyclicInstance, members: Any) -> None:
-    """Add `cycle_time` T, `deliveries` n_i and `interval` t_i = T/n_i, with the calendar's rules.
+    """Add `cycle_time` T, `deliveries` n_i, `interval` T/n_i and `frequency` n_i/T, with the rules.
 
     Whole days: T and every t_i, counted in days, are integers.
     Common deliveries: each n_i equals the one before it.
@@ -31,6 +31,7 @@ def add_cycle(model: Model, instance: CyclicInstance, members: Any) -> None:
         over=members,
         bounds=(least_interval, longest),
     )
+    define(model, "frequency", lambda i: count[i] / cycle, over=members)
     if instance.whole_days:
         fewest_days, most_days = instance.schedule.day_range(instance.day)
         days = define(

@@ -11,6 +11,7 @@ from perishlot.formulations.instance import Policy
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.assessment import Assessment, assess
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.narrowing import Narrowing
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
@@ -51,6 +52,8 @@ class Problem(Generic[InstanceT]):
         self.seed = seed
         self.best: Assessment | None = None
         """The best feasible policy offered so far. It is the answer after Ctrl-C."""
+        self.narrowing: Narrowing | None = None
+        """Left by an exact search for the back ends that `auto` runs after it."""
         self._progress = progress
 
     @cached_property

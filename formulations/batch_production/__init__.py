@@ -25,5 +25,6 @@ FORMULATION = Formulation(
     simulate=deferred(f"{__name__}.simulation", "simulate"),
     timeline=deferred(f"{__name__}.timeline", "timeline"),
     costs_alone=deferred(f"{__name__}.alone", "costs_alone"),
+    capacity_key="vendor.production_rate",
     method_alone="buyer-led",
 )

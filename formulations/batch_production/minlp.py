@@ -28,7 +28,7 @@ def build(instance: BatchProduction) -> Model:
         model.production_rate = pyo.Var(bounds=(slowest, fastest))
     else:
         model.production_rate = pyo.Param(initialize=fastest, within=pyo.Any)
-    T, n, t = model.cycle_time, model.deliveries, model.interval
+    T, t, f = model.cycle_time, model.interval, model.frequency
     P = model.production_rate if slowest < fastest else fastest
 
     # Each buyer's quantities
@@ -43,7 +43,7 @@ def build(instance: BatchProduction) -> Model:
 
     def buyer_cost(i: str) -> Expression:
         stock_cost = buyer[i].holding_cost + k * buyer[i].deterioration_cost
-        return buyer[i].ordering_cost * n[i] / T + stock_cost * B[i]
+        return buyer[i].ordering_cost * f[i] + stock_cost * B[i]
 
     define(model, "buyer_cost", buyer_cost, over=buyers)
 
@@ -51,20 +51,20 @@ def build(instance: BatchProduction) -> Model:
     most_lead = longest_lead(k, D / slowest, D / fastest, longest)
     w = define(model, "lead_time", over_rate(sum(q.values()), P), bounds=(0, most_lead))
     stock = system_stock(k, D, over_rate(D, P), T, w, D / slowest, longest, most_lead)
-    I = define(model, "system_stock", stock, bounds=(0, None))
+    I = define(model, "system_stock", stock, shape="convex", bounds=(0, None))
     define(model, "vendor_stock", I - sum(B.values()))
-    define(model, "delivery_rate", sum(n.values()) / T)
+    define(model, "delivery_rate", sum(f.values()))
     define(model, "waste_rate", k * I)
-    define(model, "deterioration_share", 1 - D / (D + k * I))
+    define(model, "deterioration_share", 1 - D / (D + k * I), shape="concave")
     define(model, "batch_size", T * (D + k * I))
     define(model, "production_time", over_rate(model.batch_size, P))
     define(model, "utilization", over_rate(D + k * I, P))
 
     # A buyer takes q_i/t_i = D_i + k B_i units per time unit.
-    per_cycle = vendor.setup_cost + sum(buyer[i].shipping_cost * n[i] for i in buyers)
+    fixed = vendor.setup_cost / T + sum(buyer[i].shipping_cost * f[i] for i in buyers)
     per_unit = sum(buyer[i].unit_shipping_cost * (buyer[i].demand_rate + k * B[i]) for i in buyers)
     stock_cost = vendor.holding_cost + k * vendor.deterioration_cost
-    define(model, "vendor_cost", per_cycle / T + per_unit + stock_cost * model.vendor_stock)
+    define(model, "vendor_cost", fixed + per_unit + stock_cost * model.vendor_stock)
     define(model, "total_cost", model.vendor_cost + sum(model.buyer_cost.values()))
 
     # Constraints: the batch is made within the cycle exactly when rho + k w <= 1.

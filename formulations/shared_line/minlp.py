@@ -23,7 +23,7 @@ def build(instance: SharedLine) -> Model:
     model = pyo.ConcreteModel(name=instance.model)
     model.products = products = pyo.Set(initialize=list(product))
     add_cycle(model, instance, products)
-    T, n, t = model.cycle_time, model.deliveries, model.interval
+    T, t, f = model.cycle_time, model.interval, model.frequency
 
     # Each product's quantities. The lead w_i is the time taken to make its first lot.
     def stock(i: str) -> Expression:
@@ -50,25 +50,25 @@ def build(instance: SharedLine) -> Model:
 
     def buyer_part(i: str) -> Expression:
         stock_cost = product[i].holding_cost + k[i] * product[i].deterioration_cost
-        return product[i].ordering_cost * n[i] / T + stock_cost * B[i]
+        return product[i].ordering_cost * f[i] + stock_cost * B[i]
 
     # The buyer takes q_i/t_i = D_i + k_i B_i units per time unit.
     def vendor_part(i: str) -> Expression:
         each = product[i]
-        per_cycle = each.setup_cost + each.shipping_cost * n[i]
+        fixed = each.setup_cost / T + each.shipping_cost * f[i]
         per_unit = each.unit_shipping_cost * (D[i] + k[i] * B[i])
         stock_cost = each.vendor_holding_cost + k[i] * each.vendor_deterioration_cost
-        return per_cycle / T + per_unit + stock_cost * V[i]
+        return fixed + per_unit + stock_cost * V[i]
 
     bought = define(model, "product_buyer_cost", buyer_part, over=products)
     cost = define(model, "product_cost", lambda i: bought[i] + vendor_part(i), over=products)
 
     # The line's quantities
     demand, setting_up = sum(D.values()), sum(each.setup_time for each in instance.products)
-    define(model, "delivery_rate", sum(n.values()) / T)
+    define(model, "delivery_rate", sum(f.values()))
     define(model, "utilization", setting_up / T + sum(over_rate(output[i], P[i]) for i in products))
     waste = define(model, "waste_rate", sum(k[i] * I[i] for i in products), bounds=(0, None))
-    define(model, "deterioration_share", 1 - demand / (demand + waste))
+    define(model, "deterioration_share", 1 - demand / (demand + waste), shape="concave")
     define(model, "buyer_cost", sum(bought.values()))
     define(model, "total_cost", sum(cost.values()))
     define(model, "vendor_cost", model.total_cost - model.buyer_cost)

@@ -52,7 +52,7 @@ class Algebra:
         try:
             return self.translate(node)
         except NotApplicableError as lack:
-            raise NotApplicableError(f"model.{component.name} {lack}") from None
+            raise type(lack)(f"model.{component.name} {lack}") from None
 
     def _power(self, base: Any, exponent: Any) -> Any:
         if isinstance(exponent, float):

@@ -25,7 +25,7 @@ Condition = Limit | Addition
 def conditions_of(problem: Problem[Any]) -> list[Condition]:
     conditions: list[Condition] = list(problem.instance.stated_limits())
     if problem.extension:
-        edits = problem.extension._edits
+        edits = problem.extension.edits
         conditions += [
             Addition(f"model.{variable.name}", low, variable, high)
             for variable, low, high in edits.narrowed

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression, identify_variables
+from pyomo.core.expr import SumExpression, identify_variables, replace_expressions
 
 from perishlot.formulations.assembly import settled_value, value_or_none, write_policy
 from perishlot.formulations.formulation import Expression, Model
@@ -24,7 +24,7 @@ class Extension:
         self.changes_objective = edits.objective_changed
         self.maximises: bool = edits.objective.sense == pyo.maximize
         self._blueprint = blueprint
-        self._edits = edits
+        self.edits = edits
         # Equal bounds keep a fixing in force while policies are written into the model.
         for variable in model.component_data_objects(pyo.Var):
             if variable.fixed:
@@ -40,6 +40,11 @@ class Extension:
         for constraint in self._open_constraints:
             used |= added_in(constraint.body)
         self._variables = list(used.values())
+
+    @property
+    def variable_names(self) -> list[str]:
+        """The added variables that a constraint or the objective uses."""
+        return [variable.name for variable in self._variables]
 
     def values_in(self, solved: Model) -> dict[str, float] | None:
         """The values of the added variables in this model or a clone, if all have one."""
@@ -61,7 +66,7 @@ class Extension:
                 return judged
         from perishlot.solvers.backends.scip.completion import complete
 
-        best = complete(self._variables, self._open_constraints, self._edits.objective, deadline)
+        best = complete(self._variables, self._open_constraints, self.edits.objective, deadline)
         return self._judge_with(verdict, best)
 
     def _judge_with(self, verdict: Assessment, variables: Mapping[str, float] | None) -> Assessment:
@@ -69,19 +74,21 @@ class Extension:
             value = None if variables is None else variables[variable.name]
             variable.set_value(value, skip_validation=True)
         checks = list(verdict.checks)
-        for variable, low, high in self._edits.narrowed:
+        for variable, low, high in self.edits.narrowed:
             checks += _check(variable.name, variable, low, high)
-        for constraint in self._edits.constraints:
+        for constraint in self.edits.constraints:
             checks += _check(constraint.name, constraint.body, constraint.lb, constraint.ub)
 
-        objective = verdict.objective
-        if self.changes_objective:
-            extended = value_or_none(self._edits.objective.expr)
-            plain = value_or_none(self._blueprint.objective)
-            objective = (
-                math.nan if extended is None or plain is None else (objective - plain + extended)
-            )
+        objective = self._objective(verdict.objective)
         return replace(verdict, objective=objective, checks=checks, variables=variables or {})
+
+    def _objective(self, exact: float) -> float:
+        """The extended objective, with the evaluator's figure in place of the model's own."""
+        if not self.changes_objective:
+            return exact
+        own, extended = self._blueprint.objective, self.edits.objective.expr
+        value = value_or_none(replace_expressions(extended, {id(own): exact}))
+        return math.nan if value is None else value
 
 
 def _check(name: str, body: Expression, low: float | None, high: float | None) -> list[LimitCheck]:

@@ -1,5 +1,73 @@
+"""HiGHS on a model with a repeating cycle: a proof for whole days, a scan for continuous time."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from perishlot.formulations.cycle import CyclicInstance
 from perishlot.formulations.errors import NotApplicableError
+from perishlot.solvers.backends.cycles import cycle_range, day_counts
+from perishlot.solvers.backends.highs.search import search
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+_SCANS = ((None, 49), (1.35, 31), (1.03, 13))  # How far around the best cycle, and how many points.
+_FIRST_COUNTS = 24
 
 
-def run(problem):
-    raise NotApplicableError("under construction")
+def run(problem: Problem[Any]) -> Outcome:
+    instance = problem.instance
+    if not isinstance(instance, CyclicInstance):
+        raise NotApplicableError(f"{instance.model} is not linear at a fixed cycle time; use scip")
+    start = problem.formulation.start(instance)
+    for key in dict(start).keys() - {"cycle_time", "deliveries"}:
+        if problem.model.component(key).is_variable_type():
+            raise NotApplicableError(f"{key} is a decision, and the model is not linear in it")
+    problem.offer(start)
+    shortest, longest = cycle_range(instance, problem.model)
+    most = instance.schedule.max_deliveries
+    if shortest > longest:
+        return Outcome(infeasible=True, solver_status="infeasible")
+    try:
+        if instance.whole_days:
+            days = np.arange(round(shortest / instance.day), round(longest / instance.day) + 1)
+            return search(problem, days * instance.day, [day_counts(each, most) for each in days])
+        if shortest == longest:
+            return search(problem, np.array([shortest]), [range(1, most + 1)])
+        return _scan(problem, shortest, longest)
+    except TimeoutError:
+        return Outcome(solver_status="time limit")
+
+
+def _scan(problem: Problem[Any], shortest: float, longest: float) -> Outcome:
+    allowed = problem.instance.schedule.max_deliveries
+    most = min(_FIRST_COUNTS, allowed)
+    for reach, points in _SCANS:
+        low, high = shortest, longest
+        if reach and problem.best:
+            cycle = problem.best.policy["cycle_time"]
+            low, high = max(low, cycle / reach), min(high, cycle * reach)
+        while True:
+            search(problem, np.geomspace(low, high, points), [range(1, most + 1)] * points)
+            used = max(problem.best.policy["deliveries"]) if problem.best else most
+            if used < most or most >= min(allowed, 2_000):
+                break
+            most = min(4 * most, allowed)
+        if problem.best is None:
+            break
+    _polish(problem, shortest, longest)
+    note = "HiGHS tried a grid of cycle times, which proves nothing about those between."
+    return Outcome(solver_status="scanned", notes=[note])
+
+
+def _polish(problem: Problem[Any], shortest: float, longest: float) -> None:
+    """Move the best policy's cycle time by ever smaller steps, for as long as that pays."""
+    step = 0.01
+    while problem.best and step > 1e-8 and not problem.deadline.passed:
+        before = problem.best
+        for factor in (math.exp(step), math.exp(-step)):
+            cycle = min(max(before.policy["cycle_time"] * factor, shortest), longest)
+            problem.offer(before.policy.model_copy(update={"cycle_time": cycle}))
+        if problem.best is before:
+            step /= 3

@@ -48,7 +48,7 @@ def ascend(
     # The nearest tangents left and right of the peak: price, bound, slope, and the price at which
     # the response there would be content. NaN until one is known.
     left, right = np.full((2, 4, size), np.nan)
-    for step in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS if size else 0):
         cost, lead = respond(rows, price)
         term, wanted = coupling.conjugate(price[:, None])
         bounds = cost + price[:, None] * lead + term

@@ -8,9 +8,9 @@ from perishlot.formulations.batch_production.instance import Policy
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.series import phi2
-from perishlot.solvers.exact.batch_production.options import Options
+from perishlot.solvers.exact.batch_production.options import Menus, Options
 from perishlot.solvers.exact.batch_production.region import Range, Region
-from perishlot.solvers.exact.batch_production.rows import geometric_grid
+from perishlot.solvers.exact.batch_production.rows import Boxes, geometric_grid
 
 # A hundredth of what a result may pass a limit by. Only a limit with min = max needs any.
 _OVERSTEP = 1e-9
@@ -51,6 +51,13 @@ class Incumbent:
         return Policy(
             cycle_time=self.cycle, deliveries=tuple(counts.tolist()), production_rate=self.rate
         )
+
+    def consider_response(self, box: Boxes, menu: Menus, price: float) -> None:
+        """Consider the counts that the buyers choose at this price, at each corner of one box."""
+        counts, cost, lead = self._options.table(menu, price)
+        choices = np.where(cost < np.inf, cost + price * lead, np.inf).argmin(axis=2)
+        for choice in {choice.tobytes(): choice for choice in choices}.values():
+            self.consider(counts[choice], box.cycle[0], box.rate[0])
 
     def consider(self, counts: Floats, cycle: Floats, rate: Floats, zooms: int = 3) -> None:
         """Tune these counts on ever finer grids, around the ranges of a box."""

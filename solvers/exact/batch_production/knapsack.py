@@ -22,6 +22,26 @@ _FIRST_TRIAL = 8
 _MOST_CANDIDATES = 500_000
 
 
+def option_bounds(
+    options: Options, menu: Menus, coupling: Coupling, price: float, cutoff: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Counts, their costs and leads, and a bound [buyer, count] on the policies that use each.
+
+    Any count that is left out has a bound of `cutoff` or more.
+    """
+    term = options.fixed_cost(menu) + coupling.conjugate(np.array([[price]]))[0]
+    stretch = 1
+    while True:
+        counts, cost, lead = options.table(menu, price, stretch)
+        priced = np.where(cost < np.inf, cost + price * lead, np.inf)
+        least = priced.min(axis=2, keepdims=True)
+        at_corners = priced - least + least.sum(axis=1, keepdims=True) + term.T[:, :, None]
+        bounds = at_corners.min(axis=0)
+        if not ((bounds[:, -1] < cutoff) & (menu.most[0] > counts[-1])).any():
+            return counts, cost, lead, bounds
+        stretch *= 2
+
+
 class Knapsack:
     """One box's buyers. Arrays of partial policies are [policy, corner]."""
 
@@ -48,7 +68,9 @@ class Knapsack:
     def solve(self, capacity: int) -> float:
         """A bound for the box. `capacity` is the most partial policies to hold at once."""
         incumbent = self._incumbent
-        self._counts, cost, lead, bounds = self._option_bounds()
+        self._counts, cost, lead, bounds = option_bounds(
+            self._options, self._menu, self._coupling, self._price, incumbent.cutoff
+        )
         kept = incumbent.screen(bounds)
         if not kept.any(axis=1).all():
             return math.inf
@@ -95,23 +117,6 @@ class Knapsack:
                 if self._try_complete(costs, leads) < incumbent.cutoff:
                     return -math.inf  # No list of policies can close this box: it is too wide.
         return min(least_dropped, self._try_complete(costs, leads))
-
-    def _option_bounds(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Counts, their costs and leads, and a bound [buyer, count] on policies that use each."""
-        price, menu = self._price, self._menu
-        term = self._options.fixed_cost(menu) + self._coupling.conjugate(np.array([[price]]))[0]
-        stretch = 1
-        while True:
-            counts, cost, lead = self._options.table(menu, price, stretch)
-            priced = np.where(cost < np.inf, cost + price * lead, np.inf)
-            least = priced.min(axis=2, keepdims=True)
-            bounds = (priced - least + least.sum(axis=1, keepdims=True) + term.T[:, :, None]).min(
-                axis=0
-            )
-            # Counts beyond the table are dearer than its last, so that must be out of the running.
-            if not ((bounds[:, -1] < self._incumbent.cutoff) & (menu.most[0] > counts[-1])).any():
-                return counts, cost, lead, bounds
-            stretch *= 2
 
     def _completions(self, extra_cost: Floats, extra_lead: Floats) -> tuple[Floats, Floats]:
         """Prices, and [price, step, corner] the least that the later buyers and coupling add."""

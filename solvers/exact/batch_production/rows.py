@@ -1,5 +1,6 @@
 """Records of arrays that run over boxes along their first axis."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from perishlot.formulations.instance import Floats
+from perishlot.solvers.exact.batch_production.region import ROUNDING
 
 
 @dataclass
@@ -29,6 +31,17 @@ class Boxes(Rows):
     bound: Floats
     price: Floats
     """The multiplier on the lead w that gave the bound; NaN until one is known."""
+
+    @classmethod
+    def grid(cls, cycles: Floats, rates: Floats) -> Self:
+        """Every range of cycle times with every range of rates. No cost is below 0."""
+        count = len(cycles) * len(rates)
+        return cls(
+            cycle=np.repeat(cycles, len(rates), axis=0),
+            rate=np.tile(rates, (len(cycles), 1)),
+            bound=np.zeros(count),
+            price=np.full(count, np.nan),
+        )
 
     def __len__(self) -> int:
         return len(self.bound)
@@ -74,3 +87,12 @@ def geometric_grid(low: Floats, high: Floats, points: int) -> Floats:
 def geometric_parts(ends: Floats, parts: int) -> Floats:
     edges = geometric_grid(ends[:, 0], ends[:, 1], parts + 1)
     return np.stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()], axis=1)
+
+
+def first_parts(low: float, high: float) -> Floats:
+    """A range in parts narrow enough to bound: none if it is empty, and one end if a point."""
+    if low > high * (1 + ROUNDING):
+        return np.empty((0, 1))
+    if low >= high:
+        return np.array([[high]])
+    return geometric_parts(np.array([[low, high]]), min(math.ceil(2 * math.log(high / low)), 40))

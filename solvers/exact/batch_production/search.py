@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Floats
 from perishlot.solvers.exact.batch_production.coupling import Coupling
-from perishlot.solvers.exact.batch_production.dual import ascend
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import Knapsack
-from perishlot.solvers.exact.batch_production.options import Menus, Options
-from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
-from perishlot.solvers.exact.batch_production.rows import Boxes, geometric_parts
+from perishlot.solvers.exact.batch_production.options import Menus
+from perishlot.solvers.exact.batch_production.reductions import Reductions
+from perishlot.solvers.exact.batch_production.region import ROUNDING
+from perishlot.solvers.exact.batch_production.relaxation import Relaxation
+from perishlot.solvers.exact.batch_production.rows import Boxes, first_parts
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
@@ -34,15 +33,15 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
             if policy := search.incumbent.policy():
                 problem.offer(policy)
             raise
+    problem.narrowing = Reductions(problem, search.relaxation)
     return search.outcome()
 
 
 class Search:
     def __init__(self, problem: Problem[BatchProduction]) -> None:
         self._problem = problem
-        self._chain = Chain.of(problem.instance)
-        self._region = Region(problem.instance, self._chain)
-        self._options = Options(problem.instance, self._chain, self._region)
+        self.relaxation = Relaxation(problem.instance, problem.deadline)
+        self._options, self._region = self.relaxation.options, self.relaxation.region
         self.incumbent = Incumbent(self._options, self._region, problem.gap)
         self._open = self._first_boxes()
         self._least_abandoned = math.inf
@@ -82,50 +81,22 @@ class Search:
             days = np.arange(max(first, 1), longest / instance.day * (1 + ROUNDING))
             cycles = days[:, None] * instance.day
         else:
-            cycles = _first_parts(shortest, longest)
-        rates = _first_parts(*region.rate)
-        count = len(cycles) * len(rates)
-        return Boxes(
-            cycle=np.repeat(cycles, len(rates), axis=0),
-            rate=np.tile(rates, (len(cycles), 1)),
-            bound=np.zeros(count),
-            price=np.full(count, np.nan),
-        )
+            cycles = first_parts(shortest, longest)
+        return Boxes.grid(cycles, first_parts(*region.rate))
 
     def _work_on(self, boxes: Boxes) -> Boxes:
         """Bound some boxes and look for policies in them. Returns what is left of them."""
         self._visited += len(boxes)
-        options, incumbent = self._options, self.incumbent
-        menus, coupling = options.menus(boxes), Coupling.over(boxes, self._chain, self._region)
-        empty = (menus.fewest > menus.most).any(axis=1) | coupling.excludes(
-            options.lead_at(menus, menus.most), options.lead_at(menus, menus.fewest)
-        )
-        boxes.bound = np.where(empty, np.inf, np.fmax(boxes.bound, self._floor(boxes, coupling)))
-        rows = np.flatnonzero(incumbent.screen(boxes.bound))
-        boxes, menus, coupling = boxes.take(rows), menus.take(rows), coupling.take(rows)
-        if not len(boxes):
-            return boxes
-
-        def consider(row: int, price: float) -> None:
-            self._consider_response(boxes.take([row]), menus.take([row]), price)
-
-        first_price = coupling.slope(0.0).mean(axis=1)
-        found = ascend(
-            lambda some, price: options.respond(menus.take(some), price),
-            coupling,
-            np.where(np.isnan(boxes.price), first_price, boxes.price),
-            incumbent,
-            self._problem.deadline,
-            on_response=consider if boxes.are_points else None,
-        )
-        boxes.bound, boxes.price = np.fmax(boxes.bound, found.bound), found.price
-        if not boxes.are_points:
-            row = int(found.cheapest.argmin())
-            if found.cheapest[row] < incumbent.cost:
-                consider(row, found.cheapest_price[row])
-            row = int(boxes.bound.argmin())
-            if boxes.bound[row] < incumbent.cutoff:
-                consider(row, boxes.price[row])
+        incumbent = self.incumbent
+        boxes, menus, coupling, found = self.relaxation.bound(boxes, incumbent, improve=True)
+        if len(boxes) and not boxes.are_points:
+            for values, prices, needed in (
+                (found.cheapest, found.cheapest_price, incumbent.cost),
+                (boxes.bound, boxes.price, incumbent.cutoff),
+            ):
+                row = int(values.argmin())
+                if values[row] < needed:
+                    incumbent.consider_response(boxes.take([row]), menus.take([row]), prices[row])
 
         # A knapsack cannot help where the width of a box, not whole counts, makes the gap.
         width_error = (1 - menus.shrink[:, 0]) * np.abs(boxes.bound)
@@ -139,21 +110,6 @@ class Search:
                 bound = self._knapsack(boxes.take([row]), menus.take([row]), coupling.take([row]))
                 boxes.bound[row] = np.fmax(boxes.bound[row], bound)
         return self._divide(boxes.take(incumbent.screen(boxes.bound)))
-
-    def _floor(self, boxes: Boxes, coupling: Coupling) -> Floats:
-        """One delivery each, and the least stock there can be, held wherever that is cheapest."""
-        chain = self._chain
-        per_cycle = chain.setup_cost + chain.delivery_cost.sum()
-        stock_cost = min(chain.vendor_stock_cost, chain.stock_cost.min())
-        held = stock_cost * coupling.least_stock[:, 0] if stock_cost else 0
-        floor: Floats = per_cycle / boxes.cycle[:, -1] + chain.base_shipping + held
-        return floor
-
-    def _consider_response(self, box: Boxes, menu: Menus, price: float) -> None:
-        counts, cost, lead = self._options.table(menu, price)
-        choices = np.where(cost < np.inf, cost + price * lead, np.inf).argmin(axis=2)
-        for choice in {choice.tobytes(): choice for choice in choices}.values():
-            self.incumbent.consider(counts[choice], box.cycle[0], box.rate[0])
 
     def _knapsack(self, box: Boxes, menu: Menus, coupling: Coupling) -> float:
         """A box that is not a point gets one try, as splitting it helps too."""
@@ -187,11 +143,3 @@ class Search:
                 for value, ends in ((incumbent.cycle, boxes.cycle), (incumbent.rate, boxes.rate))
             )
             incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
-
-
-def _first_parts(low: float, high: float) -> Floats:
-    if low > high * (1 + ROUNDING):
-        return np.empty((0, 1))
-    if low >= high:
-        return np.array([[high]])
-    return geometric_parts(np.array([[low, high]]), min(math.ceil(2 * math.log(high / low)), 40))
