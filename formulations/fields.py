@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     TypeAdapter,
     ValidationError,
@@ -88,6 +89,7 @@ PositiveOrInfinite = Annotated[
 ValueOrRange = Annotated[
     float | tuple[float, float],
     PlainValidator(_value_or_range, Positive | _InfinityText | tuple[Positive, Positive]),
+    PlainSerializer(lambda value: value),
 ]
 
 

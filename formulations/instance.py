@@ -166,7 +166,8 @@ class Instance(Fields):
         >>> chain.buyers[2].demand_rate
         900.0
         """
-        return self.from_dict(apply_overrides(self.to_dict(), overrides))
+        data = apply_overrides(self.to_dict(), overrides)
+        return self.from_dict(self._from_keywords(data) if self.member_field in overrides else data)
 
 
 class Policy(Fields):

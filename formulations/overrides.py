@@ -63,7 +63,9 @@ def _in_table(table: Mapping[str, Any], path: str, value: object, key: str) -> d
     inner = changed.get(head, {})
     if not rest:
         changed[head] = value
-        if value is None:
+        # A limit that was never there stays as None, so that a misspelt one is still refused.
+        is_limit = head.startswith(("max_", "min_")) and not key.startswith("schedule.")
+        if value is None and (head in table or not is_limit):
             del changed[head]
     elif isinstance(inner, Mapping):
         changed[head] = _in_table(inner, rest, value, key)
