@@ -28,4 +28,5 @@ FORMULATION = Formulation(
     simulate=deferred(f"{__name__}.simulation", "simulate"),
     timeline=deferred(f"{__name__}.timeline", "timeline"),
     costs_alone=deferred(f"{__name__}.alone", "costs_alone"),
+    method_alone="buyer-led",
 )

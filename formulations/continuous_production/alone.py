@@ -1,0 +1,97 @@
+"""The intervals that a buyer's own limits allow, and the one it would choose for itself."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.instance import ContinuousProduction
+from perishlot.formulations.instance import Floats
+from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, boundary, rules_of
+
+RISING = ("interval", "lot_size", "shipment_size", "supply_rate", "buyer_stock", "transit_stock")
+"""The quantities of a buyer that never fall as its interval grows."""
+
+_TRIALS = 48
+_MOST_ROUNDS = 30
+_STEP = 1 + 1e-6
+
+
+def costs_alone(instance: ContinuousProduction) -> Floats:
+    """Each buyer's `buyer_cost` at `intervals_alone`.
+
+    >>> import perishlot
+    >>> costs_alone(perishlot.load("wong-3-1")).round(2).tolist()
+    [707.94]
+    """
+    with np.errstate(all="ignore"):
+        account = Flow.of(instance).account(intervals_alone(instance))
+        return account.buyer_cost(account.supply_rate.sum())
+
+
+def intervals_alone(instance: ContinuousProduction) -> Floats:
+    """Each buyer's best interval on the calendar, within its limits on the `RISING` quantities.
+
+    Where its costs depend on the production rate, each is the best reply to the others' choices.
+    """
+    flow, day = Flow.of(instance), instance.day
+    shortest, longest = allowed_intervals(instance, flow)
+    if instance.whole_days:
+        shortest, longest = (days * day for days in whole_days_in(shortest, longest, day))
+    longest = np.maximum(shortest, longest)
+    supply = flow.demand
+
+    def cost(interval: Floats) -> Floats:
+        account = flow.account(interval)
+        return account.buyer_cost(supply.sum() - supply + account.supply_rate)
+
+    for _ in range(_MOST_ROUNDS if any(each.depends_on_rate for each in instance.buyers) else 1):
+        best = cheapest(cost, shortest, longest)
+        with np.errstate(all="ignore"):
+            # The slope jumps at the end of the fresh period, where bisection only comes close.
+            kink = np.clip(flow.fresh_period, shortest, longest)
+            best = np.where(cost(kink) < cost(best), kink, best)
+            if instance.whole_days:
+                below, above = (
+                    np.clip(whole(best / day) * day, shortest, longest)
+                    for whole in (np.floor, np.ceil)
+                )
+                best = np.where(cost(above) < cost(below), above, below)
+            before, supply = supply, flow.account(best).supply_rate
+        if np.allclose(before, supply, rtol=1e-9, atol=0):
+            break
+    return best
+
+
+def allowed_intervals(instance: ContinuousProduction, flow: Flow) -> tuple[Floats, Floats]:
+    """Each buyer's shortest and longest interval. They cross where its limits conflict."""
+    shortest, longest = (np.full_like(flow.demand, end) for end in instance.interval_range)
+    outside = shortest / 2, longest * 2
+
+    def edge(rule: Rule) -> Floats:
+        def comes_before(interval: Floats) -> np.ndarray:
+            value: Floats = getattr(flow.account(interval), rule.quantity)
+            return value <= rule.bound if rule.upper else value < rule.bound
+
+        return boundary(comes_before, *outside)[0 if rule.upper else 1]
+
+    for rule in rules_of(instance, WHOLE_DAY_SLACK if instance.whole_days else 0):
+        if rule.quantity in RISING and rule.upper:
+            longest = np.minimum(longest, edge(rule))
+        elif rule.quantity in RISING:
+            shortest = np.maximum(shortest, edge(rule))
+    return shortest, longest
+
+
+def whole_days_in(shortest: Floats, longest: Floats, day: float) -> tuple[Floats, Floats]:
+    return np.ceil(shortest / day * (1 - 1e-12)), np.floor(longest / day * (1 + 1e-12))
+
+
+def cheapest(cost: Callable[[Floats], Floats], shortest: Floats, longest: Floats) -> Floats:
+    """Each buyer's interval of lowest cost: the best of a grid, then bisection on the slope."""
+    trials = np.geomspace(shortest, longest, _TRIALS)
+    with np.errstate(all="ignore"):
+        best = np.nan_to_num(cost(trials), nan=np.inf).argmin(axis=0)
+    around = np.clip([best - 1, best + 1], 0, _TRIALS - 1)
+    low, high = np.take_along_axis(trials, around, axis=0)
+    return boundary(lambda t: cost(t * _STEP) < cost(t / _STEP), low, high)[0]

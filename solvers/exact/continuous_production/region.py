@@ -1,0 +1,143 @@
+"""The limits of continuous production, and what they make of ranges of rate and intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.continuous_production.alone import (
+    RISING,
+    allowed_intervals,
+    cheapest,
+    whole_days_in,
+)
+from perishlot.formulations.continuous_production.flow import Account, Flow, Stocks
+from perishlot.formulations.continuous_production.instance import ContinuousProduction
+from perishlot.formulations.instance import Floats
+from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, boundary, rules_of
+from perishlot.solvers.exact.choices.menu import (
+    HUGE,
+    Menu,
+    envelope,
+    in_terms_of_waste,
+    row_excess,
+)
+
+_ROUNDING = 1e-13
+_COSTS = {"vendor_cost": Account.vendor_cost, "total_cost": Account.joint_cost}
+
+
+class Box(NamedTuple):
+    """Ranges of the production rate and of each buyer's interval."""
+
+    slowest: float
+    fastest: float
+    shortest: Floats
+    longest: Floats
+
+
+class Region:
+    """Limits on a buyer narrow its interval; the others are on sums over the buyers."""
+
+    def __init__(self, instance: ContinuousProduction) -> None:
+        self.flow = flow = Flow.of(instance)
+        self.rate_matters = instance.costs_depend_on_rate
+        self._day = instance.day if instance.whole_days else None
+        self._sums: list[Rule] = []
+        self.ignored: set[str] = set()
+        """Lower limits on costs, and a limit on a buyer's cost that depends on the others."""
+
+        demand = float(flow.demand.sum())
+        box = Box(demand, HUGE, *allowed_intervals(instance, flow))
+        slack = WHOLE_DAY_SLACK if instance.whole_days else _ROUNDING
+        buyers_interact = any(buyer.depends_on_rate for buyer in instance.buyers)
+        for rule in in_terms_of_waste(rules_of(instance, slack), demand):
+            if rule.quantity.endswith("_cost") and not rule.upper:
+                self.ignored.add(f"min_{rule.quantity}")
+            elif rule.quantity == "buyer_cost" and buyers_interact:
+                self.ignored.add("max_buyer_cost")
+            elif rule.quantity == "buyer_cost":
+                box = self._affordable(box, rule)
+            elif rule.quantity not in RISING:
+                self._sums.append(rule)
+            if rule.quantity == "waste_rate" and rule.upper:
+                box = box._replace(fastest=min(box.fastest, demand + float(rule.bound)))
+        self.box = box
+
+    def tighten(self, box: Box) -> Box | None:
+        """The box without the rates and intervals that contradict each other; None if empty."""
+        flow, (slowest, fastest, shortest, longest) = self.flow, box
+        if flow.deterioration_rate:
+            least, most = (np.fmin(flow.account(t).supply_rate, HUGE) for t in (shortest, longest))
+            slowest, fastest = max(slowest, least.sum()), min(fastest, most.sum())
+            if slowest > fastest * (1 + _ROUNDING):
+                return None
+            if fastest < HUGE:
+                spare = fastest * (1 + _ROUNDING) - least.sum()
+                longest = np.minimum(longest, self._interval_for(least + spare))
+            needed = most - (most.sum() * (1 + _ROUNDING) - slowest)
+            shortest = np.where(needed > least, self._interval_for(needed), shortest)
+        else:
+            fastest = slowest
+        if self._day:
+            shortest, longest = (n * self._day for n in whole_days_in(shortest, longest, self._day))
+        if (shortest > longest * (1 + 1e-9)).any():
+            return None
+        return Box(slowest, max(slowest, fastest), shortest, np.maximum(shortest, longest))
+
+    def menu_of_days(self, box: Box) -> tuple[Menu, Floats]:
+        """Each whole day in the box as an option, and its interval [option, buyer]."""
+        assert self._day
+        fewest, most = np.round(box.shortest / self._day), np.round(box.longest / self._day)
+        days = fewest + np.arange((most - fewest).max() + 1)[:, None]
+        account = self.flow.account(days * self._day)
+        return self._menu(box, account, account, days <= most), account.interval
+
+    def menu_of_cells(self, box: Box, cuts: Floats) -> tuple[Menu, Floats]:
+        """Both ends of each cell between the `cuts` as options, priced by lines in 1/t."""
+        flow, first, last = self.flow, cuts[:-1], cuts[1:]
+        at_cuts, halfway = np.array(flow.stocks(cuts)), flow.stocks(2 / (1 / first + 1 / last))
+        lines = envelope(at_cuts[:, :-1], np.array(halfway), at_cuts[:, 1:])
+        intervals = np.concatenate([first, last])
+        low, high = (Account(flow, intervals, Stocks(*np.hstack(list(ends)))) for ends in lines)
+        return self._menu(box, low, high, np.full(intervals.shape, True)), intervals
+
+    def _menu(self, box: Box, low: Account, high: Account, allowed: np.ndarray) -> Menu:
+        """The ends are the box's two rates, between which every cost is a line in 1/P."""
+        spans = self.rate_matters and box.slowest < box.fastest
+        rates = np.array([box.slowest, box.fastest][: 1 + spans])[:, None, None]
+        setup = self.flow.setup_cost_rate / len(box.shortest)
+
+        def parts(rule: Rule) -> Floats:
+            if rule.quantity in _COSTS:
+                return _COSTS[rule.quantity](low, rates) + setup
+            values: Floats = getattr(low if rule.upper else high, rule.quantity)
+            return values
+
+        excess = [row_excess(rule, parts(rule)) for rule in self._sums]
+        if spans:
+            # A higher rate makes stock cheaper, so the buyers have to account for it. P lies
+            # above its tangent in 1/P.
+            middle = np.sqrt(box.slowest * box.fastest)
+            needed = middle * (2 - middle / rates) if middle < 1.5 * box.slowest else box.slowest
+            excess.append((needed / len(box.shortest) - high.supply_rate) / box.slowest - _ROUNDING)
+        return Menu.of(low.joint_cost(rates) + setup, excess, allowed)
+
+    def _interval_for(self, supply_rate: Floats) -> Floats:
+        flow = self.flow
+        decay = np.log(supply_rate / flow.demand) / flow.deterioration_rate
+        return flow.fresh_period + decay - flow.transit_time
+
+    def _affordable(self, box: Box, rule: Rule) -> Box:
+        """The intervals at which each buyer's cost, which is convex in 1/t, is within its limit."""
+
+        def cost(interval: Floats) -> Floats:
+            return self.flow.account(interval).buyer_cost(1.0)
+
+        shortest, longest = box.shortest, np.maximum(box.shortest, box.longest)
+        best = cheapest(cost, shortest, longest)
+        shortest = boundary(lambda t: cost(t) > rule.bound, shortest, best)[1]
+        longest = np.minimum(
+            boundary(lambda t: cost(t) <= rule.bound, best, longest)[0], box.longest
+        )
+        beyond_reach = rule.excess(cost(best)) > WHOLE_DAY_SLACK
+        return box._replace(shortest=shortest, longest=np.where(beyond_reach, 0, longest))
