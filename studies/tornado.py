@@ -67,7 +67,11 @@ def _record(
     values: list[float | None],
     ends: list[Answer],
 ) -> dict[str, Any]:
-    objectives = [each for each in map(objective_of, (base, *ends)) if each is not None]
+    objectives = [each for each in map(objective_of, ends) if each is not None]
+    centre = objective_of(base)
+    # A central plan that falls short of its optimum would widen every swing.
+    if centre is not None and (status_of(base) == "optimal" or len(objectives) < 2):
+        objectives.append(centre)
     return {
         "parameter": key,
         "base_value": number_at(instance, key),
@@ -78,6 +82,6 @@ def _record(
         "high_status": status_of(ends[1]),
         "low_objective": objective_of(ends[0]),
         "high_objective": objective_of(ends[1]),
-        "base_objective": objective_of(base),
+        "base_objective": centre,
         "swing": max(objectives) - min(objectives) if len(objectives) > 1 else None,
     }

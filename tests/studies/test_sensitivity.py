@@ -97,3 +97,13 @@ def test_tornado_needs_no_more_solves_for_more_buyers():
 def test_the_step_is_a_share(shop, by):
     with pytest.raises(InputError, match="by: "):
         sensitivity(shop(), by=by)
+
+
+def test_a_poor_central_plan_does_not_widen_the_swings(shop):
+    def uneven(problem):
+        return perishlot.Outcome(policy={"lot_size": 10.0 if problem.instance == centre else 100.0})
+
+    centre = shop(decay=0.5)
+    perishlot.register_method(perishlot.Method(name="uneven", run=uneven))
+    swings = {each["parameter"]: each["swing"] for each in sensitivity(centre, method="uneven")}
+    assert (swings["holding_cost"], swings["decay"]) == pytest.approx((40, 0))
