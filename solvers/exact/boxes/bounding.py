@@ -64,13 +64,24 @@ def examine(program: Program, boxes: Boxes, cutoff: float) -> Findings:
     points = np.where(program.integer[:, None], np.round(relaxed), relaxed)
     values, broken = program.at(points)
 
-    blame = forms.blame[:, 0] + _total(forms.blame[:, 1:], multipliers.T / size)
-    urge = shares(blame) + shares(_total(shares(forms.blame[:, 1:]), broken))
+    urge = _urge(forms, multipliers.T / size, broken, cutoff - bound)
     # Split on a fractional integer if that settles it, or if errors alone cannot explain the gap.
-    worth_it = (high - low <= 1) | (2 * blame.sum(axis=0) < cutoff - bound)
+    worth_it = (high - low <= 1) | (urge.sum(axis=0) < 0.99)
     urge = urge + (worth_it & (np.abs(points - relaxed) > _WHOLE))
     alive = (bound < cutoff) & (low <= high).all(axis=0)
     return Findings(Boxes(low, high, bound, urge).chosen(alive), points[:, alive], values[alive])
+
+
+def _urge(forms: Forms, prices: Floats, broken: NDArray[np.bool_], gap: Floats) -> Floats:
+    """Each decision's part in the errors that matter, which fades as they do.
+
+    The Lagrangian's error counts against the gap, and a broken constraint's against its own swing.
+    """
+    error = forms.error[0] + _total(forms.error[None, 1:], prices)[0]
+    blame = forms.blame[:, 0] + _total(forms.blame[:, 1:], prices)
+    vague = np.fmin(1, forms.error[1:] / np.abs(forms.slopes[:, 1:]).sum(axis=0))
+    unsettled = _total(shares(forms.blame[:, 1:]), broken * vague)
+    return shares(blame) * np.fmin(1, 2 * error / gap) + unsettled
 
 
 def _relaxed_constraints(forms: Forms, limits: Floats) -> tuple[Floats, Floats, Floats]:
@@ -101,7 +112,7 @@ def _unscaled(boxes: Boxes, scaled: Floats) -> Floats:
     return np.where(scaled >= 1, boxes.high, inside)
 
 
-def _total(blame: Floats, weights: Floats | NDArray[np.bool_]) -> Floats:
+def _total(blame: Floats, weights: Floats) -> Floats:
     """The weighted sum over constraints, of which those with no weight may be infinite."""
     total: Floats = np.where(weights > 0, blame * weights, 0).sum(axis=1)
     return total

@@ -12,6 +12,8 @@ from perishlot.solvers.exact.boxes.program import Program
 _STEP = 1e-5
 _MOST_ITERATIONS = 30
 _ON_BOUND = 1e-10
+# Keeps the two sides of an equation from contradicting each other by a rounding error.
+_SLACK = 1e-12
 
 
 def polish(program: Program, start: Floats) -> Floats:
@@ -24,8 +26,9 @@ def polish(program: Program, start: Floats) -> Floats:
     # A decision's own size is its unit. One at about 0 takes that from its range instead.
     size = np.abs(start[free])
     unit = np.where(size > _ON_BOUND * np.minimum(high - low, 1), size, (high - low) / 100)
-    scales = np.append(abs(first[0]) or 1, np.maximum(program.scales[:, 0], np.abs(first[1:])))
     limits = np.append(0, program.limits)
+    scales = np.maximum(np.abs(first), np.where(limits == 0, 1, np.abs(limits)))
+    scales[0] = abs(first[0]) or 1
 
     @lru_cache(maxsize=1)
     def outputs(*scaled: float) -> tuple[Floats, Floats]:
@@ -41,7 +44,7 @@ def polish(program: Program, start: Floats) -> Floats:
 
     constraints = {
         "type": "ineq",
-        "fun": lambda x: _ON_BOUND / 100 - outputs(*x)[0][1:],
+        "fun": lambda x: _SLACK - outputs(*x)[0][1:],
         "jac": lambda x: -outputs(*x)[1][1:],
     }
     with warnings.catch_warnings():

@@ -1,7 +1,7 @@
 """A Pyomo model as functions of its decisions alone, with every definition substituted."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,6 +19,8 @@ from perishlot.solvers.exact.boxes.tape import Tape
 _MOST_DECISIONS = 12
 # Well inside the tolerance with which a policy is judged.
 _TOLERANCE = 1e-9
+# A quantity held to 0 may rise with the square of a decision, which any real tolerance would free.
+_TOLERANCE_AT_ZERO = 1e-15
 
 _FUNCTIONS = {
     "exp": lambda x: x.apply("exp"),
@@ -27,6 +29,12 @@ _FUNCTIONS = {
     "sqrt": lambda x: x**0.5,
     "abs": lambda x: x.apply("abs"),
 }
+
+
+class _Row(NamedTuple):
+    node: int
+    limit: float
+    tolerance: float
 
 
 class Program:
@@ -42,7 +50,7 @@ class Program:
         self._algebra = Algebra(self._term, _FUNCTIONS, self._graph.total)
         self._terms: dict[int, Term | float] = {}
         self._defined: list[tuple[Any, Expression]] = []
-        self._rows: list[tuple[int, float]] = []
+        self._rows: list[_Row] = []
 
         constraints = model.component_data_objects(pyo.Constraint, active=True)
         own = model.component("definitions")
@@ -54,9 +62,9 @@ class Program:
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
 
-        self.tape = Tape(self._graph, [self._node(goal), *(node for node, _ in self._rows)])
-        self.limits = np.array([limit for _, limit in self._rows])[:, None]
-        self.scales = np.where(self.limits == 0, 1, np.abs(self.limits))
+        self.tape = Tape(self._graph, [self._node(goal), *(row.node for row in self._rows)])
+        self.limits = np.array([row.limit for row in self._rows])[:, None]
+        self._tolerances = np.array([row.tolerance for row in self._rows])[:, None]
         self.integer = np.array([each.is_integer() for each in self.decisions], dtype=bool)
         low, high = np.array([each.bounds for each in self.decisions], dtype=np.float64).T
         self.low: Floats = np.where(self.integer, np.ceil(low), low)
@@ -65,7 +73,7 @@ class Program:
     def at(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The objective at each point, infinite where one is broken; and the broken constraints."""
         values = self.tape.values(points)
-        broken = ~(values[1:] <= self.limits + _TOLERANCE * self.scales)
+        broken = ~(values[1:] <= self.limits + self._tolerances)
         return np.where(broken.any(axis=0) | ~np.isfinite(values[0]), np.inf, values[0]), broken
 
     def load(self, point: Floats) -> None:
@@ -82,7 +90,9 @@ class Program:
                 if self._can_define(variable, formula):
                     self._define(variable, formula)
                     return
-        self._bound(self._algebra.translate(constraint.body), constraint.lb, constraint.ub)
+        body = self._algebra.translate(constraint.body)
+        alone = isinstance(body, Term) and len(body.weights) == 1
+        self._bound(body, constraint.lb, constraint.ub, _TOLERANCE_AT_ZERO if alone else _TOLERANCE)
 
     def _can_define(self, variable: Any, formula: Expression) -> bool:
         return (
@@ -96,7 +106,7 @@ class Program:
     def _define(self, variable: Any, formula: Expression) -> None:
         term = self._algebra.translate(formula)
         low, high = variable.bounds
-        self._bound(term, low, high)
+        self._bound(term, low, high, _TOLERANCE)
         if isinstance(term, Term) and (low, high) != (None, None):
             term = term.apply(
                 "clip", -math.inf if low is None else low, math.inf if high is None else high
@@ -104,9 +114,11 @@ class Program:
         self._terms[id(variable)] = term
         self._defined.append((variable, formula))
 
-    def _bound(self, term: Term | float, low: float | None, high: float | None) -> None:
+    def _bound(
+        self, term: Term | float, low: float | None, high: float | None, at_zero: float
+    ) -> None:
         self._rows += [
-            (self._node(term * sign), side * sign)
+            _Row(self._node(term * sign), side * sign, _TOLERANCE * abs(side) or at_zero)
             for side, sign in ((low, -1.0), (high, 1.0))
             if side is not None
         ]
