@@ -21,6 +21,8 @@ Value: TypeAlias = Any
 """A number, an array of numbers, or a Pyomo expression."""
 
 _SERIES_LENGTH = 14
+# Changes nothing over any time that a field can hold, and would overflow as a divisor.
+_NO_RATE = 1e-100
 
 
 class Arithmetic(Protocol):
@@ -59,7 +61,7 @@ class Numbers:
         """
         ordered, highest = sorted(rates), max(rates)
         spread, order = highest - ordered[0], len(rates) - 1
-        if spread == 0:
+        if spread < _NO_RATE:
             return np.exp(highest * time) * time**order / math.factorial(order)
         if order == 1:
             return np.exp(highest * time) * -np.expm1(-spread * time) / spread
@@ -72,7 +74,7 @@ class Numbers:
         )
 
     def time_to_empty(self, cover: Value, rate: float) -> Value:
-        return np.log1p(rate * cover) / rate if rate else cover
+        return cover if rate < _NO_RATE else np.log1p(rate * cover) / rate
 
     def name(self, name: str, formula: Value, low: float | None = None) -> Value:
         self.named[name] = formula

@@ -1,7 +1,7 @@
 """A Pyomo model as functions of its decisions alone, with every definition substituted."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,8 +19,6 @@ from perishlot.solvers.exact.boxes.tape import Tape
 _MOST_DECISIONS = 12
 # Well inside the tolerance with which a policy is judged.
 _TOLERANCE = 1e-9
-# A quantity held to 0 may rise with the square of a decision, which any real tolerance would free.
-_TOLERANCE_AT_ZERO = 1e-15
 
 _FUNCTIONS = {
     "exp": lambda x: x.apply("exp"),
@@ -29,12 +27,6 @@ _FUNCTIONS = {
     "sqrt": lambda x: x**0.5,
     "abs": lambda x: x.apply("abs"),
 }
-
-
-class _Row(NamedTuple):
-    node: int
-    limit: float
-    tolerance: float
 
 
 class Program:
@@ -50,7 +42,7 @@ class Program:
         self._algebra = Algebra(self._term, _FUNCTIONS, self._graph.total)
         self._terms: dict[int, Term | float] = {}
         self._defined: list[tuple[Any, Expression]] = []
-        self._rows: list[_Row] = []
+        self._rows: list[tuple[int, float]] = []
 
         constraints = model.component_data_objects(pyo.Constraint, active=True)
         own = model.component("definitions")
@@ -62,9 +54,9 @@ class Program:
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
 
-        self.tape = Tape(self._graph, [self._node(goal), *(row.node for row in self._rows)])
-        self.limits = np.array([row.limit for row in self._rows])[:, None]
-        self._tolerances = np.array([row.tolerance for row in self._rows])[:, None]
+        self.tape = Tape(self._graph, [self._node(goal), *(node for node, _ in self._rows)])
+        self.limits = np.array([limit for _, limit in self._rows])[:, None]
+        self._tolerances = _TOLERANCE * np.where(self.limits == 0, 1, np.abs(self.limits))
         self.integer = np.array([each.is_integer() for each in self.decisions], dtype=bool)
         low, high = np.array([each.bounds for each in self.decisions], dtype=np.float64).T
         self.low: Floats = np.where(self.integer, np.ceil(low), low)
@@ -90,9 +82,7 @@ class Program:
                 if self._can_define(variable, formula):
                     self._define(variable, formula)
                     return
-        body = self._algebra.translate(constraint.body)
-        alone = isinstance(body, Term) and len(body.weights) == 1
-        self._bound(body, constraint.lb, constraint.ub, _TOLERANCE_AT_ZERO if alone else _TOLERANCE)
+        self._bound(self._algebra.translate(constraint.body), constraint.lb, constraint.ub)
 
     def _can_define(self, variable: Any, formula: Expression) -> bool:
         return (
@@ -106,7 +96,7 @@ class Program:
     def _define(self, variable: Any, formula: Expression) -> None:
         term = self._algebra.translate(formula)
         low, high = variable.bounds
-        self._bound(term, low, high, _TOLERANCE)
+        self._bound(term, low, high)
         if isinstance(term, Term) and (low, high) != (None, None):
             term = term.apply(
                 "clip", -math.inf if low is None else low, math.inf if high is None else high
@@ -114,11 +104,9 @@ class Program:
         self._terms[id(variable)] = term
         self._defined.append((variable, formula))
 
-    def _bound(
-        self, term: Term | float, low: float | None, high: float | None, at_zero: float
-    ) -> None:
+    def _bound(self, term: Term | float, low: float | None, high: float | None) -> None:
         self._rows += [
-            _Row(self._node(term * sign), side * sign, _TOLERANCE * abs(side) or at_zero)
+            (self._node(term * sign), side * sign)
             for side, sign in ((low, -1.0), (high, 1.0))
             if side is not None
         ]
