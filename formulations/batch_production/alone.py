@@ -1,6 +1,5 @@
 """What each buyer would do if it ordered for itself, free of the vendor's cycle."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,10 +8,8 @@ from perishlot.formulations.batch_production.chain import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.ranges import boundary, rules_of
 from perishlot.formulations.series import phi1, phi2
-
-# Enough to narrow any range of logarithms to the precision of a float.
-_HALVINGS = 64
 
 
 def costs_alone(instance: BatchProduction) -> Floats:
@@ -56,23 +53,13 @@ def _allowed_intervals(instance: BatchProduction, chain: Chain) -> tuple[Floats,
         "lot_size": lambda t: chain.lot_size(t, chain.buyer_stock(t)),
         "buyer_stock": chain.buyer_stock,
     }
-    bounds: dict[tuple[str, bool], Floats] = {}
-    for limit in instance.stated_limits():
-        if limit.quantity in rising:
-            absent = math.inf if limit.upper else 0.0
-            side = (limit.quantity, limit.upper)
-            if side not in bounds:
-                bounds[side] = np.full_like(chain.demand, absent)
-            rows = slice(None) if limit.member is None else limit.member
-            tighter = np.minimum if limit.upper else np.maximum
-            bounds[side][rows] = tighter(bounds[side][rows], limit.bound)
-
     low, high = instance.cycle_range
     shortest = np.full_like(chain.demand, low / instance.schedule.max_deliveries)
     longest = np.full_like(chain.demand, high)
-    for (quantity, upper), bound in bounds.items():
-        edge = _reaching(rising[quantity], bound, shortest, longest)
-        shortest, longest = (shortest, edge) if upper else (edge, longest)
+    for rule in rules_of(instance):
+        if rule.quantity in rising:
+            edge = _reaching(rising[rule.quantity], rule.bound, shortest, longest)
+            shortest, longest = (shortest, edge) if rule.upper else (edge, longest)
     return shortest, longest
 
 
@@ -80,9 +67,4 @@ def _reaching(
     rising: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats
 ) -> Floats:
     """Where a rising function reaches each target, or else the nearer end of the range."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(_HALVINGS):
-            middle = np.sqrt(low * high)
-            short = rising(middle) < target
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return high
+    return boundary(lambda t: rising(t) < target, low, high)[1]
