@@ -1,6 +1,5 @@
 """A study as a page. One of an unknown kind is shown as its records stand."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -83,11 +82,11 @@ def _in_full(study: Study) -> Table:
 
 def _messages(records: Iterable[Record], *keys: str) -> list[str]:
     """Why records have no result, each named by its values of `keys`."""
-    messages = [
-        f"{' '.join(spell(record[key]) for key in keys)}: {record['message']}"
-        for record in records
-        if record.get("message")
-    ]
+    messages = []
+    for record in records:
+        if message := record.get("message"):
+            name = " ".join(spell(record[key]) for key in keys).strip()
+            messages.append(message if f"{name}: " in message else f"{name}: {message}")
     more = len(messages) - _MOST_MESSAGES
     return [*messages[:_MOST_MESSAGES], *([f"{more:,} more are in the records."] * (more > 0))]
 
@@ -141,13 +140,13 @@ def _sensitivity(study: Study) -> Page:
 def _tornado(study: Study) -> Page:
     change, base = spell(study[0]["change"], "share"), spell(study[0]["base_objective"], "money")
     rows = [
-        {**record, **{side: _objective_or_status(record, side) for side in ("low", "high")}}
-        for record in study
+        each | {s: _or(each[f"{s}_objective"], each[f"{s}_status"]) for s in ("low", "high")}
+        for each in study
     ]
     keys = f"parameter low:{change}_lower high:{change}_higher swing"
     return Page(
         title=f"Parameters by their effect on the best {objective_of(study)}",
-        facts=[f"With the data as given: {base}."],
+        facts=[f"With the data as given: {base or 'no feasible plan'}."],
         tables=[
             Table("", _columns(rows, keys, {"low": "money", "high": "money"})),
             _in_full(study),
@@ -155,9 +154,8 @@ def _tornado(study: Study) -> Page:
     )
 
 
-def _objective_or_status(record: Record, side: str) -> Any:
-    objective = record[f"{side}_objective"]
-    return record[f"{side}_status"] if objective is None else objective
+def _or(objective: float | None, status: str | None) -> float | str | None:
+    return status if objective is None else objective
 
 
 def _frontier(study: Study) -> Page:
@@ -180,10 +178,11 @@ def _frontier(study: Study) -> Page:
 
 
 def _limit_prices(study: Study) -> Page:
-    keys = "limit binding:binds objective_without:without_it price price_share:share proven"
+    keys = "limit binding:binds objective:without_it price price_share:share proven"
+    rows = [{**each, "objective": _or(each["objective_without"], each["status"])} for each in study]
     return Page(
         title=f"What each limit costs per {study.results[0].instance.time_unit}",
-        tables=[Table("", _columns(study, keys))],
+        tables=[Table("", _columns(rows, keys))],
         notes=_messages(study, "limit"),
     )
 
@@ -208,10 +207,8 @@ def _production_modes(study: Study) -> Page:
 
 def _batch(study: Study) -> Page:
     """From the records alone, as the results stay on disk."""
-    counts = Counter(record["status"] for record in study)
     return Page(
         title=f"Catalogue of {len(study):,} {'instance' if len(study) == 1 else 'instances'}",
-        facts=[", ".join(f"{count:,} {status}" for status, count in counts.most_common()) + "."],
         tables=[Table("", _columns(study, "instance status objective gap seconds"))],
         notes=_messages(study, "instance"),
     )

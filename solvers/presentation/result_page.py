@@ -20,6 +20,7 @@ _TOLD_IN_WORDS = ("conflict", "verification", "objective_without_extension")
 
 def result_page(result: Result) -> Page:
     details = _named_values("Details", _details(result))
+    searched = result.bound is not None or result.status == "infeasible"
     tables = [
         _plan(result),
         _members(result),
@@ -28,7 +29,7 @@ def result_page(result: Result) -> Page:
         _limits(result),
         _named_values("Added variables", result.variables),
         # A heuristic's details are findings; those of a search are only statistics.
-        replace(details, glance=0) if result.bound is not None else details,
+        replace(details, glance=0) if searched else details,
     ]
     facts = [*_origin(result)]
     if result.policy is not None:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import perishlot
+from perishlot.data.examples import example_text
 from perishlot.formulations.mistakes import printable
 from tests.interface.answers import (
     AWKWARD_NAMES,
@@ -124,6 +125,31 @@ def test_a_result_without_a_plan_is_saved_too(extension, tmp_path):
     result = perishlot.solve(perishlot.load("wong-s1", {"vendor.production_rate": 1000}))
     path = perishlot.save(result, tmp_path / f"a.{extension}")
     assert "infeasible" in (str(sheets(path)) if extension == "xlsx" else path.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", ["compare", "frontier", "gains", "limit_prices"])
+def test_a_study_of_an_infeasible_instance_has_a_report(name, tmp_path):
+    answer = getattr(perishlot, name)(perishlot.load("wee-2008", {"vendor.production_rate": 900}))
+    report = Document(perishlot.save(answer, tmp_path / "a.html").read_text("utf-8"))
+    assert "infeasible" in report.texts
+
+
+def test_a_tornado_around_no_plan_has_a_report_without_a_chart(tmp_path):
+    instance = perishlot.load("wee-2008", {"limits.max_deterioration_share": 1e-6})
+    answer = perishlot.sensitivity(instance, method="yan")
+    report = Document(perishlot.save(answer, tmp_path / "a.html").read_text("utf-8"))
+    assert "With the data as given: no feasible plan." in report.texts
+    assert not report.addresses
+
+
+def test_a_catalogue_is_saved_from_the_results_on_disk(tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "good.toml").write_text(example_text("wong-s1"))
+    (tmp_path / "in" / "bad.toml").write_text("model = 3")
+    answer = perishlot.batch(tmp_path / "in")
+    assert json.loads(perishlot.save(answer, tmp_path / "a.json").read_text()) == answer.to_dict()
+    report = Document(perishlot.save(answer, tmp_path / "a.html").read_text("utf-8"))
+    assert {"good.toml", "45,910.20", "error"} <= set(report.texts)
 
 
 def test_a_notebook_shows_tables_in_which_names_stay_text():

@@ -72,6 +72,8 @@ def _draw_method(axes: Axes, row: int, record: dict[str, Any]) -> None:
 
 
 def tornado_chart(study: Study) -> Figure:
+    if study[0]["base_objective"] is None:
+        raise InputError("there is nothing to draw: the data as given has no feasible plan")
     shown = study[:MOST_ROWS]
     first = f": the first {len(shown)} of {len(study)}" if len(shown) < len(study) else ""
     figure = new_chart(f"Parameters by their effect{first}", height_for(len(shown)) + 0.3)
