@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
@@ -13,6 +14,9 @@ from perishlot.formulations.modelling import definitions
 from perishlot.solvers.assessment import Assessment
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.problem import Problem
+
+# A smaller value is a zero with a rounding error, and says nothing of scale.
+_ROUNDING = 1e-12
 
 
 class Column(NamedTuple):
@@ -89,6 +93,19 @@ class ScaledModel:
             variable.set_value(value_or_none(formula), skip_validation=True)
         return self._problem.offer_model(self._problem.model)
 
+    def scattered(self, rng: np.random.Generator) -> list[float]:
+        """Values of the columns for random decisions, with the quantities that follow from them."""
+        for variable, scale, low, high, start in self.columns:
+            if low <= 0 and math.isfinite(high - low):
+                value = rng.uniform(low, high)
+            else:
+                value = (start or 1.0) * math.exp(rng.normal())
+            variable.set_value(_within(variable, scale * value), skip_validation=True)
+        for variable, formula in definitions(self._problem.model):
+            if (follows := value_or_none(formula)) is not None:
+                variable.set_value(_within(variable, follows), skip_validation=True)
+        return [column.variable.value / column.scale for column in self.columns]
+
     def _term(self, variable: Any) -> Any:
         key = id(variable)
         if key in self._terms:
@@ -97,7 +114,7 @@ class ScaledModel:
             term = self._algebra.translate_part(*self._formulas[key])
         else:
             value = _within(variable, variable.value)
-            scale = 1.0 if variable.is_integer() else abs(value) or 1.0
+            scale = 1.0 if variable.is_integer() or abs(value) < _ROUNDING else abs(value)
             column = Column(variable, scale, *_range(variable, scale), value / scale)
             self.columns.append(column)
             term = scale * self._new_symbol(column)
@@ -124,4 +141,5 @@ def _within(variable: Any, value: float) -> float:
 def _size(expression: Expression) -> float:
     """The largest term of a sum, at the variables' present values."""
     terms = expression.args if isinstance(expression, SumExpression) else (expression,)
-    return max(abs(value_or_none(term) or 0) for term in terms) or 1.0
+    size = max(abs(value_or_none(term) or 0) for term in terms)
+    return size if size >= _ROUNDING else 1.0

@@ -23,6 +23,7 @@ _FUNCTIONS = {
 }
 # Ipopt's tolerances are absolute, and suit a cost of about this size.
 _COST_SIZE = 1000
+_RANDOM_STARTS = 4
 
 
 def run(problem: Problem[Any]) -> Outcome:
@@ -33,8 +34,10 @@ def run(problem: Problem[Any]) -> Outcome:
         return symbols[-1]
 
     scaled = ScaledModel(problem, new_symbol, _FUNCTIONS)
-    start = np.array([column.start for column in scaled.columns])
-    task = Task(_program(scaled, symbols), start, _day_cycle(problem, scaled), problem.seed)
+    rng = np.random.default_rng(problem.seed)
+    starts = [[column.start for column in scaled.columns]]
+    starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
+    task = Task(_program(scaled, symbols), np.array(starts), _day_cycle(problem, scaled))
     points: list[Point] = []
 
     def receive(point: Point) -> None:

@@ -9,8 +9,10 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
-from perishlot.formulations.instance import Floats
 from perishlot.solvers.deadline import Deadline
+
+# Not the formulations' alias, to spare the child process their imports.
+Floats = NDArray[np.float64]
 
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _IPOPT = {
@@ -22,8 +24,11 @@ _IPOPT = {
     # By default Ipopt oversteps bounds a little, and so limits and the domains of logarithms.
     "bound_relax_factor": 0,
 }
+# Good plans often sit on bounds, and Ipopt's usual push well inside them would undo the start.
+_WARM = {"bound_push": 1e-6, "bound_frac": 1e-6, "mu_init": 1e-2}
 _BONMIN = {
     **_IPOPT,
+    **_WARM,
     "tol": 1e-7,
     "constr_viol_tol": 1e-8,
     "algorithm": "B-BB",
@@ -62,7 +67,11 @@ class Program:
         low, high = self.low.copy(), self.high.copy()
         for column, value in (fixed or {}).items():
             low[column] = high[column] = value
-        return self._run(self._ipopt, start, low, high, parameters)
+        warm = self._run(self._warm_ipopt, start, low, high, parameters)
+        if warm.status == "Solve_Succeeded":
+            return warm
+        cold = self._run(self._cold_ipopt, start, low, high, parameters)
+        return cold if cold.cost < warm.cost else warm
 
     def polish(self, values: Floats) -> Point:
         """Ipopt's local optimum with every integer fixed at its nearest whole value."""
@@ -81,7 +90,11 @@ class Program:
         return self._run(bonmin, start, self.low, self.high, parameters)
 
     @cached_property
-    def _ipopt(self) -> Any:
+    def _warm_ipopt(self) -> Any:
+        return casadi.nlpsol("ipopt", "ipopt", self.function, {**_QUIET, "ipopt": _IPOPT | _WARM})
+
+    @cached_property
+    def _cold_ipopt(self) -> Any:
         return casadi.nlpsol("ipopt", "ipopt", self.function, {**_QUIET, "ipopt": _IPOPT})
 
     def _run(self, solver: Any, start: Floats, low: Floats, high: Floats, parameters: Any) -> Point:

@@ -11,8 +11,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
+from perishlot.solvers.backends.ipopt.program import Floats, Point, Program, function_of
 from perishlot.solvers.deadline import Deadline
 
 
