@@ -139,7 +139,7 @@ def test_a_tornado_around_no_plan_has_a_report_without_a_chart(tmp_path):
     answer = perishlot.sensitivity(instance, method="yan")
     report = Document(perishlot.save(answer, tmp_path / "a.html").read_text("utf-8"))
     assert "With the data as given: no feasible plan." in report.texts
-    assert not report.addresses
+    assert any(text.startswith("No chart: ") for text in report.texts)
 
 
 def test_a_catalogue_is_saved_from_the_results_on_disk(tmp_path):
