@@ -41,8 +41,9 @@ def build(firm: PricedProduction) -> Model:
     rho = y / R if math.isfinite(R) else 0
     shortage = (1 - fill) * T
     S = define(model, "stock_time", fill * T, bounds=(0, longest))
-    T1 = define(model, "build_up_time", rho * m * S, bounds=(0, longest))
-    define(model, "run_down_time", (1 - rho * m) * S, bounds=(0, longest))
+    u = define(model, "build_up_share", rho * m, bounds=(0, 1))
+    T1 = define(model, "build_up_time", u * S, bounds=(0, longest))
+    define(model, "run_down_time", (1 - u) * S, bounds=(0, longest))
     T3 = define(model, "idle_shortage_time", (1 - beta * rho) * shortage, bounds=(0, longest))
     T4 = define(model, "catch_up_time", beta * rho * shortage, bounds=(0, longest))
 
@@ -109,11 +110,11 @@ def build(firm: PricedProduction) -> Model:
 def add_stock(model: Model, firm: PricedProduction) -> Expression:
     """Add the stock balance, and return the discounted area under the stock, per unit of y.
 
-    With x(t) = theta t^gamma, and j(x) the share that is left of a steady output:
+    In time v = t/S the line stops at u. With j(x) the share that is left of a steady output:
 
-        balance           m j(x(T1)) e^(x(T1) - x(S)) = j(x(S))
-        stock until T1    (R/y - 1) t j(x(t))
-        stock after T1    m S j(x(T1)) e^(x(T1) - x(t)) - t j(x(t))
+        balance                 m j(x u^gamma) e^(x (u^gamma - 1)) = j(x)
+        stock/(y S) until u     (1/rho - 1) v j(x v^gamma)
+        stock/(y S) after u     m j(x u^gamma) e^(x (u^gamma - v^gamma)) - v j(x v^gamma)
     """
     alpha, theta, gamma = firm.discount_rate, firm.deterioration_scale, firm.deterioration_shape
     longest, instant = firm.cycle_range[1], math.isinf(firm.production_rate)
@@ -123,26 +124,25 @@ def add_stock(model: Model, firm: PricedProduction) -> Expression:
     terms = survival_rule(gamma, most_decay).pairs()
     rule = area_rule(gamma, most_decay, alpha * longest, loads).pairs()
 
-    def x(time: Expression) -> Expression:
-        return theta * time**gamma
-
     def j(decay: Expression) -> Expression:
         return sum(weight * pyo.exp(-node * decay) for node, weight in terms)
 
-    m, S, T2 = model.surplus, model.stock_time, model.run_down_time
-    T1 = 0 if instant else model.build_up_time
-    left = define(model, "surviving_surplus", m * j(x(T1)), bounds=(0, m.ub))
-    model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x(T1) - x(T1 + T2)) == j(x(S)))
+    m, S, u = model.surplus, model.stock_time, 0 if instant else model.build_up_share
+    x = define(model, "decay", theta * S**gamma, bounds=(0, most_decay))
+    left = define(model, "surviving_surplus", m * j(x * u**gamma), bounds=(0, m.ub))
+    model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x * (u**gamma - 1)) == j(x))
 
     def building(node: float) -> Expression:
-        return node * j(node**gamma * x(T1)) * pyo.exp(-alpha * node * T1)
+        return node * j(node**gamma * (x * u**gamma)) * pyo.exp(-alpha * node * (u * S))
 
     def running_down(node: float) -> Expression:
-        t = T1 + node * T2
-        return (left * S * pyo.exp(x(T1) - x(t)) - t * j(x(t))) * pyo.exp(-alpha * t)
+        v = node + (1 - node) * u
+        stock = left * pyo.exp(x * (u**gamma - v**gamma)) - v * j(x * v**gamma)
+        return stock * pyo.exp(-alpha * (v * S))
 
-    before = (m * S - T1) * T1 * sum(weight * building(node) for node, weight in rule)
-    return before + T2 * sum(weight * running_down(node) for node, weight in rule)
+    before = (m - u) * u * sum(weight * building(node) for node, weight in rule)
+    after = (1 - u) * sum(weight * running_down(node) for node, weight in rule)
+    return S**2 * (before + after)
 
 
 def most_surplus(firm: PricedProduction, least_load: float) -> float:

@@ -92,7 +92,7 @@ class _Cycle:
             return [
                 (rate - self.demand) * pace - spoilt,
                 spoilt,
-                (cash * pace - firm.disposal_cost * spoilt) * self.discount(time),
+                (cash * pace - firm.disposal_cost * spoilt) * self.discount(time - self.now),
             ]
 
         first = [self.stock, 0.0, 0.0]
@@ -100,7 +100,7 @@ class _Cycle:
         self.stock, spoilt, cash = states[:, -1].tolist()
         self.times += (clocks**self._power).clip(self.now, until).tolist()
         self.levels += states[0].tolist()
-        self.cash += cash
+        self.cash += cash * self.discount(self.now)
         self.deteriorated += spoilt
         self.produced += rate * (until - self.now)
         self.sold += self.demand * (until - self.now)
@@ -117,11 +117,14 @@ class _Cycle:
         outlay = firm.unit_cost * rate + firm.lost_sale_cost * (self.demand - waiting)
 
         def slope(time: float, state: Floats) -> list[float]:
-            return [change, (takings - outlay - firm.backlog_cost * state[0]) * self.discount(time)]
+            return [
+                change,
+                (takings - outlay - firm.backlog_cost * state[0]) * self.discount(time - self.now),
+            ]
 
         _, states = integrate(slope, [self.backlog, 0.0], self.now, self.now + duration)
         self.backlog, cash = states[:, -1].tolist()
-        self.cash += cash
+        self.cash += cash * self.discount(self.now)
         self.produced += rate * duration
         self.sold += rate * duration
         self.now += duration

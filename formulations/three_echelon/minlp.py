@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.environ as pyo
 
+from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.modelling import define, growth, phi2
@@ -17,6 +18,7 @@ from perishlot.formulations.series import SERIES_RADIUS, phi1
 from perishlot.formulations.three_echelon.deliveries import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 
+_LARGEST_EXPONENT = 500
 # The three-point Gauss rule on [0, 1], as pairs of node and weight.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
@@ -27,6 +29,11 @@ def build(instance: ThreeEchelon) -> Model:
     T, r, mu = instance.horizon, instance.discount_rate, instance.ramp_end
     theta1, theta2 = raw.deterioration_rate, maker.deterioration_rate
     most = instance.schedule.max_deliveries
+    if theta1 * T > _LARGEST_EXPONENT:
+        raise NotApplicableError(
+            "raw_material.deterioration_rate: the raw order for a whole horizon is too large for "
+            "the floating point of a Pyomo model"
+        )
     with np.errstate(all="ignore"):
         plans = {count: Deliveries(instance, count) for count in range(1, most + 1)}
         supplied = {n: plan for n, plan in plans.items() if plan.load <= 1 + FEASIBILITY_TOLERANCE}

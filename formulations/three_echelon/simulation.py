@@ -29,22 +29,24 @@ class _Store:
 
     def run(self, until: float, multiple: float) -> "_Store":
         """Go forwards or backwards in time, stopping where the ramp ends."""
-        demand = self.instance.demand
+        # Discounted to the period's own start first: a late one would underflow in the solver.
+        demand, earlier = self.instance.demand, min(self.now, until)
 
         def slope(time: float, state: Floats) -> list[float]:
             ramp = math.exp(demand.growth_rate * min(time, demand.ramp_time))
-            inflow, discount = multiple * demand.initial_rate * ramp, _discount(self.instance, time)
+            inflow = multiple * demand.initial_rate * ramp
+            discount = _discount(self.instance, time - earlier)
             spoilt = self.decay * state[0]
             return [inflow - spoilt, spoilt, inflow, discount * state[0], discount * inflow]
 
-        bends = min(self.now, until) < demand.ramp_time < max(self.now, until)
+        bends = earlier < demand.ramp_time < max(self.now, until)
         for start, end in pairwise([self.now, *([demand.ramp_time] if bends else []), until]):
             times, states = integrate(slope, [self.level, 0, 0, 0, 0], start, end)
             self.level, spoilt, inflow, discounted_level, discounted_inflow = states[:, -1].tolist()
             self.spoilt += spoilt
             self.inflow += inflow
-            self.discounted_level += discounted_level
-            self.discounted_inflow += discounted_inflow
+            self.discounted_level += discounted_level * _discount(self.instance, earlier)
+            self.discounted_inflow += discounted_inflow * _discount(self.instance, earlier)
             self.times += times.clip(min(start, end), max(start, end)).tolist()
             self.levels += states[0].tolist()
         self.now = until

@@ -6,7 +6,7 @@ from perishlot.solvers.method import Method
 METHODS = (
     Method(
         name="exact",
-        run=deferred("perishlot.solvers.exact.boxes.search", "run"),
+        run=deferred(f"{__name__}.search", "run"),
         kind="exact",
         reads_model=True,
         model="priced-production",

@@ -20,8 +20,12 @@ _REFINEMENTS = 7
 
 
 def run(problem: Problem[PricedProduction]) -> Outcome:
+    return Outcome(policy=best_policy(problem))
+
+
+def best_policy(problem: Problem[PricedProduction]) -> Policy:
     """The most profitable policy on the grid."""
-    return Outcome(policy=search(problem, lambda plans: plans.quantities["profit"], _REFINEMENTS))
+    return search(problem, lambda plans: plans.quantities["profit"], _REFINEMENTS)
 
 
 def search(problem: Problem[PricedProduction], score: Score, refinements: int) -> Policy:
