@@ -77,11 +77,11 @@ def solve_problem(problem: Problem[Any], name: str = AUTO) -> Result:
     method = _resolve(name, model)
     try:
         outcome = method.run(problem) if method is AUTO_METHOD else run_alone(method, problem)
+        result = _with_own_objective(problem, conclude(problem, method, outcome))
     except KeyboardInterrupt:
         stopped = Outcome(notes=["Interrupted: this is the best that was found until then."])
         result = replace(conclude(problem, method, stopped), interrupted=True)
         return _with_own_objective(problem, result)
-    result = _with_own_objective(problem, conclude(problem, method, outcome))
     worker = _resolve(outcome.solver, model) if method is AUTO_METHOD and outcome.solver else method
     return replace(result, solver_version=worker.version() if worker.version else None)
 

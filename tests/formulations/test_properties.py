@@ -1,0 +1,109 @@
+"""What holds for every model, on seeded random instances and policies."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import perishlot
+from perishlot.formulations.assembly import read_policy, write_policy
+from perishlot.formulations.registry import BUNDLED_MODELS, formulation_named
+from perishlot.formulations.units import DAYS_IN
+from tests.formulations.sampling import in_currency, in_reverse, in_unit, sample
+
+every_model = pytest.mark.parametrize("model", BUNDLED_MODELS)
+many_seeds = pytest.mark.parametrize("seed", range(12))
+
+
+def turnover(result):
+    """The scale of rounding errors in a profit, which may itself be near 0."""
+    return sum(abs(amount) for party in result.costs.values() for amount in party.values())
+
+
+def same_money(expected, result, tolerance):
+    return pytest.approx(expected, abs=tolerance * turnover(result))
+
+
+def restatements(instance, policy):
+    """The same problem and policy stated otherwise, with the factor on the objective."""
+    unit = "day" if instance.time_unit != "day" else "year"
+    yield *in_unit(instance, policy, unit), DAYS_IN[unit] / DAYS_IN[instance.time_unit]
+    yield *in_currency(instance, policy, 1e4), 1e4
+    if instance.member_field:
+        yield *in_reverse(instance, policy), 1
+
+
+@many_seeds
+@every_model
+def test_the_simulation_agrees_and_accounts_for_every_unit(model, seed):
+    instance, policy = sample(model, seed)
+    result, played = perishlot.evaluate(instance, policy), perishlot.simulate(instance, policy)
+    assert result.feasible
+    assert played.objective == same_money(result.objective, result, 1e-8)
+    assert played.produced == pytest.approx(played.sold + played.deteriorated, rel=1e-8)
+    share = played.deteriorated / played.produced if played.produced else 0
+    assert share == pytest.approx(result.quantities["deterioration_share"], abs=1e-8)
+    peak = max(trace.levels.max() for trace in played.stocks.values())
+    for trace in played.stocks.values():
+        assert trace.levels.min() >= -1e-8 * peak
+        assert np.diff(trace.times).min() >= -1e-12 * np.ptp(trace.times)
+
+
+@many_seeds
+@every_model
+def test_the_pyomo_model_agrees_and_admits_the_policy(model, seed):
+    instance, policy = sample(model, seed)
+    result, built = perishlot.evaluate(instance, policy), perishlot.build(instance)
+    write_policy(instance, result.policy, built)
+    assert pyo.value(built.objective) == same_money(result.objective, result, 1e-7)
+    for quantity in instance.quantities:
+        values = [pyo.value(each) for each in built.component(quantity.name).values()]
+        expected = np.atleast_1d(result.quantities[quantity.name])
+        near_zero = 1e-7 * (turnover(result) if quantity.kind == "money" else 1)
+        assert values == pytest.approx(expected, rel=1e-7, abs=near_zero), quantity.name
+    for part in built.component_data_objects((pyo.Var, pyo.Constraint)):
+        value = part.value if part.ctype is pyo.Var else pyo.value(part.body)
+        slack = 1e-7 * max(1, abs(value))
+        assert part.lb is None or value >= part.lb - slack, part.name
+        assert part.ub is None or value <= part.ub + slack, part.name
+    returned = perishlot.evaluate(instance, read_policy(instance, built))
+    assert returned.objective == same_money(result.objective, result, 1e-9)
+
+
+@many_seeds
+@every_model
+def test_costs_sum_to_the_objective_and_every_quantity_is_given(model, seed):
+    instance, policy = sample(model, seed)
+    result = perishlot.evaluate(instance, policy)
+    total = math.fsum(amount for party in result.costs.values() for amount in party.values())
+    assert (-total if instance.maximises else total) == same_money(result.objective, result, 1e-12)
+    assert set(result.quantities) == {
+        each.name for each in formulation_named(model).instance.quantities
+    }
+
+
+@many_seeds
+@every_model
+def test_unit_currency_and_order_do_not_change_a_price(model, seed):
+    instance, policy = sample(model, seed)
+    objective = perishlot.evaluate(instance, policy).objective
+    for restated, same_policy, factor in restatements(instance, policy):
+        result = perishlot.evaluate(restated, same_policy)
+        assert result.feasible
+        assert result.objective == same_money(objective * factor, result, 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@every_model
+def test_unit_currency_and_order_do_not_change_the_plan(model, seed):
+    instance, _ = sample(model, seed)
+    best = perishlot.solve(instance)
+    assert perishlot.verify(best).feasible
+    for restated, same_policy, factor in restatements(instance, best.policy):
+        result = perishlot.solve(restated)
+        assert result.status == best.status
+        assert result.objective == pytest.approx(best.objective * factor, rel=2e-6)
+        # An optimum is flat: within a gap of 1e-6, a time is settled to about its square root.
+        for key, value in same_policy:
+            assert result.policy[key] == pytest.approx(value, rel=1e-2, abs=1e-6), key

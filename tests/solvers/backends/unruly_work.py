@@ -1,0 +1,24 @@
+"""Work for a child process that goes wrong in each way that a solver can."""
+
+import os
+import time
+
+
+def print_and_answer(task, deadline):
+    os.write(1, b"a banner")
+    os.write(2, b"a complaint")
+    yield task, deadline.remaining
+
+
+def answer_and_hang(task, deadline):
+    yield os.getpid()
+    time.sleep(600)
+
+
+def answer_and_die(task, deadline):
+    yield task
+    os._exit(1)
+
+
+def fail(task, deadline):
+    raise ValueError("no\nlicence")
