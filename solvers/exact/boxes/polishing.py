@@ -12,20 +12,25 @@ from perishlot.solvers.exact.boxes.program import Program
 _STEP = 1e-5
 _MOST_ITERATIONS = 30
 _ON_BOUND = 1e-10
+_FLAT = 1e-7
 # Keeps the two sides of an equation from contradicting each other by a rounding error.
 _SLACK = 1e-12
 
 
 def polish(program: Program, start: Floats) -> Floats:
-    """A nearby local optimum with the same integers, by SLSQP. It may break constraints."""
-    free = np.flatnonzero(~program.integer & (program.low < program.high))
+    """A nearby local optimum, by SLSQP. It may break constraints.
+
+    Integers stay as they are, and so does a decision on a bound: many constraints meet there, which
+    stalls SLSQP, and the boxes will offer a point off the bound if one is better.
+    """
+    near = _ON_BOUND * np.minimum(program.high - program.low, 1)
+    start = _snapped(program, start, near)
+    free = np.flatnonzero(~program.integer & (program.low < start) & (start < program.high))
     first = program.tape.values(start[:, None])[:, 0]
     if not (len(free) and np.isfinite(first).all()):
         return start
     low, high = program.low[free], program.high[free]
-    # A decision's own size is its unit. One at about 0 takes that from its range instead.
-    size = np.abs(start[free])
-    unit = np.where(size > _ON_BOUND * np.minimum(high - low, 1), size, (high - low) / 100)
+    unit = np.maximum(np.abs(start[free]), np.minimum(start[free] - low, high - start[free]))
     limits = np.append(0, program.limits)
     scales = np.maximum(np.abs(first), np.where(limits == 0, 1, np.abs(limits)))
     scales[0] = abs(first[0]) or 1
@@ -42,23 +47,29 @@ def polish(program: Program, start: Floats) -> Floats:
         rise = values[:, : len(free)] - values[:, len(free) : -1]
         return values[:, -1], rise / np.diag(ahead - behind) * unit
 
+    origin = start[free] / unit
+    rows = 1 + np.flatnonzero(np.abs(outputs(*origin)[1][1:]).max(axis=1) > _FLAT)
     constraints = {
         "type": "ineq",
-        "fun": lambda x: _SLACK - outputs(*x)[0][1:],
-        "jac": lambda x: -outputs(*x)[1][1:],
+        "fun": lambda x: _SLACK - outputs(*x)[0][rows],
+        "jac": lambda x: -outputs(*x)[1][rows],
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It reports steps that it clips to the bounds.
         found = minimize(
             lambda x: outputs(*x)[0][0],
-            start[free] / unit,
+            origin,
             jac=lambda x: outputs(*x)[1][0].copy(),
             method="SLSQP",
             bounds=np.column_stack([low, high]) / unit[:, None],
-            constraints=[constraints] if len(program.limits) else [],
+            constraints=[constraints] if len(rows) else [],
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-14},
         )
-    end, near = found.x * unit, _ON_BOUND * unit
     point = start.copy()
-    point[free] = np.where(end <= low + near, low, np.where(end >= high - near, high, end))
-    return point if np.isfinite(point).all() else start
+    point[free] = found.x * unit
+    return _snapped(program, point, near) if np.isfinite(point).all() else start
+
+
+def _snapped(program: Program, point: Floats, near: Floats) -> Floats:
+    low, high = program.low, program.high
+    return np.where(point <= low + near, low, np.where(point >= high - near, high, point))

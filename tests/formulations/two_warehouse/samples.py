@@ -3,6 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
+from perishlot.formulations.two_warehouse.evaluation import account
 from perishlot.formulations.two_warehouse.policies import decisions_for
 
 
@@ -67,3 +68,14 @@ def random_policy(instance, rng):
         deliveries=deliveries,
         own_stock=own_stock,
     )
+
+
+def scan(instance, counts=(1, 2, 3, 4, 5, 6, 8, 12)):
+    """The account of a dense spread of policies, to stand against a proven bound."""
+    longest = instance.cycle_range[1]
+    cycles = np.geomspace(min(longest, instance.day * 365) / 100, longest, 120)
+    cycle, count, short = (
+        axis.ravel() for axis in np.meshgrid(cycles, counts, np.linspace(0, 1, 21))
+    )
+    rented_time, shortage_time, own_stock = decisions_for(instance, cycle / count, short)
+    return account(instance, rented_time, shortage_time, count, own_stock)
