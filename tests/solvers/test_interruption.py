@@ -11,11 +11,13 @@ METHODS = ["genetic", "exact", "highs", "scip", "ipopt", "pyomo:scip_direct"]
 def test_ctrl_c_returns_the_best_policy_so_far_from_each_kind_of_method():
     command = [sys.executable, "-m", "tests.solvers.interruptible", *METHODS]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        # SCIP acknowledges the signal with a line of its own.
+        lines = (line for line in process.stdout if "CTRL-C" not in line)
         try:
             for method in METHODS:
-                assert process.stdout.readline() == "ready\n", method
+                assert next(lines, "") == "ready\n", method
                 time.sleep(0.7)  # To land within the solver; any moment must do.
                 process.send_signal(signal.SIGINT)
-                assert process.stdout.readline() == "feasible True True\n", method
+                assert next(lines, "") == "feasible True True\n", method
         finally:
             process.kill()
