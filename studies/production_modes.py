@@ -49,7 +49,7 @@ def production_modes(
     records = [_record(mode, result, costs) for mode, result in results.items()]
     own_notes = [f"{mode.capitalize()}: {note}" for mode in results for note in results[mode].notes]
     notes = [_verdict(records), *notes, *own_notes]
-    return Study("production-modes", records, list(results.values()), notes)
+    return Study("production_modes", records, list(results.values()), notes)
 
 
 def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[str, Any]:

@@ -14,9 +14,9 @@ class Stocks(NamedTuple):
     """Mean stocks on each buyer's account. Each rises with t_i, and is convex in 1/t_i."""
 
     buyer_aging: Floats
-    buyer_fresh: Floats
+    buyer_all: Floats
     vendor_aging: Floats
-    vendor_fresh: Floats
+    vendor_all: Floats
 
 
 class Prices(NamedTuple):
@@ -74,11 +74,13 @@ class Flow:
         h = np.minimum(self.fresh_period, interval) if fresh_time is None else fresh_time
         s = interval - h
         supply = demand * np.exp(k * (s + self.transit_time))
+        at_buyer = demand * s * (h * phi1(k * s) + s * phi2(k * s))
+        at_vendor = supply * s**2 * phi2(-k * s)
         return Stocks(
-            buyer_aging=demand * s * (h * phi1(k * s) + s * phi2(k * s)) / interval,
-            buyer_fresh=supply * h**2 / 2 / interval,
-            vendor_aging=supply * s**2 * phi2(-k * s) / interval,
-            vendor_fresh=supply * h * (h / 2 + s) / interval,
+            buyer_aging=at_buyer / interval,
+            buyer_all=(at_buyer + supply * h**2 / 2) / interval,
+            vendor_aging=at_vendor / interval,
+            vendor_all=(at_vendor + supply * h * (h / 2 + s)) / interval,
         )
 
     def account(self, interval: Floats) -> "Account":
@@ -123,11 +125,11 @@ class Account:
 
     @property
     def buyer_stock(self) -> Floats:
-        return self.stocks.buyer_aging + self.stocks.buyer_fresh
+        return self.stocks.buyer_all
 
     @property
     def vendor_stock(self) -> Floats:
-        return self.stocks.vendor_aging + self.stocks.vendor_fresh
+        return self.stocks.vendor_all
 
     @property
     def transit_stock(self) -> Floats:

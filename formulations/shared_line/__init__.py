@@ -18,4 +18,5 @@ FORMULATION = Formulation(
     build=deferred(f"{__name__}.minlp", "build"),
     simulate=deferred(f"{__name__}.simulation", "simulate"),
     timeline=deferred(f"{__name__}.timeline", "timeline"),
+    capacity_key="products.*.production_rate",
 )
