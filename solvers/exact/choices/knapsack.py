@@ -12,12 +12,18 @@ from perishlot.solvers.exact.choices.relaxation import new_highs
 # The objective is scaled to about this, so that HiGHS's absolute tolerances are far below a gap.
 _OBJECTIVE_SIZE = 1e4
 _LARGEST_ENTRY = 1e7
+# In a knapsack this small, these take longer than the search that they are meant to shorten.
+_NOT_WORTHWHILE = (
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("feasibility_jump", "rins", "rens")),
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 def settle(
     menu: Menu, kept: Flags, floor: float, ceiling: float, gap: float, seconds: float
 ) -> tuple[float, Integers | None]:
-    """A bound on choices among the `kept` options, and the best choice if it is below `ceiling`.
+    """A bound of at most `ceiling` on choices among the `kept` options, and the best one found.
 
     `floor` is a bound that is already known, which gives the costs their scale.
     """
@@ -58,6 +64,8 @@ def settle(
         for column in range(count):
             add_row(-math.inf, 0, np.array([column + count, column]), np.array([1, -1]))
 
+    for name in _NOT_WORTHWHILE:
+        highs.setOptionValue(name, False)
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_abs_gap", 0.0)
     highs.setOptionValue("objective_bound", ceiling / unit)

@@ -19,6 +19,7 @@ Node = TypeVar("Node")
 
 # The shares of the requested gap that each step may use up.
 _PRUNING_GAP, _KNAPSACK_GAP, _PRICING_GAP = 0.9, 0.4, 0.01
+_FIRST_SPARE_OPTIONS = 40
 
 
 class Tree:
@@ -62,13 +63,25 @@ class Tree:
         self._least_closed = float(option_bounds[~kept].min(initial=self._least_closed))
         return kept
 
-    def settle(self, menu: Menu, kept: Flags, bound: float) -> tuple[float, Integers | None]:
-        """The menu's `bound` raised by a knapsack, and a choice that may be the best so far."""
+    def settle(self, menu: Menu, relaxation: Relaxation) -> tuple[float, Integers | None]:
+        """The bound raised by a knapsack, and the best choice that it found.
+
+        A low ceiling leaves few options in the running, so it is raised only as far as needed.
+        """
         from perishlot.solvers.exact.choices.knapsack import settle
 
-        gap, seconds = _KNAPSACK_GAP * self._problem.gap, self._problem.deadline.remaining
-        settled, choice = settle(menu, kept, bound, self.cutoff, gap, seconds)
-        return max(bound, settled), choice
+        floor, option_bounds = relaxation.bound, relaxation.option_bounds
+        gap, deadline = _KNAPSACK_GAP * self._problem.gap, self._problem.deadline
+        dearest = np.sort(option_bounds[option_bounds < self.cutoff])
+        size = option_bounds.shape[1] + _FIRST_SPARE_OPTIONS
+        while True:
+            ceiling = float(dearest[size]) if size < len(dearest) else self.cutoff
+            kept, size = option_bounds < ceiling, 2 * size
+            if ceiling <= floor and ceiling < self.cutoff:
+                continue
+            bound, choice = settle(menu, kept, floor, ceiling, gap, deadline.remaining)
+            if bound < ceiling or ceiling == self.cutoff:
+                return max(bound, floor), choice
 
     def search(
         self,

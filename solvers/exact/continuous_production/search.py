@@ -58,14 +58,14 @@ class Search:
     def _among_days(self, box: Box, guess: Floats) -> tuple[float, list[Node]]:
         tree = self.tree
         menu, intervals = self.region.menu_of_days(box)
-        bound, option_bounds, choices, _ = tree.relax(menu)
+        bound, option_bounds, choices, _ = relaxation = tree.relax(menu)
         for choice in choices if bound < tree.cutoff else ():
             self._consider(intervals[choice, self._buyers])
         if bound >= tree.cutoff:
             return bound, []
         kept = tree.screen(option_bounds)
         if not self._rate_is_wide(box, bound):
-            bound, choice = tree.settle(menu, kept, bound)
+            bound, choice = tree.settle(menu, relaxation)
             if choice is not None:
                 self._consider(intervals[choice, self._buyers])
         if bound >= tree.cutoff or self._width(box) < _NARROWEST:

@@ -52,6 +52,13 @@ class Region:
         cost = account.product_cost.sum(axis=-1)
         return np.where(np.isnan(cost), math.inf, cost), np.where(cost < math.inf, excess, math.inf)
 
+    def allows_each_product(self, cycles: Floats, counts: Integers) -> bool:
+        """Whether the limits on each product hold for all `counts` [choice, row] in all cycles."""
+        account = self.line.account(cycles[:, None, None], counts)
+        return all(
+            (rule.excess(getattr(account, rule.quantity)) <= 0).all() for rule in self._per_product
+        )
+
     def menu(self, shortest: float, longest: float, counts: Integers, allowed: Flags) -> Menu:
         """The menu of `counts` [option, row] over a range of cycles, as lines in 1/T.
 

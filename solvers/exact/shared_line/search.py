@@ -17,6 +17,7 @@ from perishlot.solvers.problem import Problem
 _MOST_OPTIONS = 1_000_000
 _MOST_NODES = 100_000
 _NARROWEST = 1e-11
+_NO_WIDTH = 1e-8
 _WIDEST_KNAPSACK = 0.03
 _ZOOM_POINTS, _MOST_ZOOMS = 33, 12
 
@@ -65,18 +66,16 @@ class Search:
         if self._instance.whole_days:
             allowed = allowed & (longest // counts * counts >= shortest)
         menu = self._region.menu(shortest * self._unit, longest * self._unit, counts, allowed)
-        bound, option_bounds, choices, _ = tree.relax(menu)
+        bound, option_bounds, choices, _ = relaxation = tree.relax(menu)
         for choice in choices if bound < tree.cutoff else ():
             self._try(node, choice)
         if bound >= tree.cutoff:
             return bound, []
         kept = tree.screen(option_bounds)
 
-        # A knapsack helps where whole counts, and not the width of the range, make the gap.
         width = longest / shortest - 1
-        narrow = width**2 <= min(_WIDEST_KNAPSACK**2, tree.open_gap(bound))
-        if width == 0 or (narrow and not self._instance.whole_days and np.ptp(choices, 0).any()):
-            bound, choice = tree.settle(menu, kept, bound)
+        if width == 0 or self._counts_make_the_gap(node, bound, choices):
+            bound, choice = tree.settle(menu, relaxation)
             if choice is not None:
                 self._try(node, choice)
         if bound >= tree.cutoff or width < _NARROWEST:
@@ -87,6 +86,17 @@ class Search:
         middle = math.sqrt(shortest * longest)
         cut = (int(middle), int(middle) + 1) if self._instance.whole_days else (middle, middle)
         return bound, [Node(shortest, cut[0], *left), Node(cut[1], longest, *left)]
+
+    def _counts_make_the_gap(self, node: Node, bound: float, choices: Integers) -> bool:
+        """Whether a knapsack can help, rather than a narrower range."""
+        width = node.longest / node.shortest - 1
+        if self._instance.whole_days or (choices == choices[0]).all():
+            return False
+        if width > min(_WIDEST_KNAPSACK, math.sqrt(self.tree.open_gap(bound))):
+            return False
+        counts = np.take_along_axis(node.counts, choices, axis=0)
+        ends = np.array([node.shortest, node.longest])
+        return width < _NO_WIDTH or self._region.allows_each_product(ends, counts)
 
     def _try(self, node: Node, choice: Integers) -> None:
         """Give one count for each row its best cycle: anywhere at first, and then in the node."""

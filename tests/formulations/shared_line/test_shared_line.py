@@ -1,0 +1,100 @@
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import perishlot
+from perishlot.formulations.assembly import write_policy
+from perishlot.formulations.shared_line import Policy
+from perishlot.formulations.shared_line.products import separately
+from perishlot.formulations.shared_line.timeline import timeline
+from tests.formulations.shared_line.samples import random_instance, random_policy
+from tests.support import optima
+
+POLICY = Policy(cycle_time=0.366642, deliveries=(4, 5))
+
+
+def sample(seed):
+    rng = np.random.default_rng(seed)
+    line = random_instance(rng)
+    return line, random_policy(line, rng)
+
+
+@pytest.mark.parametrize("optimum", optima("shared-line"), ids=str)
+def test_reference_policies_cost_what_the_reference_says(optimum):
+    result = perishlot.evaluate(optimum.load(), optimum.policy)
+    assert result.feasible
+    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_product_is_batch_production_with_one_buyer(seed):
+    line, policy = sample(seed)
+    result = perishlot.evaluate(line, policy)
+    alone = [perishlot.evaluate(chain, part) for _, chain, part in separately(line, policy)]
+    for ours, theirs in [
+        ("product_cost", "total_cost"),
+        ("product_deterioration_share", "deterioration_share"),
+        ("production_time", "production_time"),
+    ]:
+        expected = [each.quantities[theirs] for each in alone]
+        assert result.quantities[ours] == pytest.approx(expected, rel=1e-12)
+    total = sum(sum(kinds.values()) for kinds in result.costs.values())
+    assert total == pytest.approx(result.objective, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_pyomo_model_agrees_with_the_evaluator(seed):
+    line, policy = sample(seed)
+    model = perishlot.build(line)
+    write_policy(line, policy, model)
+    for name, expected in perishlot.evaluate(line, policy).quantities.items():
+        values = [pyo.value(each) for each in model.component(name).values()]
+        assert values == pytest.approx(np.ravel(expected), rel=1e-8, abs=1e-13), name
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_simulation_agrees_with_the_evaluator(seed):
+    line, policy = sample(seed)
+    result, run = perishlot.evaluate(line, policy), perishlot.simulate(line, policy)
+    assert run.objective == pytest.approx(result.objective, rel=1e-9)
+    assert run.deteriorated == pytest.approx(result.quantities["waste_rate"], rel=1e-8)
+    assert run.produced == pytest.approx(run.sold + run.deteriorated, rel=1e-9)
+    assert len(run.stocks) == 2 * len(line.products)
+    for trace in run.stocks.values():
+        assert trace.levels.min() >= -1e-9 * trace.levels.max()
+        assert (np.diff(trace.times) >= 0).all()
+
+
+def test_set_up_times_count_against_capacity():
+    spare = 0.366642 - 0.116359 - 0.139453  # The production times of Wong's Table 7.5.
+    for setup_time, broken in [(0.499 * spare, []), (0.501 * spare, ["capacity"])]:
+        line = perishlot.load("wong-7-4", {"products.*.setup_time": setup_time})
+        checks = perishlot.evaluate(line, POLICY).limits
+        assert [check.name for check in checks if not check.met] == broken
+
+
+def test_instant_production_takes_no_capacity():
+    line = perishlot.load("wong-7-4", {"products.*.production_rate": math.inf})
+    assert perishlot.evaluate(line, POLICY).quantities["utilization"] == 0
+
+
+def test_batches_follow_each_other_with_the_set_up_between():
+    line = perishlot.load("wong-7-4", {"products.*.setup_time": "5 days"})
+    at = {(event.party, event.kind): event.time for event in timeline(line, POLICY)}
+    assert at["P1", "delivery"] == 0
+    assert at["P2", "production start"] == pytest.approx(at["P1", "production stop"] + 5 / 365)
+    assert at["P2", "production stop"] - at["P2", "production start"] == pytest.approx(
+        0.139453, abs=1e-6
+    )
+
+    shelf = perishlot.simulate(line, POLICY).stocks["P2 at the buyer"]
+    arrivals = shelf.times[1:][np.diff(shelf.levels) > 0]
+    assert len(arrivals) == 5
+    assert np.abs(arrivals - at["P2", "delivery"]).min() < 1e-12
+
+
+def test_a_policy_needs_a_count_for_each_product():
+    with pytest.raises(perishlot.InputError, match="1 entries for 2 products"):
+        perishlot.evaluate(perishlot.load("wong-7-4"), {"cycle_time": 0.3, "deliveries": [4]})
