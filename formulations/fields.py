@@ -15,6 +15,7 @@ from pydantic import (
     PlainValidator,
     TypeAdapter,
     ValidationError,
+    field_validator,
 )
 
 from perishlot.formulations.mistakes import explain
@@ -122,6 +123,18 @@ class Fields(BaseModel, metaclass=_ExplainsMistakes):
     model_config = ConfigDict(
         frozen=True, extra="forbid", defer_build=True, ser_json_inf_nan="strings"
     )
+
+    @field_validator(
+        "deterioration_rate",
+        "discount_rate",
+        mode="before",
+        check_fields=False,
+        json_schema_input_type=NonNegative | _ShareText | None,
+    )
+    @classmethod
+    def _read_percentage(cls, rate: object) -> object:
+        """These are shares per time unit in every model, so "10%" may stand for 0.1."""
+        return read_share(rate)
 
     @classmethod
     def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:

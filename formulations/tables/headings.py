@@ -111,22 +111,24 @@ class Headings:
                 )
             if len(mistakes) == _MOST_SHOWN:
                 break
+        missing = [field for field in self.required if field not in found and field not in meant]
         mistakes += [
             f'column {field}: is required; add it, or point to it with --column "HEADING={field}"'
-            for field in self.required
-            if field not in found and field not in meant
+            for field in missing
         ]
-        if mistakes:
-            raise table.error(*mistakes)
         unknown = [
             excerpt(table.headings[place]) or f"{place + 1} (no heading)"
             for place in spare
             if table.headings[place] or any(cell != "" for cell in table.columns[place])
         ]
+        listed = ", ".join(unknown[:_MOST_SHOWN]) + (", ..." if len(unknown) > _MOST_SHOWN else "")
+        listed = f"unknown column{'s' * (len(unknown) > 1)} {listed}"
+        if missing and unknown:
+            mistakes.append(f"has the {listed}")
+        if mistakes:
+            raise table.error(*mistakes)
         if unknown:
-            more = ", ..." if len(unknown) > _MOST_SHOWN else ""
-            listed = ", ".join(unknown[:_MOST_SHOWN])
-            table.warn(f"left out unknown column{'s' * (len(unknown) > 1)} {listed}{more}")
+            table.warn(f"left out {listed}")
 
     def _misspelt(self, heading: str, found: Mapping[str, Column]) -> str | None:
         """The field that an unknown heading most likely stands for."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from perishlot._reading.decoding import decode
 from perishlot._reading.files import FilePath, read_bytes
-from perishlot._reading.sizes import MOST_NESTING
+from perishlot._reading.sizes import MOST_NESTING, MOST_ROWS, MOST_VALUES
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.mistakes import Location, dotted, excerpt
 
@@ -33,6 +33,10 @@ def read_document(path: FilePath, encoding: str | None = None) -> dict[str, Any]
     text = decode(read_bytes(path), path, encoding)
     if not text or text.isspace():
         raise InputError("is empty")
+    if text.count(",") > MOST_VALUES:
+        raise InputError(f"has more values than the limit of {MOST_VALUES:,}")
+    if text.count("\n[[") > MOST_ROWS:
+        raise InputError(f"has more rows than the limit of {MOST_ROWS:,}")
     # No TOML document starts with a brace.
     is_json = re.match(r"\s*+\{", text) or suffix == ".json"
     try:

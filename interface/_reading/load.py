@@ -11,6 +11,7 @@ from perishlot._output.atomic import note_input
 from perishlot._reading.documents import read_document
 from perishlot._reading.files import FilePath, naming
 from perishlot._reading.options import TableFile, TableOptions
+from perishlot._reading.sizes import MOST_ROWS
 from perishlot.data.examples import example_names, example_text
 from perishlot.formulations.errors import InputError, suggestion
 from perishlot.formulations.instance import Instance
@@ -89,6 +90,8 @@ def read_instance(
         data = apply_overrides(data, {k: v for k, v in overrides.items() if k not in in_rows})
         table = _given_table(model, _given(tables))
         rows, own = data.get(field), bool(files) and field not in overrides
+        if isinstance(rows, list) and len(rows) > MOST_ROWS:
+            raise InputError(f"{field}: has more rows than the limit of {MOST_ROWS:,}")
         if table is None and isinstance(rows, str | os.PathLike | Mapping):
             table, chosen = _named_table(rows, field, files[0].parent if own else Path(), chosen)
         elif table is None and not own and model.is_table(rows):

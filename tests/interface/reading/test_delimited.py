@@ -155,6 +155,7 @@ def test_a_gap_among_costs_is_named(tmp_path):
         (b"\x89PNG\x00\x00\x01\xff", "is not a text file"),
         (CLEAN.encode() + b"B\xff,1,1,1,1", "line 4: byte 0xff is not valid in utf-8"),
         (CLEAN.replace("holding_cost", "region"), "column holding_cost: is required"),
+        (CLEAN.replace("holding_cost", "Lager"), "has the unknown column Lager"),
         (
             CLEAN.replace("demand_rate", "Demand Rte"),
             "column Demand Rte: unknown; did you mean demand_rate?",
@@ -233,7 +234,7 @@ def test_products_are_read_like_buyers(tmp_path):
     line = perishlot.load("wong-7-4")
     rows = line.to_dict()["products"]
     text = "\n".join(";".join(map(str, row)) for row in [rows[0], *(r.values() for r in rows)])
-    table = write(tmp_path, text.replace(".", ","))
+    table = write(tmp_path, text.replace("0.1", "10,0 %"))
     assert perishlot.load("wong-7-4", products=table) == line
     with pytest.raises(InputError, match="this model has no buyers; give products"):
         perishlot.load("wong-7-4", buyers=table)

@@ -61,6 +61,7 @@ def test_instances_take_any_encoding_and_line_end(tmp_path, text, encoding, line
             "demand_rate: is given more than once in Café",
         ),
         (JSON.replace("Wong", "\\ud800"), "source: holds half of a surrogate pair"),
+        ("\n[[buyers]]" * 2_000_001, "has more rows than the limit of 2,000,000"),
         (JSON[:-1], "is not valid JSON"),
     ],
     ids=lambda value: value[-30:],
@@ -159,6 +160,7 @@ def test_the_schema_accepts_what_load_accepts(tmp_path):
     for change in (
         {"$schema": "schema.json"},
         {"buyers": "buyers.csv"},
+        {"deterioration_rate": "10%"},
         {"buyers": {"file": "buyers.csv", "separator": "comma", "ignore": ["x"]}},
         {"limits": {"max_interval": "1.5 weeks", "max_deterioration_share": "0.7 %"}},
         {"vendor": {**DATA["vendor"], "production_rate": "inf"}},

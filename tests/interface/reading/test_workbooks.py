@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -84,8 +85,25 @@ def test_a_stray_cell_far_away_is_refused_but_formatting_there_is_not(tmp_path):
     assert buyers_in(path) == EXPECTED
     book.active["XFD1048576"] = "x"
     book.save(path)
-    with pytest.raises(InputError, match="reaches to cell XFD1048576"):
+    with pytest.raises(InputError, match="reaches to row 1,048,576 and column 16,384"):
         buyers_in(path)
+
+
+def test_cells_need_not_state_their_place(tmp_path):
+    path = workbook(tmp_path, Data=ROWS)
+    assert read(tmp_path, edited(path, lambda xml: re.sub(rb' r="\w+"', b"", xml))) == EXPECTED
+    wide = b'<row r="1000000">' + b"<c><v>1</v></c>" * 100 + b"</row></sheetData>"
+    with pytest.raises(InputError, match="a sheet reaches to row 1,000,000"):
+        read(tmp_path, edited(path, lambda xml: xml.replace(b"</sheetData>", wide)))
+
+
+def test_one_long_text_in_many_cells_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "buyers.xlsx", "w") as book:
+        book.writestr("xl/workbook.xml", "<workbook/>")
+        book.writestr("xl/sharedStrings.xml", f"<sst><si><t>{'x' * 2**20}</t></si></sst>")
+        book.writestr("xl/worksheets/sheet1.xml", '<c t="s"><v>0</v></c>' * 2000)
+    with pytest.raises(InputError, match="holds more text than the limit"):
+        buyers_in(tmp_path / "buyers.xlsx")
 
 
 def test_a_zip_bomb_is_refused(tmp_path):
