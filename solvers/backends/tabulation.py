@@ -52,6 +52,10 @@ class Form:
                 total.columns[name] = total.columns.get(name, 0.0) + factor
         return total
 
+    def only_table(self) -> tuple[int, Any]:
+        """The row and the values of a form that depends on one row's count at the most."""
+        return next(iter(self.tables), 0), sum(self.tables.values(), self.constant)
+
     def __mul__(self, other: "Form | float") -> "Form":
         if isinstance(other, float) and other == 0:
             return Form()
@@ -89,7 +93,7 @@ def apply(function: Callable[..., Any], *operands: Form | float) -> Form:
     rows = {row for form in forms for row in form.tables}
     if len(rows) > 1 or any(form.columns for form in forms):
         raise NonlinearError("is not linear at a fixed cycle time; use scip")
-    values = function(*(sum(form.tables.values(), form.constant) for form in forms))
+    values = function(*(form.only_table()[1] for form in forms))
     return Form(tables={rows.pop(): values}) if rows else Form(values)
 
 

@@ -20,6 +20,8 @@ class Algebra:
     functions: Mapping[str, Callable[[Any], Any]]
     """By Pyomo's names: exp, log, sqrt, abs, ..."""
     total: Callable[[list[Any]], Any] = sum
+    operand: Callable[[Expression], Any] | None = None
+    """Translates operands in place of `translate`, for a library that shares or names them."""
 
     def translate(self, node: Expression) -> Any:
         """A float where every variable became one. Raises `NotApplicableError` on a lack."""
@@ -29,7 +31,7 @@ class Algebra:
             return self.variable(node)
         if node.is_named_expression_type():
             return self.translate(node.expr)
-        operands = [self.translate(operand) for operand in node.args]
+        operands = [(self.operand or self.translate)(operand) for operand in node.args]
         if all(isinstance(operand, float) for operand in operands):
             return float(node._apply_operation(operands))
         if isinstance(node, nodes.SumExpression):

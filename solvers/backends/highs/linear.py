@@ -126,8 +126,8 @@ class LinearModel:
         known[0], known[1] = np.fmax(known[0], ends[0]), np.fmin(known[1], ends[1])
 
     def _keep(self, form: Form, test: Any) -> None:
-        row = next(iter(form.tables), 0)
-        self.allowed[row] &= test(sum(form.tables.values(), form.constant))
+        row, values = form.only_table()
+        self.allowed[row] &= test(values)
 
     def _bar_undefined(self, form: Form) -> None:
         for row, values in form.tables.items():

@@ -1,42 +1,31 @@
-"""Solve the Pyomo model with SCIP."""
+"""SCIP: a global solver for the Pyomo model, with any extension."""
 
+from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression
-
-from perishlot.formulations.assembly import value_or_none, write_policy
-from perishlot.solvers.backends.scip.program import Program, optimise
+from perishlot.formulations.assembly import write_policy
+from perishlot.formulations.cycle import CyclicInstance
+from perishlot.formulations.modelling import definitions
+from perishlot.solvers.backends.frontier import Frontier
+from perishlot.solvers.backends.scip.slices import solve_in_slices
+from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
 
 def run(problem: Problem[Any]) -> Outcome:
-    model, start = problem.model, problem.formulation.start(problem.instance)
-    problem.offer(start)
-    write_policy(problem.instance, problem.best.policy if problem.best else start, model)
-    program = Program()
-    for variable in model.component_data_objects(pyo.Var):
-        program.add_variable(variable)
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        body = constraint.body
-        terms = body.args if isinstance(body, SumExpression) else (body,)
-        program.add_constraint(constraint, max(abs(value_or_none(t) or 0) for t in terms) or 1.0)
-    unit = program.minimise(next(model.component_data_objects(pyo.Objective, active=True)))
-    if program.contradictory:
-        return Outcome(infeasible=True, solver_status="infeasible")
-    scip, ceiling = program.scip, problem.ceiling
-    if problem.best:
-        scip.setObjlimit(ceiling / unit)
-    status = optimise(scip, problem.deadline.remaining, problem.gap / 2)
-    for solution in scip.getSols()[:5]:
-        program.load(solution)
-        problem.offer_model(model)
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
-    bound = ceiling if status == "infeasible" else scip.getDualbound() * unit
-    return Outcome(
-        bound=problem.sign * bound if abs(bound / unit) < 1e19 else None,
-        infeasible=status == "infeasible" and problem.best is None,
-        solver_status=status,
-    )
+    start = problem.offer(problem.formulation.start(problem.instance))
+    if isinstance(problem.instance, CyclicInstance):
+        return solve_in_slices(problem, start.policy)
+    write_policy(problem.instance, (problem.best or start).policy, problem.model)
+    program = load_variables(problem.model, {})
+    try:
+        load_rows(problem, program, definitions(problem.model))
+    except TimeoutError:
+        return Outcome(solver_status="timelimit")
+    status, bound = solve_program(problem, program)
+    whole: Frontier[None] = Frontier(problem, "scip")
+    whole.settle(bound)
+    outcome = whole.outcome()
+    # With a policy in hand as the cutoff, "infeasible" means that none is better.
+    return outcome if status == "infeasible" else replace(outcome, solver_status=status)

@@ -5,7 +5,7 @@ from typing import Any
 
 from perishlot.formulations.assembly import settled_value
 from perishlot.formulations.errors import InputError
-from perishlot.solvers.backends.scip.program import Program, optimise
+from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.deadline import Deadline
 
 # A policy found at the deadline must still be checked.
@@ -26,13 +26,13 @@ def complete(
         program.minimise(objective)
     except (ArithmeticError, ValueError):
         return None  # The policy is outside the domain of one of the user's functions.
-    status = optimise(program.scip, max(deadline.remaining, _LEAST_SECONDS), gap=1e-9)
+    status = program.optimise(max(deadline.remaining, _LEAST_SECONDS), gap=1e-9)
     if status == "userinterrupt":
         raise KeyboardInterrupt
     if status == "unbounded":
         names = ", ".join(variable.name for variable in variables[:5])
         raise InputError(f"the extended objective is unbounded: give bounds to {names}")
-    if program.contradictory or not program.scip.getNSols():
+    if not program.solutions():
         return None
-    program.load(program.scip.getBestSol())
+    program.load(program.solutions()[0])
     return {variable.name: settled_value(variable) for variable in variables}

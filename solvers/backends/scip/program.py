@@ -1,93 +1,169 @@
 """A SCIP model under construction, with the settings that keep its answers true."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import pyscipopt
+from pyomo.core.expr import SumExpression
 
 from perishlot.formulations.assembly import value_or_none
+from perishlot.formulations.formulation import Expression
+from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
 from perishlot.solvers.backends.translation import Algebra
 
-_FUNCTIONS = {
-    "abs": abs,
-    **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
-}
-_SETTINGS = {
-    # The default, 1e-6, understates costs and oversteps limits.
+# SCIP's tolerance is absolute on nonlinear rows, so every row is scaled to about this size.
+_SIZE = 10.0
+SETTINGS = {
+    # Aggregation undoes the scaling of variables to about 1. A high power of one then passes
+    # SCIP's infinity, and its presolve calls a feasible model infeasible.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "presolving/maxrounds": 12,  # Without aggregation, presolve can go round for ever.
     "numerics/feastol": 1e-7,
     "constraints/nonlinear/branching/mixfractional": 0,
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 
 
-def new_scip() -> Any:
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.setParams(_SETTINGS)
-    return scip
-
-
-def optimise(scip: Any, seconds: float, gap: float) -> str:
-    """Solve, and return SCIP's status."""
-    scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
-    scip.optimize()
-    status: str = scip.getStatus()
-    return status
-
-
 class Program:
-    """Pyomo components in SCIP. Variables that were not added count as their present values.
+    """Pyomo components in SCIP, scaled by their present values.
 
-    SCIP's tolerance is absolute below 1, so variables and rows are scaled to about 1.
+    A variable that was not added counts as a constant.
     """
 
     def __init__(self) -> None:
-        self.scip = new_scip()
-        self.algebra = Algebra(self._term, _FUNCTIONS, pyscipopt.quicksum)
+        self.scip = pyscipopt.Model()
+        self.scip.hideOutput()
+        self.scip.setParams(SETTINGS)
         self.contradictory = False
-        self._columns: dict[int, tuple[Any, Any, float]] = {}
+        """Whether a constraint on constants alone is broken."""
+        self._algebra = Algebra(self._term, FUNCTIONS, total, self._operand)
+        self._terms: dict[int, Term | float] = {}
+        self._uses: Counter[int] = Counter()
+        self._shared: dict[int, Any] = {}
+        self._columns: list[tuple[Any, Any, float]] = []
+        self._unit = 1.0
 
-    def add_variable(self, variable: Any, *, scaled: bool = True) -> None:
+    def add_variable(self, variable: Any, low: float = -math.inf, high: float = math.inf) -> None:
+        """`low` and `high` narrow the variable's own bounds."""
         integer = variable.is_integer()
-        scale = abs(variable.value or 1.0) if scaled and not integer else 1.0
-        low, high = (None if bound is None else bound / scale for bound in variable.bounds)
-        column = self.scip.addVar(variable.name, vtype="I" if integer else "C", lb=low, ub=high)
-        self._columns[id(variable)] = (variable, column, scale)
+        scale = 1.0 if integer or not variable.value else abs(variable.value)
+        low = max(low, -math.inf if variable.lb is None else variable.lb)
+        high = min(high, math.inf if variable.ub is None else variable.ub)
+        self.contradictory |= low > high + 1e-9 * abs(high)
+        low = min(low, high)
+        ends = max(low / scale, -1e20), min(high / scale, 1e20)
+        column = self.scip.addVar(variable.name, "I" if integer else "C", *ends)
+        self._columns.append((variable, column, scale))
+        self._terms[id(variable)] = float(low) if low == high else Term(scale * column, low, high)
 
-    def add_constraint(self, constraint: Any, scale: float = 1.0) -> None:
-        body = self.algebra.translate_part(constraint, constraint.body) / scale
-        low, high = (
-            None if side is None else side / scale for side in (constraint.lb, constraint.ub)
-        )
+    def alias(self, twin: Any, variable: Any) -> None:
+        """Let a variable of another model stand for one that was added."""
+        self._terms[id(twin)] = self._terms[id(variable)]
+
+    def expression(self, variable: Any) -> Any:
+        """A Pyomo variable in SCIP's terms."""
+        return as_term(self._term(variable)).expression
+
+    def define(self, variable: Any, formula: Expression) -> None:
+        self.equate(variable, as_term(self._translate(variable, formula)), _size(formula))
+
+    def equate(self, variable: Any, term: Term, size: float) -> None:
+        """variable = term, whose range the variable then shares."""
+        size = max(size, abs(variable.value or 0))
+        self.add_row(0, self.expression(variable) - term.expression, 0, size)
+        if isinstance(own := self._term(variable), Term):
+            own.low, own.high = max(own.low, term.low), min(own.high, term.high)
+
+    def add_constraint(self, constraint: Any) -> None:
+        body = as_term(self._translate(constraint, constraint.body)).expression
+        self.add_row(constraint.lb, body, constraint.ub, _size(constraint.body))
+
+    def add_row(self, low: float | None, body: Any, high: float | None, size: float) -> None:
+        """low <= body <= high, where the terms are of about `size`."""
+        scale = (size or _SIZE) / _SIZE
+        low, high = (None if side is None else side / scale for side in (low, high))
         if isinstance(body, float):
-            self.contradictory |= (low is not None and body < low) or (
-                high is not None and body > high
-            )
+            slack = 1e-7
+            self.contradictory |= low is not None and not body / scale >= low - slack
+            self.contradictory |= high is not None and not body / scale <= high + slack
         elif low is not None or high is not None:
-            self.scip.addCons(pyscipopt.ExprCons(body, lhs=low, rhs=high), name=constraint.name)
+            self.scip.addCons(pyscipopt.ExprCons(body * (1 / scale), lhs=low, rhs=high))
 
-    def minimise(self, objective: Any) -> float:
-        """Minimise the objective, or its negative. Returns the unit in which SCIP counts it."""
-        scale = abs(value_or_none(objective.expr) or 1.0) / 1000
-        body = self.algebra.translate_part(objective, objective.expr) * (
-            int(objective.sense) / scale
-        )
-        if not isinstance(body, float) and not (
-            isinstance(body, pyscipopt.Expr) and body.degree() <= 1
-        ):
+    def minimise(self, objective: Any, ceiling: float = math.inf) -> None:
+        """Minimise the objective, or its negative; only values below `ceiling` are of interest."""
+        self._unit = (
+            abs(ceiling) if math.isfinite(ceiling) else _size(objective.expr)
+        ) / 1e3 or 1.0
+        term = as_term(self._translate(objective, objective.expr))
+        body = term.expression * (int(objective.sense) / self._unit)
+        if not term.is_linear:
             height = self.scip.addVar("objective", lb=None)
             self.scip.addCons(body - height <= 0)
             body = height
         self.scip.setObjective(body)
-        return scale
+        if math.isfinite(ceiling):
+            self.scip.setObjlimit(ceiling / self._unit)
+
+    def optimise(self, seconds: float, gap: float) -> str:
+        """Solve, and return SCIP's status."""
+        if self.contradictory:
+            return "infeasible"
+        self.scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
+        try:
+            self.scip.optimize()
+        except Exception:  # PySCIPOpt has no class of its own for numerical trouble.
+            return "error"
+        status: str = self.scip.getStatus()
+        return status
+
+    def bound(self, status: str) -> float:
+        """The lower bound of a finished solve, on the values below the ceiling."""
+        if status == "infeasible":
+            return math.inf
+        if status in ("error", "unbounded", "inforunbd") or self.scip.getDualbound() <= -1e19:
+            return -math.inf
+        return float(self.scip.getDualbound() * self._unit)
+
+    def solutions(self) -> list[Any]:
+        """SCIP's solutions, the best first."""
+        return [] if self.contradictory else list(self.scip.getSols())
 
     def load(self, solution: Any) -> None:
-        """Give the Pyomo variables the values of one of SCIP's solutions."""
-        for variable, column, scale in self._columns.values():
+        """Give the Pyomo variables the values of one of them."""
+        for variable, column, scale in self._columns:
             variable.set_value(scale * self.scip.getSolVal(solution, column), skip_validation=True)
 
-    def _term(self, variable: Any) -> Any:
-        if id(variable) not in self._columns:
-            return math.nan if variable.value is None else float(variable.value)
-        _, column, scale = self._columns[id(variable)]
-        return column if scale == 1 else scale * column
+    def _translate(self, component: Any, expression: Expression) -> Any:
+        self._uses, self._shared = Counter(), {}
+        unseen = [expression]
+        while unseen:
+            node = unseen.pop()
+            self._uses[id(node)] += 1
+            if self._uses[id(node)] == 1:
+                unseen += getattr(node, "args", ())
+        return self._algebra.translate_part(component, expression)
+
+    def _operand(self, node: Expression) -> Any:
+        """A nonlinear part that a formula uses twice becomes a variable: SCIP would multiply it out."""
+        if id(node) in self._shared:
+            return self._shared[id(node)]
+        term = self._algebra.translate(node)
+        if self._uses[id(node)] > 1 and not as_term(term).is_linear:
+            scale = abs(value_or_none(node) or 1.0)
+            named = scale * self.scip.addVar(lb=None)
+            self.add_row(0, term.expression - named, 0, scale)
+            self._shared[id(node)] = term = Term(named, term.low, term.high)
+        return term
+
+    def _term(self, variable: Any) -> Term | float:
+        return self._terms.get(
+            id(variable), math.nan if variable.value is None else float(variable.value)
+        )
+
+
+def _size(expression: Expression) -> float:
+    """The largest term of a sum, at the variables' present values."""
+    terms = expression.args if isinstance(expression, SumExpression) else (expression,)
+    return max(abs(value_or_none(term) or 0) for term in terms)

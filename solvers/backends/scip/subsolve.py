@@ -1,0 +1,51 @@
+"""One run of SCIP on the model, or on a part of it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from perishlot.formulations.formulation import Expression, Model
+from perishlot.solvers.backends.scip.program import Program
+from perishlot.solvers.problem import Problem
+
+_SOLUTIONS_CHECKED = 3
+
+
+def load_variables(model: Model, ranges: Mapping[int, tuple[float, float]]) -> Program:
+    """A program scaled by the values that the model holds. `ranges` narrows variables, by `id`."""
+    program = Program()
+    for variable in model.component_data_objects(pyo.Var):
+        program.add_variable(variable, *ranges.get(id(variable), ()))
+    return program
+
+
+def load_rows(
+    problem: Problem[Any], program: Program, formulas: Iterable[tuple[Any, Expression]]
+) -> None:
+    """Add these definitions, the constraints and the objective; `TimeoutError` at the deadline."""
+    model = problem.model
+    for variable, formula in formulas:
+        if problem.deadline.passed:
+            raise TimeoutError
+        program.define(variable, formula)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.parent_block() is not model.component("definitions"):
+            program.add_constraint(constraint)
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    program.minimise(objective, problem.ceiling)
+
+
+def solve_program(
+    problem: Problem[Any], program: Program, seconds: float = math.inf
+) -> tuple[str, float]:
+    """Offer what SCIP finds. Returns its status, and its bound on `sign` times the objective."""
+    status = program.optimise(min(seconds, problem.deadline.remaining), problem.gap / 2)
+    for solution in program.solutions()[:_SOLUTIONS_CHECKED]:
+        program.load(solution)
+        if problem.offer_model(problem.model).feasible:
+            break
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    return status, program.bound(status)
