@@ -81,7 +81,8 @@ def _urge(forms: Forms, prices: Floats, broken: NDArray[np.bool_], gap: Floats) 
     blame = forms.blame[:, 0] + _total(forms.blame[:, 1:], prices)
     vague = np.fmin(1, forms.error[1:] / np.abs(forms.slopes[:, 1:]).sum(axis=0))
     unsettled = _total(shares(forms.blame[:, 1:]), broken * vague)
-    return shares(blame) * np.fmin(1, 2 * error / gap) + unsettled
+    matters: Floats = np.fmin(1, 2 * error / gap)
+    return shares(blame) * matters + unsettled
 
 
 def _relaxed_constraints(forms: Forms, limits: Floats) -> tuple[Floats, Floats, Floats]:

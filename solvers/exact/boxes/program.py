@@ -38,6 +38,7 @@ class Program:
     def __init__(self, model: Model) -> None:
         self.decisions: list[Any] = []
         self.left_out: list[str] = []
+        """The reason for each constraint that is left out."""
         self._graph = Graph()
         self._algebra = Algebra(self._term, _FUNCTIONS, self._graph.total)
         self._terms: dict[int, Term | float] = {}
@@ -49,8 +50,8 @@ class Program:
         for constraint in sorted(constraints, key=lambda each: each.parent_block() is not own):
             try:
                 self._add(constraint)
-            except NotApplicableError:
-                self.left_out.append(constraint.name)
+            except NotApplicableError as lack:
+                self.left_out.append(f"model.{constraint.name} {lack}")
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
 

@@ -94,17 +94,15 @@ class _Search:
                 self.lowest = min(value, self.problem.ceiling)
 
     def _outcome(self, bound: float) -> Outcome:
-        problem, left_out = self.problem, self.program.left_out
+        problem = self.problem
         infeasible = bound == math.inf and problem.best is None
-        finished = infeasible or bound >= self.cutoff
-        if finished and left_out and not (infeasible or problem.proves(problem.sign * bound)):
-            status = f"left out {', '.join(left_out[:5])}"
-        else:
-            status = "finished" if finished else "stopped"
+        settled = infeasible or problem.proves(problem.sign * bound)
+        reasons = [] if settled else self.program.left_out[:5]
         return Outcome(
             policy=problem.best.policy if problem.best else None,
             bound=problem.sign * float(bound) if math.isfinite(bound) else None,
             infeasible=infeasible,
-            solver_status=status,
+            solver_status="finished" if bound >= self.cutoff else "stopped",
             details={"boxes": self.examined},
+            notes=[f"The exact search could check but not enforce this: {r}." for r in reasons],
         )

@@ -24,6 +24,8 @@ def run(problem: Problem[TwoWarehouse]) -> Outcome:
     generations = 1
     while True:
         elder, record = people[scores.argmin()], scores.min()
+        if record < BROKEN:
+            problem.offer(lattice.best_policy(elder[None]))
         people = _offspring(lattice, rng, people, _fitness(scores, problem.instance.maximises))
         scores = lattice.scores(people)
         generations += 1

@@ -81,6 +81,7 @@ def test_a_constraint_that_it_cannot_read_is_still_checked(least, proven):
 
     result = exact(seasonal)
     assert (result.status == "optimal") == proven
+    assert any("model.season uses sin" in note for note in result.notes) != proven
     assert result.bound == pytest.approx(OPTIMUM)
     assert not result.feasible or np.sin(result.quantities["interval"]) >= least
 
