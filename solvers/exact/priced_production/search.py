@@ -1,12 +1,10 @@
-"""Find a good policy on a grid, rule out long cycles with it, and search the rest by boxes."""
-
-from dataclasses import replace
+"""Find a good policy on a grid, narrow the range with it, and search the rest by boxes."""
 
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.priced_production import PricedProduction
 from perishlot.solvers.assessment import Assessment
 from perishlot.solvers.exact.boxes import search as boxes
-from perishlot.solvers.exact.priced_production.horizon import longest_useful_cycle
+from perishlot.solvers.exact.priced_production.screening import narrowed
 from perishlot.solvers.heuristics.priced_production import grid
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -18,26 +16,20 @@ def run(problem: Problem[PricedProduction]) -> Outcome:
     try:
         if problem.extension or not first.feasible:
             return boxes.run(problem)
-        return _search_short_cycles(problem, first)
+        return _search_narrowed(problem, first)
     except NotApplicableError as refusal:
         if problem.best is None:
             raise
         return Outcome(policy=problem.best.policy, notes=[f"There is no proof: {refusal}."])
 
 
-def _search_short_cycles(problem: Problem[PricedProduction], first: Assessment) -> Outcome:
-    firm, cycle_time = problem.instance, float(first.evaluation.quantities["cycle_time"])
-    longest = longest_useful_cycle(firm, first.objective, cycle_time)
-    narrowed = Problem(
-        firm.with_values({"schedule.max_cycle_time": longest}),
-        deadline=problem.deadline,
-        gap=problem.gap,
-        progress=problem.report,
-    )
-    narrowed.offer(first.policy)
+def _search_narrowed(problem: Problem[PricedProduction], first: Assessment) -> Outcome:
+    """All that is left out earns less than `first`, so the bound holds for the whole range."""
+    firm = narrowed(problem.instance, first.evaluation)
+    part = Problem(firm, deadline=problem.deadline, gap=problem.gap, progress=problem.report)
+    part.offer(first.policy)
     try:
-        outcome = boxes.run(narrowed)
+        return boxes.run(part)
     finally:  # After Ctrl-C too.
-        if narrowed.best:
-            problem.offer(narrowed.best.policy)
-    return replace(outcome, details={**outcome.details, "longest_cycle_searched": longest})
+        if part.best:
+            problem.offer(part.best.policy)

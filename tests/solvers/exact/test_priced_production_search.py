@@ -4,7 +4,7 @@ import pytest
 
 import perishlot
 from perishlot.formulations.priced_production.plans import Plans, idle_share
-from perishlot.solvers.exact.priced_production.horizon import profit_ceilings
+from perishlot.solvers.exact.priced_production.screening import profit_ceilings
 from tests.formulations.priced_production.samples import random_instance
 from tests.support import optima
 

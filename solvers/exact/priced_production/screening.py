@@ -1,4 +1,4 @@
-"""A cheap proof that long cycles cannot beat a given profit.
+"""A cheap proof that long cycles and outer prices cannot beat a given profit.
 
 The Pyomo model's quadrature grows with the deterioration over its longest cycle, so the search is
 much faster without the cycles that are far too long. With h, h_d, h_b and h_l as in Theorem 1,
@@ -11,6 +11,7 @@ values per unit of demand rate. Each part is monotone, so the corners of a cell 
 
 import numpy as np
 
+from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.priced_production import PricedProduction
 from perishlot.formulations.priced_production.plans import Plans, demand_at
@@ -19,16 +20,27 @@ from perishlot.formulations.series import phi1, phi2
 _PRICES, _TIMES = 25, 64
 
 
-def longest_useful_cycle(firm: PricedProduction, profit: float, cycle_time: float) -> float:
-    """A cycle time beyond which no policy earns `profit`, as one with `cycle_time` does."""
-    longest = firm.cycle_range[1]
+def narrowed(firm: PricedProduction, known: Evaluation) -> PricedProduction:
+    """The instance without the long cycles and outer prices that earn less than a known policy."""
+    price, cycle_time = (float(known.quantities[name]) for name in ("price", "cycle_time"))
+    (lowest, highest), (shortest, longest) = firm.price_range, firm.cycle_range
     times = np.append(0, np.geomspace(cycle_time / 10, longest, _TIMES))
-    prices = np.unique(np.linspace(*firm.price_range, _PRICES))
+    prices = np.linspace(lowest, highest, _PRICES if lowest < highest else 2)
     with np.errstate(all="ignore"):
-        ceilings = profit_ceilings(firm, np.resize(prices, max(len(prices), 2)), times)
-    useful = ~(ceilings < profit).all(axis=0) & (times[:-1, None] + times[:-1] <= longest)
-    reach = (times[1:, None] + times[1:])[useful].max(initial=max(cycle_time, firm.cycle_range[0]))
-    return min(float(reach), longest)
+        useful = ~(profit_ceilings(firm, prices, times) < known.objective)
+    useful &= times[:-1, None] + times[:-1] <= longest
+
+    cycles = (times[1:, None] + times[1:])[useful.any(axis=0)]
+    reach = float(cycles.max(initial=max(cycle_time, shortest)))
+    sold_at = useful.any(axis=(1, 2))
+    low = float(prices[:-1][sold_at].min(initial=price))
+    high = float(prices[1:][sold_at].max(initial=price))
+    return firm.model_copy(
+        update={
+            "price": (low, high),
+            "schedule": firm.schedule.model_copy(update={"max_cycle_time": min(reach, longest)}),
+        }
+    )
 
 
 def profit_ceilings(firm: PricedProduction, prices: Floats, times: Floats) -> Floats:
@@ -66,7 +78,7 @@ def profit_ceilings(firm: PricedProduction, prices: Floats, times: Floats) -> Fl
     stock_out = np.where(shortage_loss > 0, most_stock, least_stock)
 
     loss = stock_loss + shortage_loss * np.exp(-alpha * stock_out)
-    cycle = np.where(loss > 0, most_stock + most_short, least_stock + least_short)
+    cycle = np.where(loss >= 0, most_stock + most_short, least_stock + least_short)
     per_unit = unit_cost + loss / annuity(cycle)
     choke = firm.demand_intercept / firm.demand_slope if firm.demand_slope else np.inf
     price = np.clip((choke + per_unit) / 2, low_price, high_price)
