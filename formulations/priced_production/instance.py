@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from perishlot.formulations import instance
 from perishlot.formulations.cycle import Schedule
@@ -53,6 +53,7 @@ def _price_or_range(value: object) -> float | tuple[float, float]:
 _PriceOrRange = Annotated[
     float | tuple[float, float],
     PlainValidator(_price_or_range, json_schema_input_type=float | tuple[float, float]),
+    PlainSerializer(lambda value: value),
 ]
 
 

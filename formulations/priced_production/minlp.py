@@ -33,7 +33,6 @@ def build(firm: PricedProduction) -> Model:
     model.price = p = pyo.Var(bounds=firm.price_range)
     model.cycle_time = T = pyo.Var(bounds=(shortest, longest))
     model.fill_rate = fill = pyo.Var(bounds=(0, 1))
-    model.surplus = m = pyo.Var(bounds=(1, most_surplus(firm, least_demand / R)))
 
     # The four phases of a cycle
     demand = firm.demand_intercept - firm.demand_slope * p
@@ -41,6 +40,7 @@ def build(firm: PricedProduction) -> Model:
     rho = y / R if math.isfinite(R) else 0
     shortage = (1 - fill) * T
     S = define(model, "stock_time", fill * T, bounds=(0, longest))
+    m = add_surplus(model, firm, least_demand / R)
     u = define(model, "build_up_share", rho * m, bounds=(0, 1))
     T1 = define(model, "build_up_time", u * S, bounds=(0, longest))
     define(model, "run_down_time", (1 - u) * S, bounds=(0, longest))
@@ -107,6 +107,24 @@ def build(firm: PricedProduction) -> Model:
     return model
 
 
+def add_surplus(model: Model, firm: PricedProduction, least_load: float) -> Expression:
+    """Add the decay x = theta S^gamma, and m: the units made for stock per unit sold from it."""
+    theta, gamma = firm.deterioration_scale, firm.deterioration_shape
+    decay, most_decay = theta * model.stock_time**gamma, theta * firm.cycle_range[1] ** gamma
+    finite_decay = min(most_decay, _LARGEST_EXPONENT)
+    if math.isinf(firm.production_rate):
+        # The stock balance is then m = j(x) e^x, which needs no variable to solve it.
+        x = define(model, "decay", decay, bounds=(0, finite_decay))
+        terms = survival_rule(gamma, finite_decay).pairs()
+        excess = sum(weight * (pyo.exp((1 - node) * x) - 1) for node, weight in terms)
+        return define(model, "surplus", 1 + excess, bounds=(1, None))
+    define(model, "decay", decay, bounds=(0, most_decay))
+    # m is at most e^x, and at most 1/rho as the line stops within the stock time.
+    from_load = 1 / least_load if least_load else math.inf
+    model.surplus = pyo.Var(bounds=(1, max(1.0, min(math.exp(finite_decay), from_load))))
+    return model.surplus
+
+
 def add_stock(model: Model, firm: PricedProduction) -> Expression:
     """Add the stock balance, and return the discounted area under the stock, per unit of y.
 
@@ -121,16 +139,17 @@ def add_stock(model: Model, firm: PricedProduction) -> Expression:
     most_decay = theta * longest**gamma
     highest, lowest = demand_at(firm, firm.price_range) / firm.production_rate
     loads = np.unique(np.minimum(lowest + (highest - lowest) * np.array([0, 1e-3, 0.1, 1]), 0.99))
-    terms = survival_rule(gamma, most_decay).pairs()
+    terms = survival_rule(gamma, model.decay.ub).pairs()
     rule = area_rule(gamma, most_decay, alpha * longest, loads).pairs()
 
     def j(decay: Expression) -> Expression:
         return sum(weight * pyo.exp(-node * decay) for node, weight in terms)
 
     m, S, u = model.surplus, model.stock_time, 0 if instant else model.build_up_share
-    x = define(model, "decay", theta * S**gamma, bounds=(0, most_decay))
+    x = model.decay
     left = define(model, "surviving_surplus", m * j(x * u**gamma), bounds=(0, m.ub))
-    model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x * (u**gamma - 1)) == j(x))
+    if not instant:
+        model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x * (u**gamma - 1)) == j(x))
 
     def building(node: float) -> Expression:
         return node * j(node**gamma * (x * u**gamma)) * pyo.exp(-alpha * node * (u * S))
@@ -143,13 +162,6 @@ def add_stock(model: Model, firm: PricedProduction) -> Expression:
     before = (m - u) * u * sum(weight * building(node) for node, weight in rule)
     after = (1 - u) * sum(weight * running_down(node) for node, weight in rule)
     return S**2 * (before + after)
-
-
-def most_surplus(firm: PricedProduction, least_load: float) -> float:
-    """A valid bound on m: from the longest cycle's decay, and from T1 <= S."""
-    most_decay = firm.deterioration_scale * firm.cycle_range[1] ** firm.deterioration_shape
-    from_decay = math.exp(min(most_decay, _LARGEST_EXPONENT))
-    return max(1.0, min(from_decay, 1 / least_load)) if least_load else from_decay
 
 
 def write_policy(firm: PricedProduction, policy: Policy, model: Model) -> None:

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -35,8 +37,9 @@ def test_the_quadrature_agrees_with_the_evaluator_over_the_whole_range(values):
         assert modelled == pytest.approx(exact.quantities, rel=1e-7, abs=1e-12)
         held = instance.holding_cost * model.held.value
         assert held == pytest.approx(exact.costs["firm"]["holding"], rel=1e-7)
-        left, right = map(pyo.value, model.stock_balance.expr.args)
-        assert left == pytest.approx(right, rel=1e-8)
+        if math.isfinite(instance.production_rate):
+            left, right = map(pyo.value, model.stock_balance.expr.args)
+            assert left == pytest.approx(right, rel=1e-8)
         assert dict(read_policy(instance, model)) == pytest.approx(dict(policy))
 
 

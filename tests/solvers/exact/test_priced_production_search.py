@@ -3,8 +3,10 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
+from perishlot.formulations.priced_production import Policy
 from perishlot.formulations.priced_production.plans import Plans, idle_share
-from perishlot.solvers.exact.priced_production.screening import profit_ceilings
+from perishlot.solvers.assessment import assess
+from perishlot.solvers.exact.priced_production.screening import narrowed, profit_ceilings
 from tests.formulations.priced_production.samples import random_instance
 from tests.support import optima
 
@@ -53,6 +55,13 @@ def test_no_policy_beats_the_ceiling_of_its_cell(seed):
     best = profits.quantities["profit"].max(axis=0)
     corners = np.max([best[:-1, :-1], best[1:, :-1], best[:-1, 1:], best[1:, 1:]], axis=0)
     assert (corners <= ceilings).all()
+
+
+def test_narrowing_keeps_the_optimum_and_little_else():
+    known = assess(firm(), Policy(stock_time=1.2, idle_shortage_time=0, price=26))
+    part = narrowed(firm(), known.evaluation)
+    assert 20 < part.price_range[0] <= 26 < 27.375 < part.price_range[1] < 35
+    assert 1.726 < part.cycle_range[1] < 6
 
 
 @pytest.mark.parametrize(
