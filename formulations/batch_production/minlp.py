@@ -1,15 +1,18 @@
 """Batch production as a Pyomo MINLP, in the symbols of docs/models/batch-production.md."""
 
-import math
-
 import pyomo.environ as pyo
 
 from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.batch_production.stock_modelling import (
+    longest_lead,
+    mean_cover,
+    over_rate,
+    system_stock,
+)
 from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.fields import span
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth, phi2, psi
-from perishlot.formulations.series import SERIES_RADIUS
+from perishlot.formulations.modelling import define, growth
 
 
 def build(instance: BatchProduction) -> Model:
@@ -36,7 +39,7 @@ def build(instance: BatchProduction) -> Model:
         return buyer[i].demand_rate * growth(k, t[i], longest)
 
     def buyer_stock(i: str) -> Expression:
-        return buyer[i].demand_rate * t[i] * phi2(k * t[i], k * longest)
+        return buyer[i].demand_rate * mean_cover(k, t[i], longest)
 
     q = define(model, "lot_size", lot_size, over=buyers)
     B = define(model, "buyer_stock", buyer_stock, over=buyers)
@@ -52,10 +55,10 @@ def build(instance: BatchProduction) -> Model:
     w = define(model, "lead_time", over_rate(sum(q.values()), P), bounds=(0, most_lead))
     stock = system_stock(k, D, over_rate(D, P), T, w, D / slowest, longest, most_lead)
     I = define(model, "system_stock", stock, shape="convex", bounds=(0, None))
-    define(model, "vendor_stock", I - sum(B.values()))
+    define(model, "vendor_stock", I - sum(B.values()), bounds=(0, None))
     define(model, "delivery_rate", sum(f.values()))
     define(model, "waste_rate", k * I)
-    define(model, "deterioration_share", 1 - D / (D + k * I), shape="concave")
+    define(model, "deterioration_share", k * I / (D + k * I), shape="concave")
     define(model, "batch_size", T * (D + k * I))
     define(model, "production_time", over_rate(model.batch_size, P))
     define(model, "utilization", over_rate(D + k * I, P))
@@ -72,41 +75,3 @@ def build(instance: BatchProduction) -> Model:
 
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model
-
-
-def over_rate(units: Expression, production_rate: Expression) -> Expression:
-    """units/P, which is 0 where production is instant."""
-    return (
-        0
-        if isinstance(production_rate, float) and math.isinf(production_rate)
-        else (units / production_rate)
-    )
-
-
-def longest_lead(k: float, most_load: float, least_load: float, longest: float) -> float:
-    """A valid bound on w: from one delivery each in the longest cycle, and from capacity."""
-    if k == 0:
-        return most_load * longest
-    from_capacity = max(0.0, 1 - least_load) / k if least_load else 0.0
-    return min(most_load * math.expm1(min(k * longest, 500)) / k, from_capacity)
-
-
-def system_stock(
-    k: float,
-    D: float,
-    rho: Expression,
-    T: Expression,
-    w: Expression,
-    most_load: float,
-    longest: float,
-    most_lead: float,
-) -> Expression:
-    """I, as a series where that is accurate over the whole range of T and w, or else by logs."""
-    reach = most_load * math.expm1(min(k * longest, 500)) / max(1 - k * most_lead, 1e-300)
-    if reach <= SERIES_RADIUS:
-        z = (T * phi2(k * T, k * longest) + w) / (1 - k * w)
-        v = T * (1 + k * z)
-        return D * (z - rho * v * (1 + k * z) * psi(k * rho * v, reach))
-    peak_load = rho / (1 - k * w)
-    utilization = 1 + pyo.log(peak_load + (1 - peak_load) * pyo.exp(-k * T)) / (k * T)
-    return D * (utilization / rho - 1) / k

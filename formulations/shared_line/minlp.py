@@ -2,10 +2,15 @@
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.batch_production.minlp import longest_lead, over_rate, system_stock
+from perishlot.formulations.batch_production.stock_modelling import (
+    longest_lead,
+    mean_cover,
+    over_rate,
+    system_stock,
+)
 from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth, phi2
+from perishlot.formulations.modelling import define, growth
 from perishlot.formulations.shared_line.instance import SharedLine
 
 
@@ -30,7 +35,7 @@ def build(instance: SharedLine) -> Model:
         return system_stock(k[i], D[i], rho[i], T, w[i], rho[i], longest, most_lead[i])
 
     def buyer_stock(i: str) -> Expression:
-        return D[i] * t[i] * phi2(k[i] * t[i], k[i] * longest)
+        return D[i] * mean_cover(k[i], t[i], longest)
 
     q = define(model, "lot_size", lambda i: D[i] * growth(k[i], t[i], longest), over=products)
     B = define(model, "buyer_stock", buyer_stock, over=products)
@@ -42,11 +47,11 @@ def build(instance: SharedLine) -> Model:
         bounds=lambda _, i: (0, most_lead[i]),
     )
     I = define(model, "system_stock", stock, over=products, bounds=(0, None))
-    V = define(model, "vendor_stock", lambda i: I[i] - B[i], over=products)
+    V = define(model, "vendor_stock", lambda i: I[i] - B[i], over=products, bounds=(0, None))
     output = {i: D[i] + k[i] * I[i] for i in products}
     batch = define(model, "batch_size", lambda i: T * output[i], over=products)
     define(model, "production_time", lambda i: over_rate(batch[i], P[i]), over=products)
-    define(model, "product_deterioration_share", lambda i: 1 - D[i] / output[i], over=products)
+    define(model, "product_deterioration_share", lambda i: k[i] * I[i] / output[i], over=products)
 
     def buyer_part(i: str) -> Expression:
         stock_cost = product[i].holding_cost + k[i] * product[i].deterioration_cost
@@ -68,7 +73,7 @@ def build(instance: SharedLine) -> Model:
     define(model, "delivery_rate", sum(f.values()))
     define(model, "utilization", setting_up / T + sum(over_rate(output[i], P[i]) for i in products))
     waste = define(model, "waste_rate", sum(k[i] * I[i] for i in products), bounds=(0, None))
-    define(model, "deterioration_share", 1 - demand / (demand + waste), shape="concave")
+    define(model, "deterioration_share", waste / (demand + waste), shape="concave")
     define(model, "buyer_cost", sum(bought.values()))
     define(model, "total_cost", sum(cost.values()))
     define(model, "vendor_cost", model.total_cost - model.buyer_cost)

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.instance import Floats
+from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.modelling import shape_of
 from perishlot.solvers.backends.tabulation import NUMPY_FUNCTIONS, Form, Tabulation
 from perishlot.solvers.backends.translation import Algebra
@@ -105,7 +106,7 @@ class LinearModel:
         high = math.inf if bounded.ub is None else bounded.ub
         self._bar_undefined(form)
         if not form.columns and len(form.tables) <= 1:
-            low, high = _widened(low, high)
+            low, high = _widened(low or -FEASIBILITY_TOLERANCE, high or FEASIBILITY_TOLERANCE)
             self._keep(form, lambda values: (low <= values) & (values <= high))
         elif len(form.columns) == 1 and not form.tables and self._bounds_a_column(form, low, high):
             return

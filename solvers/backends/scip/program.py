@@ -45,9 +45,11 @@ class Program:
         self._columns: list[tuple[Any, Any, float]] = []
         self._unit = 1.0
 
-    def add_variable(self, variable: Any, low: float = -math.inf, high: float = math.inf) -> None:
-        """`low` and `high` narrow the variable's own bounds."""
-        integer = variable.is_integer()
+    def add_variable(
+        self, variable: Any, low: float = -math.inf, high: float = math.inf, *, relax: bool = False
+    ) -> None:
+        """`low` and `high` narrow the variable's own bounds, and `relax` drops its integrality."""
+        integer = variable.is_integer() and not relax
         scale = 1.0 if integer or not variable.value else abs(variable.value)
         low = max(low, -math.inf if variable.lb is None else variable.lb)
         high = min(high, math.inf if variable.ub is None else variable.ub)
@@ -89,7 +91,10 @@ class Program:
             self.contradictory |= low is not None and not body / scale >= low - slack
             self.contradictory |= high is not None and not body / scale <= high + slack
         elif low is not None or high is not None:
-            self.scip.addCons(pyscipopt.ExprCons(body * (1 / scale), lhs=low, rhs=high))
+            body = body * (1 / scale)
+            if isinstance(body, pyscipopt.Expr) and not max(map(abs, body.terms.values())) < 1e19:
+                return  # Beyond SCIP's infinity. Bounds hold without the row; policies are checked.
+            self.scip.addCons(pyscipopt.ExprCons(body, lhs=low, rhs=high))
 
     def minimise(self, objective: Any, ceiling: float = math.inf) -> None:
         """Minimise the objective, or its negative; only values below `ceiling` are of interest."""

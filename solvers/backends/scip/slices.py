@@ -122,7 +122,10 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
     )
     centre = guide.model_copy(update={"cycle_time": middle, "deliveries": likely.tolist()})
     write_policy(instance, centre, model)
-    program = load_variables(model, ranges)
+    # A range of days is bounded as continuous time: SCIP mishandles its quotients of integers.
+    day_range = instance.whole_days and ends[0] < ends[1]
+    counted_days = (model.cycle_days, *model.interval_days.values()) if day_range else ()
+    program = load_variables(model, ranges, {id(each) for each in counted_days})
     program.scip.setParams(_SETTINGS)
 
     # Built for this slice alone, the formulas use series where the whole range needs e^x and logs.

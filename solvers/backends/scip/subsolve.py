@@ -1,7 +1,7 @@
 """One run of SCIP on the model, or on a part of it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,11 +13,13 @@ from perishlot.solvers.problem import Problem
 _SOLUTIONS_CHECKED = 3
 
 
-def load_variables(model: Model, ranges: Mapping[int, tuple[float, float]]) -> Program:
-    """A program scaled by the values that the model holds. `ranges` narrows variables, by `id`."""
+def load_variables(
+    model: Model, ranges: Mapping[int, tuple[float, float]], relaxed: Collection[int] = ()
+) -> Program:
+    """A program scaled by the values that the model holds. The others go by a variable's `id`."""
     program = Program()
     for variable in model.component_data_objects(pyo.Var):
-        program.add_variable(variable, *ranges.get(id(variable), ()))
+        program.add_variable(variable, *ranges.get(id(variable), ()), relax=id(variable) in relaxed)
     return program
 
 
