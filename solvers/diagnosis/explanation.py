@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from perishlot.formulations.errors import InputError
+from perishlot.formulations.errors import InputError, PerishlotError
 from perishlot.formulations.limits import Limit
 from perishlot.solvers.assessment import assess
 from perishlot.solvers.diagnosis.conditions import Condition, conditions_of
@@ -38,12 +38,19 @@ def explain(problem: Problem[Any], result: Result) -> Result:
             remedies += _looser(trials, condition, conflict, conditions)
     except KeyboardInterrupt:
         interrupted = True
+    except PerishlotError:
+        pass  # A variant was refused, as too extreme say. The proof of infeasibility still stands.
     findings = {
         "limits": [each.key for each in conflict.conditions],
         "minimal": conflict.minimal,
         "nearest": [figures for _, figures in remedies],
     }
-    cause = _conflicting(conflict) if conflict.conditions else _beyond_the_model(problem)
+    if conflict.conditions:
+        cause = _conflicting(conflict)
+    elif remedies:
+        cause = "No policy exists: production cannot cover demand and what deteriorates."
+    else:
+        cause = _beyond_the_model(problem)
     return replace(
         result,
         details={**result.details, "conflict": findings},
@@ -64,9 +71,7 @@ def _conflicting(conflict: Conflict) -> str:
 
 
 def _beyond_the_model(problem: Problem[Any]) -> str:
-    instance, key = problem.instance, problem.formulation.capacity_key
-    if key:
-        return f"No policy exists: with this {key}, production cannot cover demand."
+    instance = problem.instance
     checks = assess(instance, problem.formulation.start(instance)).evaluation.checks
     names = ", ".join(dict.fromkeys(check.name for check in checks if not check.met))
     return f"No policy meets the model's own constraints{f' ({names})' if names else ''}."

@@ -82,14 +82,16 @@ def nearest_to_addition(
 
 def least_capacity(trials: Trials, key: str) -> Nearest | None:
     """The least factor on the capacity at `key` with which some policy exists, limits aside."""
-    present = capacities(trials.instance, key)
+    present = {
+        name: value for name, value in capacities(trials.instance, key).items() if value < math.inf
+    }
 
     def attempt(factor: float) -> tuple[Trial, float]:
         raised = {name: factor * value for name, value in present.items()}
         return trials.meet([], instance=trials.instance.with_values(raised)), factor
 
     factor = 2.0
-    while factor * max(present.values()) <= LARGEST and not trials.deadline.passed:
+    while present and factor * max(present.values()) <= LARGEST and not trials.deadline.passed:
         if found := attempt(factor)[0].found:
             return _bisect(attempt, 1.0, Nearest(factor, found, proven=False))
         factor *= 8
