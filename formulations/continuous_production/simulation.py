@@ -17,7 +17,7 @@ from perishlot.formulations.instance import Floats
 from perishlot.formulations.simulation import Simulation, Trace, integrate
 
 _SAMPLES = 17
-# Stocks are drawn over the longest interval, but for no more of the shortest than this.
+# Stocks are drawn over two of the longest interval, but for no more of the shortest than this.
 _MOST_TURNS = 100
 _MOST_VENDOR_TIMES = 2_000
 
@@ -75,7 +75,7 @@ def simulate(instance: ContinuousProduction, policy: Policy) -> Simulation:
         + stock_cost(carrier, [moving])
         + stock_cost(instance.buyers, selling)
     )
-    horizon = min(interval.max(), _MOST_TURNS * interval.min())
+    horizon = min(2 * interval.max(), _MOST_TURNS * interval.min())
     shelves = _repeated(selling, transit, horizon)
     return Simulation(
         objective=instance.setup_cost_rate + float((per_interval / interval).sum()),
@@ -96,7 +96,7 @@ def _play(
 ) -> _Phase:
     """Both stocks under steady net inflows, for a time that is negative to go backwards."""
 
-    def slope(_: float, state: Floats) -> Floats:
+    def slope(_progress: float, state: Floats) -> Floats:
         fresh, aging, _, _ = state.reshape(4, -1)
         flows = np.array([to_fresh, to_aging - rate * aging, fresh + aging, aging])
         return np.ravel(length * flows)

@@ -13,6 +13,7 @@ from perishlot.formulations.continuous_production.alone import (
 from perishlot.formulations.continuous_production.flow import Account, Flow, Stocks
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
 from perishlot.formulations.instance import Floats
+from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, boundary, rules_of
 from perishlot.solvers.exact.choices.menu import (
     HUGE,
@@ -83,6 +84,12 @@ class Region:
         if (shortest > longest * (1 + 1e-9)).any():
             return None
         return Box(slowest, max(slowest, fastest), shortest, np.maximum(shortest, longest))
+
+    def meets_waste_limits(self, intervals: Floats) -> bool:
+        """Stricter than the check on the production rate, of which waste is a small part."""
+        waste = self.flow.account(intervals).waste_rate.sum()
+        limits = (rule for rule in self._sums if rule.quantity == "waste_rate")
+        return all(rule.excess(waste) <= FEASIBILITY_TOLERANCE for rule in limits)
 
     def menu_of_days(self, box: Box) -> tuple[Menu, Floats]:
         """Each whole day in the box as an option, and its interval [option, buyer]."""

@@ -122,7 +122,8 @@ class Search:
         return self._width(box) > min(_WIDEST_KNAPSACK, math.sqrt(self.tree.open_gap(bound)) / 3)
 
     def _consider(self, intervals: Floats) -> bool:
-        return self.tree.consider(Policy(intervals=intervals.tolist()))
+        policy = Policy(intervals=intervals.tolist())
+        return self.region.meets_waste_limits(intervals) and self.tree.consider(policy)
 
 
 def _narrowed(box: Box, intervals: Floats, kept: Flags) -> Box:

@@ -78,7 +78,7 @@ class Region:
         excess = [row_excess(rule, extreme(rule.quantity, rule.upper)) for rule in self._sums]
         if self._common:
             cost, *excess = (each.sum(axis=-1, keepdims=True) for each in (cost, *excess))
-            runs = runs.all(axis=-1)[:, None]
+            runs = np.reshape(runs.all(axis=-1), (-1, 1))
         return Menu.of(cost, excess, allowed & runs)
 
     def _corners(self, shortest: float, longest: float, counts: Integers) -> tuple[Account, Flags]:

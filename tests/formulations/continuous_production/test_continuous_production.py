@@ -68,7 +68,7 @@ def test_simulated_stocks_have_the_mean_of_the_evaluator():
     policy = Policy(intervals=(0.06, 0.02, 0.03))
     quantities = perishlot.evaluate(chain, policy).quantities
     means = [
-        np.trapezoid(trace.levels, trace.times) / 0.06
+        np.trapezoid(trace.levels, trace.times) / 0.12
         for trace in perishlot.simulate(chain, policy).stocks.values()
     ]
     expected = [quantities["vendor_stock"], *quantities["buyer_stock"]]

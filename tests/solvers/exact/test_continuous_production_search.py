@@ -74,7 +74,7 @@ def test_a_binding_rate_against_a_local_solver():
         constraints={"type": "ineq", "fun": lambda d: 4012 - np.exp(d / 3650) @ [1000, 1200, 1800]},
         tol=1e-9,
     )
-    assert exact(chain).objective == pytest.approx(local.fun, rel=1e-6)
+    assert exact(chain).objective == pytest.approx(local.fun, rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(24))
