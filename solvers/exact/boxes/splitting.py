@@ -10,8 +10,12 @@ from perishlot.solvers.exact.boxes.program import Program
 _NARROWEST = 1e-13
 # A range that spans this factor is cut at its geometric mean.
 _WIDE = 8
+# One that spans this factor is cut first, as blame means little over it.
+_VAST = 1e6
 # Lets the widest side decide where the errors give no guidance.
 _WEIGHT_OF_WIDTH = 0.05
+# A side this thin against the widest waits for it, however much of the error it is blamed for.
+_SLIVER = 1e-4
 
 
 def divisible(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
@@ -31,7 +35,9 @@ def halves(program: Program, boxes: Boxes) -> Boxes:
     """Both halves of every box, each cut across the decision with most to gain."""
     low, high, bound, urge = boxes
     width = np.nan_to_num((high - low) / (program.high - program.low)[:, None])
-    urge = np.nan_to_num(urge, posinf=0)
+    sliver = high - low < _SLIVER * width.max(axis=0) * np.maximum(np.abs(low), np.abs(high))
+    urge = np.where(sliver & ~program.integer[:, None], 0, np.nan_to_num(urge, posinf=0))
+    urge = urge + 2 * ((program.low > 0)[:, None] & (high > _VAST * low))
     score = np.where(_wide_sides(program, boxes), urge + _WEIGHT_OF_WIDTH * shares(width), -1)
     across = np.arange(len(low))[:, None] == score.argmax(axis=0)
 
