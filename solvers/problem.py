@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -67,6 +68,12 @@ class Problem(Generic[InstanceT]):
         from perishlot.formulations.assembly import assemble
 
         return assemble(self.instance)
+
+    def afresh(self) -> "Problem[InstanceT]":
+        """The same problem on the same clock, with no policy found yet."""
+        other = copy(self)
+        other.best = other.narrowing = None
+        return other
 
     @property
     def sign(self) -> int:

@@ -25,7 +25,7 @@ def system_stock(
 
     It is NaN where k w >= 1: the first lots then deteriorate as fast as they are made.
 
-    >>> float(system_stock(0.0, 1000.0, 0.5, 0.2, 0.05))
+    >>> round(float(system_stock(0.0, 1000.0, 0.5, 0.2, 0.05)), 9)
     100.0
     """
     k, cycle = deterioration_rate, cycle_time

@@ -7,13 +7,16 @@ import numpy as np
 
 from perishlot.formulations.cycle import CyclicInstance
 from perishlot.formulations.errors import NotApplicableError
+from perishlot.formulations.instance import Floats
 from perishlot.solvers.backends.cycles import cycle_range, day_counts
 from perishlot.solvers.backends.highs.search import search
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
-_SCANS = ((None, 49), (1.35, 31), (1.03, 13))  # How far around the best cycle, and how many points.
-_FIRST_COUNTS = 24
+# How far around the best cycle each scan reaches, and with how many points.
+_SCANS = ((math.inf, 49), (1.35, 31))
+_LAST_REACH, _LAST_POINTS = 1.08, 9
+_FIRST_COUNTS, _MOST_COUNTS = 24, 2_000
 
 
 def run(problem: Problem[Any]) -> Outcome:
@@ -41,22 +44,31 @@ def run(problem: Problem[Any]) -> Outcome:
 
 
 def _scan(problem: Problem[Any], shortest: float, longest: float) -> Outcome:
-    allowed = problem.instance.schedule.max_deliveries
+    def grid(reach: float, points: int) -> Floats:
+        cycle = problem.best.policy["cycle_time"] if problem.best else None
+        if cycle is None:
+            return np.geomspace(shortest, longest, points)
+        return np.geomspace(max(shortest, cycle / reach), min(longest, cycle * reach), points)
+
+    allowed = min(problem.instance.schedule.max_deliveries, _MOST_COUNTS)
     most = min(_FIRST_COUNTS, allowed)
     for reach, points in _SCANS:
-        low, high = shortest, longest
-        if reach and problem.best:
-            cycle = problem.best.policy["cycle_time"]
-            low, high = max(low, cycle / reach), min(high, cycle * reach)
         while True:
-            search(problem, np.geomspace(low, high, points), [range(1, most + 1)] * points)
-            used = max(problem.best.policy["deliveries"]) if problem.best else most
-            if used < most or most >= min(allowed, 2_000):
+            search(problem, grid(reach, points), [range(1, most + 1)] * points)
+            if most == allowed or (problem.best and max(problem.best.policy["deliveries"]) < most):
                 break
             most = min(4 * most, allowed)
-        if problem.best is None:
-            break
     _polish(problem, shortest, longest)
+
+    # Under a binding limit, the counts that do best on the grid may not be the best between.
+    polished = set()
+    for cycle in grid(_LAST_REACH, _LAST_POINTS) if problem.best and not problem.narrowing else ():
+        point = problem.afresh()
+        search(point, np.array([cycle]), [range(1, most + 1)])
+        if point.best and point.best.policy["deliveries"] not in polished:
+            polished.add(point.best.policy["deliveries"])
+            _polish(point, shortest, longest)
+            problem.offer(point.best.policy, point.best.variables)
     note = "HiGHS tried a grid of cycle times, which proves nothing about those between."
     return Outcome(solver_status="scanned", notes=[note])
 

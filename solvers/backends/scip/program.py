@@ -20,7 +20,9 @@ SETTINGS = {
     "presolving/donotaggr": True,
     "presolving/donotmultaggr": True,
     "presolving/maxrounds": 12,  # Without aggregation, presolve can go round for ever.
+    # At any tighter tolerance, the LP solver complains on standard error.
     "numerics/feastol": 1e-7,
+    "propagating/obbt/dualfeastol": 1e-7,
     "constraints/nonlinear/branching/mixfractional": 0,
     "constraints/nonlinear/tightenlpfeastol": False,
 }

@@ -1,0 +1,98 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import perishlot
+from tests.solvers.small_chains import (
+    BEYOND_EXACT,
+    PER_BUYER,
+    WHOLE_CHAIN,
+    feasible_policies,
+    small_chain,
+    with_random_limits,
+)
+from tests.support import optima
+
+ROWS = {str(row): row for row in optima("batch-production") + optima("shared-line")}
+
+
+def assert_proves(result, objective):
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("row", [row for row in ROWS.values() if row.load().whole_days], ids=str)
+def test_highs_proves_every_whole_day_reference(row):
+    assert_proves(perishlot.solve(row.load(), "highs"), row.objective)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"wong-s{number}" for number in (1, 2, *range(8, 18))),
+        "wong-s1 schedule.calendar=continuous limits.max_deterioration_share=0.004",
+        "wong-s1 schedule.calendar=continuous schedule.common_deliveries=true",
+        "wee-2008 deterioration_rate=0",
+        "wee-2008 deterioration_rate=20",
+        "wong-7-4",
+        "wong-7-4 schedule.calendar=days",
+    ],
+)
+def test_scip_proves_the_small_references(name):
+    assert_proves(perishlot.solve(ROWS[name].load(), "scip"), ROWS[name].objective)
+
+
+def test_highs_finds_a_continuous_optimum_and_claims_no_proof():
+    row = ROWS["wong-s1 schedule.calendar=continuous limits.max_deterioration_share=0.004"]
+    result = perishlot.solve(row.load(), "highs")
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective == pytest.approx(row.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("with_truck", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_each_agrees_with_brute_force(seed, with_truck):
+    rng = np.random.default_rng(seed)
+    chain = small_chain(rng, "days")
+    chain = with_random_limits(chain, rng, WHOLE_CHAIN + PER_BUYER + BEYOND_EXACT)
+    verdicts, extend = feasible_policies(chain), None
+    if with_truck:
+        loads = [verdict.evaluation.quantities["lot_size"][:2].sum() for verdict in verdicts]
+        truck = float(np.quantile(loads or [1], 0.25)) * 1.001
+        verdicts = [verdict for verdict, load in zip(verdicts, loads, strict=True) if load <= truck]
+
+        def extend(model):
+            model.truck = pyo.Constraint(expr=model.lot_size["B1"] + model.lot_size["B2"] <= truck)
+
+    for method in ("highs", "scip", "auto"):
+        result = perishlot.solve(chain, method, extend=extend)
+        if verdicts:
+            assert_proves(result, min(verdict.objective for verdict in verdicts))
+        else:
+            assert result.status == "infeasible"
+
+
+def test_highs_takes_any_function_of_one_buyer_and_refuses_a_product_of_two():
+    chain = perishlot.load("wong-s1", {"limits.max_cycle_time": "60 days"})
+
+    def of_one(model):
+        model.wear = pyo.Constraint(expr=sum(pyo.sqrt(q) for q in model.lot_size.values()) <= 180)
+
+    def of_two(model):
+        model.pair = pyo.Constraint(expr=model.lot_size["B1"] * model.lot_size["B5"] <= 2e6)
+
+    linear = perishlot.solve(chain, "highs", extend=of_one)
+    assert_proves(linear, perishlot.solve(chain, "scip", extend=of_one).objective)
+    assert np.sqrt(linear.quantities["lot_size"]).sum() <= 180
+    with pytest.raises(perishlot.NotApplicableError, match=r"model\.pair is not linear"):
+        perishlot.solve(chain, "highs", extend=of_two)
+
+
+def test_highs_follows_an_objective_that_rewards_stock():
+    chain = small_chain(np.random.default_rng(3), "days").with_values({"deterioration_rate": 5})
+
+    def reward(model):
+        model.objective.expr = -model.deterioration_share
+
+    most = max(v.evaluation.quantities["deterioration_share"] for v in feasible_policies(chain))
+    assert_proves(perishlot.solve(chain, "highs", extend=reward), -most)
