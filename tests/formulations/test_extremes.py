@@ -38,7 +38,7 @@ def keys_of(record, prefix=""):
 
 
 def ends(make):
-    """What `make` gives for the lowest, the lowest positive and the highest values that it takes."""
+    """What `make` gives for the lowest, lowest positive and highest values that it takes."""
     taken = {}
     for value in EXTREMES:
         with suppress(perishlot.InputError):

@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 from tests.support import ROOT
@@ -13,6 +14,8 @@ def test_ctrl_c_returns_the_best_policy_so_far_from_each_kind_of_method():
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, encoding="utf-8") as process:
         # SCIP acknowledges the signal with a line of its own.
         lines = (line for line in process.stdout if "CTRL-C" not in line)
+        watchdog = threading.Timer(120, process.kill)  # A lost signal fails, and does not hang.
+        watchdog.start()
         try:
             for method in METHODS:
                 assert next(lines, "") == "ready\n", method
@@ -20,4 +23,5 @@ def test_ctrl_c_returns_the_best_policy_so_far_from_each_kind_of_method():
                 process.send_signal(signal.SIGINT)
                 assert next(lines, "") == "feasible True True\n", method
         finally:
+            watchdog.cancel()
             process.kill()
