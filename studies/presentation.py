@@ -1,5 +1,6 @@
 """A study as a page. One of an unknown kind is shown as its records stand."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,7 @@ _KEYS_BY_STYLE: dict[Style, str] = {
 }
 _STYLES = {key: style for style, keys in _KEYS_BY_STYLE.items() for key in keys.split()}
 _MOST_MESSAGES = 10
+_REFUSAL = re.compile(r"(?P<method>\S+) does not apply: (?P<reason>.*)", re.DOTALL)
 
 Record = Mapping[str, Any]
 
@@ -37,8 +39,23 @@ def page_of(answer: Result | Study) -> Page:
     return replace(
         page,
         tables=[table for table in page.tables if len(table)],
-        notes=list(dict.fromkeys([*page.notes, *answer.notes])),
+        notes=list(dict.fromkeys([*page.notes, *_grouped(answer.notes)])),
     )
+
+
+def _grouped(notes: Sequence[str]) -> list[str]:
+    """The notes, with one line for all the methods that were left out for one reason."""
+    others: list[str] = []
+    left_out: dict[str, list[str]] = {}
+    for note in notes:
+        if refusal := _REFUSAL.fullmatch(note):
+            left_out.setdefault(refusal["reason"], []).append(refusal["method"])
+        else:
+            others.append(note)
+    for reason, methods in left_out.items():
+        why = re.sub("^it (?=is|needs|plans)", "each " if len(methods) > 1 else "it ", reason)
+        others.append(f"Left out {', '.join(methods)}: {why}")
+    return others
 
 
 def with_companions(answer: Result | Study, include: Sequence[Study]) -> list[Result | Study]:

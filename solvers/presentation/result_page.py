@@ -8,6 +8,7 @@ from typing import Any
 from perishlot.formulations.instance import Instance
 from perishlot.formulations.limits import LimitCheck
 from perishlot.formulations.quantities import Kind
+from perishlot.solvers.assessment import assess
 from perishlot.solvers.presentation.page import Column, Page, Style, Table, columns_of
 from perishlot.solvers.presentation.spelling import spell
 from perishlot.solvers.result import Result
@@ -31,14 +32,10 @@ def result_page(result: Result) -> Page:
         # A heuristic's details are findings; those of a search are only statistics.
         replace(details, glance=0) if searched else details,
     ]
-    facts = [*_origin(result)]
-    if result.policy is not None:
-        binding = name_checks([check for check in result.limits if check.binding])
-        facts.append(f"Binding: {binding}." if binding else "No limit binds.")
     return Page(
         title=_verdict(result),
         status=result.status,
-        facts=facts,
+        facts=[*_origin(result), *_binding(result)],
         tables=[table for table in tables if len(table)],
         notes=result.notes,
     )
@@ -113,6 +110,18 @@ def _origin(result: Result) -> Iterator[str]:
         yield f"Without the extension's terms: {spell(own, 'money')}, which the costs add up to."
     if result.claimed_objective is not None:
         yield f"The method's own figure is {spell(result.claimed_objective, 'money')}."
+
+
+def _binding(result: Result) -> Iterator[str]:
+    if binding := name_checks([check for check in result.limits if check.binding]):
+        yield f"Binding: {binding}."
+    elif result.policy is not None and result.feasible:
+        own = assess(result.instance, result.policy).evaluation.checks
+        if len(result.limits) > len(own):
+            # With whole counts, the best plan that meets a limit often stops short of it.
+            yield "Each limit has slack, yet may rule out a better plan: see --prices."
+        else:
+            yield "No limit binds."
 
 
 def _gap(gap: float | None) -> str:
@@ -226,6 +235,7 @@ def _limits(result: Result) -> Table:
     known = {name: style_of(result.instance, name) for name in {check.name for check in checks}}
     styles = [known[check.name] for check in checks]
     states = ["binds" if each.binding else "met" if each.met else "broken" for each in checks]
+    checks = _in_days(result.instance, checks)
     return Table(
         "Limits",
         [
@@ -238,6 +248,19 @@ def _limits(result: Result) -> Table:
         ],
         glance=_LIMITS_AT_A_GLANCE,
     )
+
+
+def _in_days(instance: Instance, checks: list[LimitCheck]) -> list[LimitCheck]:
+    """Stated limits on a time as people give them: 5 days, rather than 0.0137 years."""
+    stated = {limit.name for limit in instance.stated_limits()}
+    times = {name for name in stated if kind_of(instance, name) == "time"}
+
+    def converted(check: LimitCheck) -> LimitCheck:
+        figures = (check.bound, check.value, check.slack)
+        bound, value, slack = (round(each / instance.day, 9) + 0.0 for each in figures)
+        return check._replace(name=f"{check.name} in days", bound=bound, value=value, slack=slack)
+
+    return [converted(check) if check.name in times else check for check in checks]
 
 
 def _named_values(title: str, values: Mapping[str, Any]) -> Table:

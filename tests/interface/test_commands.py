@@ -54,7 +54,32 @@ def test_compare_sets_heuristic_beside_optimum(command):
     assert row_of("greedy-waste", out)[1:4] == ["feasible", "233,993.17", "0.545%"]
     assert row_of("auto", out)[1:4] == ["optimal", "232,723.92", "0.000%"]
     assert "two-stage: The policy breaks max_deterioration_share" in out
-    assert "yan does not apply" in out
+    assert "Left out yan: it is for one buyer" in out
+
+
+def test_compare_gives_each_reason_for_leaving_methods_out_once(command):
+    out, _ = command("compare wong-s1 --method yan --method buyer-led --method auto")
+    assert "Left out yan, buyer-led: each is for one buyer, and there are 5" in out
+    assert out.count("one buyer") == 1
+
+
+def test_a_limit_with_slack_is_not_passed_off_as_free(command):
+    out, _ = command(f"solve wong-s5 --set {WASTE_LIMIT}")
+    assert row_of("max_deterioration_share", out)[-1] == "met"
+    assert "may rule out a better plan" in out
+    assert "No limit binds" not in out
+
+
+def test_a_limit_on_a_time_is_shown_in_days(command):
+    out, _ = command("solve wong-s1 --set limits.max_cycle_time=50days")
+    assert row_of("max_cycle_time", out)[1:] == ["in", "days", "44", "50", "6", "met"]
+
+
+def test_a_batch_counts_its_statuses_once(command, tmp_path):
+    (tmp_path / "catalogue").mkdir()
+    command("examples wong-s1 --out catalogue/milk.toml")
+    out, _ = command("batch catalogue")
+    assert out.count("1 optimal") == 1
 
 
 def test_compare_shows_a_claim_beside_the_true_cost_and_verifies(command):
