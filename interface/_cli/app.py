@@ -4,6 +4,8 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +19,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     epilog="Exit status: 0 a feasible plan, 2 bad input, 3 proven infeasible, 4 no plan found.",
     context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+# Every command takes it.
+_PLUGINS = inspect.Parameter(
+    "plugins",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--plugin",
+            metavar="FILE.py",
+            help="A Python file that registers your own models or methods. May be repeated.",
+        ),
+    ],
 )
 
 
@@ -38,6 +55,14 @@ def _before_any_command(
     pass
 
 
+def _plugged_in(paths: list[Path] | None) -> AbstractContextManager[None]:
+    if not paths:
+        return nullcontext()
+    from perishlot._reading.plugins import plugged_in
+
+    return plugged_in(paths)
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Register a command. A parameter that is a dataclass stands for one option per field."""
     parameters = inspect.signature(function).parameters.values()
@@ -55,13 +80,15 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             else [each]
         )
     ]
+    flat.append(_PLUGINS)
 
     @functools.wraps(function)
     def run(**options: Any) -> None:
         for name, group in groups.items():
             values = {field.name: options.pop(field.name) for field in dataclasses.fields(group)}
             options[name] = group(**values)
-        function(**options)
+        with _plugged_in(options.pop(_PLUGINS.name)):
+            function(**options)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in flat}
