@@ -38,7 +38,7 @@ def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
     revenues = {kind: 0.0 - float(amount) for kind, amount in plan.revenues.items()}
     costs = {kind: float(amount) for kind, amount in plan.costs.items()}
     return Evaluation(
-        objective=quantities["profit"],
+        objective=quantities["total_profit"],
         quantities=quantities,
         costs={"firm": revenues | costs},
         checks=checks,
@@ -63,6 +63,6 @@ def _oddities(
         notes.append("Demand takes all that the line can make, so no stock builds up.")
     if quantities["peak_backlog"] > 0 and instance.deposit + instance.backlog_discount > price:
         notes.append("Deposit and discount exceed the price, so waiting customers get money back.")
-    if quantities["profit"] < 0:
+    if quantities["total_profit"] < 0:
         notes.append("The plan makes a loss: not trading at all would do better.")
     return notes

@@ -35,7 +35,7 @@ QUANTITIES = (
     Quantity("fill_rate", "share", "Share of demand met from stock, which is S/T."),
     Quantity("revenue", "money", "Annuity stream of all that customers pay."),
     Quantity("total_cost", "money", "Annuity stream of all costs."),
-    Quantity("profit", "money", "Revenue less total cost: the objective."),
+    Quantity("total_profit", "money", "Revenue less total cost: the objective."),
 )
 
 

@@ -99,11 +99,11 @@ def build(firm: PricedProduction) -> Model:
     )
     define(model, "revenue", revenue)
     define(model, "total_cost", total_cost)
-    define(model, "profit", model.revenue - model.total_cost)
+    define(model, "total_profit", model.revenue - model.total_cost)
 
     if math.isfinite(R):
         model.capacity = pyo.Constraint(expr=rho <= 1)
-    model.objective = pyo.Objective(expr=model.profit, sense=pyo.maximize)
+    model.objective = pyo.Objective(expr=model.total_profit, sense=pyo.maximize)
     return model
 
 

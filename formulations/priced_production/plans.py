@@ -120,7 +120,7 @@ class Plans:
             "setup": firm.setup_cost * flows.setups,
             "production": firm.unit_cost * flows.made,
             "holding": firm.holding_cost * flows.held,
-            "disposal": firm.disposal_cost * flows.spoilt,
+            "deterioration": firm.disposal_cost * flows.spoilt,
             "backlog": firm.backlog_cost * flows.owed,
             "lost_sales": firm.lost_sale_cost * flows.lost,
         }
@@ -151,7 +151,7 @@ class Plans:
             "fill_rate": fill_rate,
             "revenue": np.asarray(revenue),
             "total_cost": np.asarray(total_cost),
-            "profit": np.asarray(revenue - total_cost),
+            "total_profit": np.asarray(revenue - total_cost),
         }
 
 

@@ -44,6 +44,6 @@ def start(instance: PricedProduction) -> Policy:
     cycles = np.geomspace(*instance.cycle_range, 30)
     idle_times = (1 - fill_rate) * cycles * idle_share(instance, prices)
     with np.errstate(all="ignore"):
-        profits = Plans(instance, prices, fill_rate * cycles, idle_times).quantities["profit"]
+        profits = Plans(instance, prices, fill_rate * cycles, idle_times).quantities["total_profit"]
     row, column = np.unravel_index(np.nan_to_num(profits, nan=-np.inf).argmax(), profits.shape)
     return from_cycle(instance, float(cycles[column]), fill_rate, float(prices[row, 0]))

@@ -23,7 +23,7 @@ def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
 
     production = Ramp.of(instance, maker.production_multiple)
     batch_size = float(production.units(0, stop))
-    raw_order = float(production.units(0, stop, raw.deterioration_rate))
+    order_size = float(production.units(0, stop, raw.deterioration_rate))
     raw_held = float(production.drawn_stock(0, stop, raw.deterioration_rate))
     # The manufacturer holds what it would if it shipped nothing, less each lot from its time on.
     decay, rest = maker.deterioration_rate, horizon - plan.ends
@@ -33,7 +33,7 @@ def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
     present_values = {
         "raw_material": {
             "ordering": raw.ordering_cost,
-            "purchase": raw.unit_cost * raw_order,
+            "purchase": raw.unit_cost * order_size,
             "holding": raw.holding_cost * raw_held,
         },
         "manufacturer": {
@@ -49,7 +49,7 @@ def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
     }
     totals = {f"{party}_cost": sum(amounts.values()) for party, amounts in costs.items()}
     spoils = raw.deterioration_rate or decay or instance.retailer.deterioration_rate
-    waste = np.maximum(raw_order - plan.sold, 0) if spoils else np.float64(0)
+    waste = np.maximum(order_size - plan.sold, 0) if spoils else np.float64(0)
 
     most = instance.schedule.max_deliveries
     edge = check_limit("schedule.max_deliveries", policy.deliveries, most, upper=True)
@@ -70,9 +70,9 @@ def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
             "production_time": stop,
             "utilization": stop / horizon,
             "batch_size": batch_size,
-            "raw_order": raw_order,
+            "order_size": order_size,
             "waste_rate": float(waste / horizon),
-            "deterioration_share": float(waste / raw_order),
+            "deterioration_share": float(waste / order_size),
             "fill_rate": plan.fill_rate,
             **totals,
             "total_cost": sum(totals.values()),

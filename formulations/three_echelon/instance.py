@@ -30,7 +30,7 @@ QUANTITIES = (
     Quantity("production_time", "time", "T1: the time at which production stops."),
     Quantity("utilization", "share", "Share of the horizon in which the line runs."),
     Quantity("batch_size", "units", "Units made."),
-    Quantity("raw_order", "units", "Units of raw material bought."),
+    Quantity("order_size", "units", "Units of raw material bought."),
     Quantity("waste_rate", "rate", "Units that deteriorate per time unit, in all three stocks."),
     Quantity("deterioration_share", "share", "Share of the raw order that deteriorates anywhere."),
     Quantity("fill_rate", "share", "Share of demand met from stock."),

@@ -66,7 +66,7 @@ def build(instance: ThreeEchelon) -> Model:
     define(model, "utilization", T1 / T)
     Q = define(model, "batch_size", production.units(0))
     least_sold = min((plan.sold for plan in supplied.values()), default=1.0)
-    W = define(model, "raw_order", production.units(theta1), bounds=(least_sold / 2, None))
+    W = define(model, "order_size", production.units(theta1), bounds=(least_sold / 2, None))
     define(model, "waste_rate", (W - sold) / T)
     define(model, "deterioration_share", 1 - sold / W)
 

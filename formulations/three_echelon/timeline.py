@@ -14,7 +14,7 @@ def timeline(instance: ThreeEchelon, policy: Policy) -> list[Event]:
     plan = Deliveries(instance, policy.deliveries)
     arrivals = zip(plan.starts.tolist(), np.roll(plan.lots, 1).tolist(), strict=True)
     return [
-        Event(0.0, horizon, "purchase", "raw_material", float(quantities["raw_order"])),
+        Event(0.0, horizon, "purchase", "raw_material", float(quantities["order_size"])),
         Event(0.0, horizon, "production start", "manufacturer", float(quantities["batch_size"])),
         Event(float(quantities["production_time"]), horizon, "production stop", "manufacturer"),
         *(Event(time, horizon, "delivery", "retailer", lot) for time, lot in arrivals),

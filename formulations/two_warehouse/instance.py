@@ -18,7 +18,7 @@ QUANTITIES = (
     Quantity("interval", "time", "T_R: time between deliveries to the retailer."),
     Quantity("cycle_time", "time", "T_W: time between the wholesaler's orders."),
     Quantity("rented_stock", "units", "Units in the rented warehouse just after a delivery."),
-    Quantity("backlog", "units", "Units of demand that wait for each delivery."),
+    Quantity("peak_backlog", "units", "Units of demand that wait for each delivery."),
     Quantity("lot_size", "units", "Q_R: units in a delivery to the retailer."),
     Quantity("order_size", "units", "Q_W: units in an order of the wholesaler."),
     Quantity("retailer_stock", "units", "The mean stock of the retailer's two warehouses."),

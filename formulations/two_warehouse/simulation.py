@@ -59,8 +59,8 @@ def simulate(instance: TwoWarehouse, policy: Policy) -> Simulation:
         objective=float(-net_cost if instance.maximises else net_cost),
         stocks={
             "wholesaler": store,
-            "own warehouse": Trace(times, np.tile(shop.own, count)),
-            "rented warehouse": Trace(times, np.tile(shop.rented, count)),
+            "own_warehouse": Trace(times, np.tile(shop.own, count)),
+            "rented_warehouse": Trace(times, np.tile(shop.rented, count)),
         },
         produced=order / cycle,
         sold=shop.sold / interval,

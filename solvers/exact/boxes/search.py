@@ -102,7 +102,7 @@ class _Search:
             policy=problem.best.policy if problem.best else None,
             bound=problem.sign * float(bound) if math.isfinite(bound) else None,
             infeasible=infeasible,
-            solver_status="finished" if bound >= self.cutoff else "stopped",
+            solver_status="complete" if bound >= self.cutoff else "stopped",
             details={"boxes": self.examined},
             notes=[f"The exact search could check but not enforce this: {r}." for r in reasons],
         )

@@ -112,5 +112,5 @@ class Tree:
             bound=bound,
             infeasible=bound == math.inf,
             solver_status="complete" if bound >= self.cutoff else "stopped",
-            details={"nodes": visited},
+            details={"boxes": visited},
         )

@@ -27,9 +27,9 @@ def run(problem: Problem[ThreeEchelon]) -> Outcome:
         problem.report("Pricing each number of deliveries", count, most)
     if problem.best:
         best = problem.best
-        return Outcome(policy=best.policy, bound=best.objective, solver_status="finished")
+        return Outcome(policy=best.policy, bound=best.objective, solver_status="complete")
     notes = ["Stocks or costs are too large for floating point."] if overflowed else []
-    return Outcome(infeasible=not overflowed, solver_status="finished", notes=notes)
+    return Outcome(infeasible=not overflowed, solver_status="complete", notes=notes)
 
 
 def _least_cost(instance: ThreeEchelon, count: int) -> float:

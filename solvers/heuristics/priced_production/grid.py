@@ -25,7 +25,7 @@ def run(problem: Problem[PricedProduction]) -> Outcome:
 
 def best_policy(problem: Problem[PricedProduction]) -> Policy:
     """The most profitable policy on the grid."""
-    return search(problem, lambda plans: plans.quantities["profit"], _REFINEMENTS)
+    return search(problem, lambda plans: plans.quantities["total_profit"], _REFINEMENTS)
 
 
 def search(problem: Problem[PricedProduction], score: Score, refinements: int) -> Policy:

@@ -33,7 +33,7 @@ def run(problem: Problem[SharedLine]) -> Outcome:
         if problem.deadline.passed:
             break
     cheapest = [
-        {"days": days, "deliveries": deliveries.tolist(), "cost": cost}
+        {"cycle_days": days, "deliveries": deliveries.tolist(), "cost": cost}
         for cost, days, deliveries in sorted(plans)[:_RUNNERS_UP]
         if cost < math.inf
     ]

@@ -57,7 +57,7 @@ def test_the_simulation_agrees(seed):
         rel=1e-9,
         abs=1e-10,
     )
-    assert played.stocks["rented warehouse"].levels[0] == pytest.approx(value["rented_stock"])
+    assert played.stocks["rented_warehouse"].levels[0] == pytest.approx(value["rented_stock"])
     assert played.deteriorated == pytest.approx(value["deterioration_share"] * played.produced)
     net_cost = sum(amount for party in result.costs.values() for amount in party.values())
     assert net_cost == pytest.approx(-result.objective if instance.maximises else result.objective)
@@ -107,7 +107,7 @@ def test_a_wholesaler_who_passes_everything_on_is_immune_to_decay():
 
 def test_the_fill_rate_counts_the_demand_that_the_display_draws():
     value = priced("ghiami-2-1").quantities
-    from_stock = value["sales_rate"] * value["interval"] - value["backlog"]
+    from_stock = value["sales_rate"] * value["interval"] - value["peak_backlog"]
     assert value["fill_rate"] == pytest.approx(from_stock / (from_stock + 200 * 0.5))
 
 

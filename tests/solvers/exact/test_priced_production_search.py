@@ -32,7 +32,7 @@ def test_no_policy_beats_the_bound(seed):
     cycles = instance.cycle_range[1] * rng.uniform(0.01, 1, 3000)
     fill_rates = rng.uniform(-0.1, 1.3, 3000).clip(0, 1)
     idle = (1 - fill_rates) * cycles * idle_share(instance, prices)
-    profits = Plans(instance, prices, fill_rates * cycles, idle).quantities["profit"]
+    profits = Plans(instance, prices, fill_rates * cycles, idle).quantities["total_profit"]
     assert result.status == "optimal"
     assert profits.max() <= result.bound
 
@@ -52,7 +52,7 @@ def test_no_policy_beats_the_ceiling_of_its_cell(seed):
 
     price = np.linspace(*prices, 5)[:, None, None]
     profits = Plans(instance, price, times[:, None], times * idle_share(instance, price))
-    best = profits.quantities["profit"].max(axis=0)
+    best = profits.quantities["total_profit"].max(axis=0)
     corners = np.max([best[:-1, :-1], best[1:, :-1], best[:-1, 1:], best[1:, 1:]], axis=0)
     assert (corners <= ceilings).all()
 

@@ -40,7 +40,9 @@ def test_classic_cost_and_profit_sum_to_a_constant_for_any_shape(seed, explicit)
     for _ in range(3):
         plan = Plans.of(instance, random_policy(instance, rng))
         constant = (instance.price - (0 if explicit else instance.unit_cost)) * plan.demand
-        assert classic.cost(plan) + plan.quantities["profit"] == pytest.approx(constant, rel=1e-10)
+        assert classic.cost(plan) + plan.quantities["total_profit"] == pytest.approx(
+            constant, rel=1e-10
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))
