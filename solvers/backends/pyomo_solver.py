@@ -32,8 +32,12 @@ _FUNCTIONS = {
 }
 _SCIP_NAMES = ("scip", "scip_direct", "scip_persistent")
 _SCIP_SETTINGS = {
+    # Aggregation undoes the scaling, and presolve then cuts off the optimum.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
     # The default, 1e-6, understates costs and oversteps limits.
-    "numerics/feastol": 1e-8,
+    "numerics/feastol": 1e-7,
+    "constraints/nonlinear/tightenlpfeastol": False,
     "constraints/nonlinear/branching/mixfractional": 0,
     # A long log deadlocks Pyomo's capture of it.
     "display/verblevel": 0,
@@ -78,7 +82,7 @@ def run(solver: str, problem: Problem[Any]) -> Outcome:
         symbol.set_value(column.start, skip_validation=True)
         return symbol
 
-    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS)
+    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=False)
     for _, low, body, high in scaled.rows:
         flat.rows.add((body, low) if low == high else (low, body, high))
     flat.objective = pyo.Objective(expr=scaled.objective)

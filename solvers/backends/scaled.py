@@ -39,8 +39,9 @@ class Row(NamedTuple):
 class ScaledModel:
     """The problem's model around its starting policy, to be minimised.
 
-    A named quantity with no bounds is replaced by its formula. One with bounds stays a column, as
-    solvers keep to bounds at every step, and so to the domain of each logarithm and power.
+    With `inline`, a named quantity with no bounds is replaced by its formula. That suits a local
+    solver, while a global one relaxes small formulas better. One with bounds always stays a column,
+    as solvers keep to bounds at every step, and so to the domain of each logarithm and power.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class ScaledModel:
         problem: Problem[Any],
         new_symbol: Callable[[Column], Any],
         functions: Mapping[str, Callable[[Any], Any]],
+        *,
+        inline: bool,
     ) -> None:
         self._problem, model = problem, problem.model
         self._new_symbol = new_symbol
@@ -64,7 +67,8 @@ class ScaledModel:
         self._formulas = {
             id(variable): (variable, formula)
             for variable, formula in definitions(model)
-            if id(variable) in equations
+            if inline
+            and id(variable) in equations
             and variable.bounds == (None, None)
             and variable.is_continuous()
         }

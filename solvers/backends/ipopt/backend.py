@@ -33,7 +33,7 @@ def run(problem: Problem[Any]) -> Outcome:
         symbols.append(casadi.SX.sym("x"))
         return symbols[-1]
 
-    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS)
+    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True)
     rng = np.random.default_rng(problem.seed)
     starts = [[column.start for column in scaled.columns]]
     starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]

@@ -6,7 +6,8 @@ from perishlot.solvers.backends.pyomo_solver import _keywords
 
 
 def test_scip_through_pyomo_finds_the_optimum_under_a_limit(capfd):
-    changes = {"limits.max_lot_size": 60, "schedule.min_cycle_time": 0.1}
+    schedule = {"min_cycle_time": 0.3, "max_cycle_time": 0.5, "max_deliveries": 10}
+    changes = {"limits.max_lot_size": 60, "schedule": schedule}
     chain = perishlot.load("wee-2008", changes)
     result = perishlot.solve(chain, "pyomo:scip_direct", gap=1e-4)
     assert result.objective == pytest.approx(perishlot.solve(chain, "exact").objective, rel=1e-4)
