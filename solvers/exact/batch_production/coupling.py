@@ -9,7 +9,7 @@ from perishlot.formulations.batch_production.chain import Chain
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.series import phi1, phi2
-from perishlot.solvers.exact.batch_production.region import Region
+from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
 from perishlot.solvers.exact.batch_production.rows import Boxes
 
 
@@ -54,6 +54,8 @@ class Coupling:
             self.least_lead,
             self.most_lead,
             self.slack,
+            self.capacity,
+            self.capacity_price,
         ) = self.values
 
     @classmethod
@@ -70,17 +72,30 @@ class Coupling:
         least = np.fmax(least, system_stock(k, demand, heavy, short, 0.0) * (1 - 1e-9))
         most = np.fmin(most, top_stock * 1.01)
 
-        values = np.empty((8, *cycle.shape))
+        values = np.empty((10, *cycle.shape))
         values[0], values[1], values[2], values[3], values[4] = cycle, load, growth, least, most
         values[5:7] = lead_for_stock(k, load, cycle, values[3:5] / demand)
-        values[7] = 0
+        values[7], values[8:] = 0, np.inf
         if not boxes.are_points:
             # How far w may stray from its chord, in T and then in the load: see docs/exact.md.
             width, spread = long - short, (1 + k * most / demand) * (heavy - light) * long
             spread = np.where(heavy > light, spread, 0)
             curved = k * (13 / 12 * width**2 + spread**2) * np.exp(k * (width + spread)) / 8
             values[7] = curved + np.where(top_lead > 0, bending(k, boxes) * top_lead, 0)
-        return cls(chain, values)
+        coupling = cls(chain, values)
+        if boxes.rate.shape[1] == 2 and k > 0:
+            coupling._price_capacity_apart()
+        return coupling
+
+    def _price_capacity_apart(self) -> None:
+        """Over a range of rates, one bound on the stock is a poor stand-in for capacity.
+
+        Capacity is linear in w and the load, so any price above its own slope can go on it instead.
+        """
+        self.capacity[:] = (1 - self.load) / self.chain.deterioration_rate + ROUNDING * self.cycle
+        tightest = (self.capacity < self.most_lead).any(axis=1, keepdims=True)
+        slope = self.slope(self.capacity).min(axis=1, keepdims=True)
+        self.capacity_price[:] = np.where(tightest, slope, np.inf)
 
     def take(self, rows: Any) -> Self:
         return type(self)(self.chain, self.values[:, rows])
@@ -90,12 +105,13 @@ class Coupling:
         return (
             (self.least_stock[:, 0] > self.most_stock[:, 0])
             | (least_lead - self.slack > self.most_lead).all(axis=1)
+            | (least_lead - self.slack > self.capacity).all(axis=1)
             | (most_lead < self.least_lead).all(axis=1)
         )
 
     def cost(self, lead: Floats) -> Floats:
         """g_v I, or infinity where the lead breaks a limit."""
-        allowed = (self.least_lead <= lead) & (lead <= self.most_lead)
+        allowed = (self.least_lead <= lead) & (lead <= np.minimum(self.most_lead, self.capacity))
         return np.where(allowed, self.chain.vendor_stock_cost * self._stock(lead), np.inf)
 
     def slope(self, lead: Floats | float) -> Floats:
@@ -109,6 +125,15 @@ class Coupling:
 
     def conjugate(self, price: Floats) -> tuple[Floats, Floats]:
         """The least g_v I - price w within the limits, less the box's slack, and the w for it."""
+        beyond = price > self.capacity_price
+        if not beyond.any():
+            return self._conjugate(price)
+        own_price = np.minimum(price, self.capacity_price)
+        term, lead = self._conjugate(own_price)
+        full = self.capacity + self.slack
+        return term - (price - own_price) * full, np.where(beyond, full, lead)
+
+    def _conjugate(self, price: Floats) -> tuple[Floats, Floats]:
         chain, k = self.chain, self.chain.deterioration_rate
         relative = price / (chain.vendor_stock_cost * chain.total_demand)
         if k == 0:

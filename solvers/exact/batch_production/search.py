@@ -11,7 +11,7 @@ from perishlot.solvers.exact.batch_production.knapsack import Knapsack
 from perishlot.solvers.exact.batch_production.options import Menus
 from perishlot.solvers.exact.batch_production.reductions import Reductions
 from perishlot.solvers.exact.batch_production.region import ROUNDING
-from perishlot.solvers.exact.batch_production.relaxation import Relaxation
+from perishlot.solvers.exact.batch_production.relaxation import Bounded, Relaxation
 from perishlot.solvers.exact.batch_production.rows import Boxes, first_parts
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -19,6 +19,7 @@ from perishlot.solvers.problem import Problem
 _BUYERS_IN_A_ROUND = 500_000
 _MOST_BOXES_IN_A_ROUND = 4_000
 _MOST_OPEN_BOXES = 300_000
+_FAILURES_IN_A_ROUND = 6
 _NARROW, _NARROWEST = 0.02, 1e-12
 _FIRST_CAPACITY, _LAST_CAPACITY = 1_000, 256_000
 
@@ -88,7 +89,8 @@ class Search:
         """Bound some boxes and look for policies in them. Returns what is left of them."""
         self._visited += len(boxes)
         incumbent = self.incumbent
-        boxes, menus, coupling, found = self.relaxation.bound(boxes, incumbent, improve=True)
+        bounded = self.relaxation.bound(boxes, incumbent, improve=True)
+        boxes, menus, _, found = bounded
         if len(boxes) and not boxes.are_points:
             for values, prices, needed in (
                 (found.cheapest, found.cheapest_price, incumbent.cost),
@@ -98,18 +100,27 @@ class Search:
                 if values[row] < needed:
                     incumbent.consider_response(boxes.take([row]), menus.take([row]), prices[row])
 
-        # A knapsack cannot help where the width of a box, not whole counts, makes the gap.
-        width_error = (1 - menus.shrink[:, 0]) * np.abs(boxes.bound)
-        narrow = np.maximum(*boxes.widths()) < _NARROW
+        self._close_by_knapsack(bounded)
+        return self._divide(boxes.take(incumbent.screen(boxes.bound)))
+
+    def _close_by_knapsack(self, bounded: Bounded) -> None:
+        """A knapsack costs as much as a hundred boxes, and only mends the gap of whole counts."""
+        boxes, menus, coupling, found = bounded
+        cycle_width, rate_width = boxes.widths()
+        narrow = np.maximum(cycle_width, rate_width) < _NARROW
+        from_width = np.abs(boxes.bound) * (1 - menus.shrink[:, 0] + rate_width)
+        from_width += np.abs(boxes.price) * (coupling.slack[:, 0] + rate_width * boxes.cycle[:, -1])
+        failures = 0
         for row in np.argsort(boxes.bound, kind="stable").tolist():
-            room = incumbent.cutoff - boxes.bound[row]
-            if not room > 0 or self._problem.deadline.passed:
+            cutoff = self.incumbent.cutoff
+            room = cutoff - boxes.bound[row]
+            if not room > 0 or self._problem.deadline.passed or failures > _FAILURES_IN_A_ROUND:
                 break
-            hopeful = found.cheapest[row] >= incumbent.cutoff and width_error[row] < room
-            if boxes.are_points or (hopeful and narrow[row]):
+            hopeful = narrow[row] and from_width[row] < room and found.cheapest[row] >= cutoff
+            if boxes.are_points or hopeful:
                 bound = self._knapsack(boxes.take([row]), menus.take([row]), coupling.take([row]))
                 boxes.bound[row] = np.fmax(boxes.bound[row], bound)
-        return self._divide(boxes.take(incumbent.screen(boxes.bound)))
+                failures += not boxes.are_points and bound < self.incumbent.cutoff
 
     def _knapsack(self, box: Boxes, menu: Menus, coupling: Coupling) -> float:
         """A box that is not a point gets one try, as splitting it helps too."""
