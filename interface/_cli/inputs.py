@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from perishlot._reading.load import Loaded, read_instance
+from perishlot._reading.load import read_instance
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
 from perishlot.formulations.mistakes import excerpt
@@ -57,15 +56,11 @@ class Inputs:
     ] = None
 
     def load(self) -> Instance:
-        return self._loaded.instance
-
-    def files(self) -> tuple[Path, ...]:
-        """Every file that `load` reads, with any table that the instance itself names."""
-        return self._loaded.files
+        return self._instance
 
     # A pipe can be read only once.
     @cached_property
-    def _loaded(self) -> Loaded:
+    def _instance(self) -> Instance:
         tables = {"buyers": self.buyers, "products": self.products}
         options = {
             "encoding": self.encoding,

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from perishlot._output.atomic import note_input
 from perishlot._reading.documents import read_document
@@ -19,12 +19,6 @@ from perishlot.formulations.mistakes import excerpt
 from perishlot.formulations.overrides import apply_overrides
 from perishlot.formulations.registry import instance_from, instance_type
 from perishlot.formulations.units import unit_in
-
-
-class Loaded(NamedTuple):
-    instance: Instance
-    files: tuple[Path, ...]
-    """Every file that was read: the instance's own, and the table of its rows."""
 
 
 def load(
@@ -62,9 +56,7 @@ def load(
         "columns": columns,
         "ignore": [ignore] if isinstance(ignore, str) else ignore,
     }
-    return read_instance(
-        source, overrides, {"buyers": buyers, "products": products}, options
-    ).instance
+    return read_instance(source, overrides, {"buyers": buyers, "products": products}, options)
 
 
 def read_instance(
@@ -72,8 +64,8 @@ def read_instance(
     overrides: Mapping[str, object] | None = None,
     tables: Mapping[str, object] | None = None,
     options: Mapping[str, object] | None = None,
-) -> Loaded:
-    """`load`, with the files that it read. `tables` go by field; None is no table or option."""
+) -> Instance:
+    """`load`, with its `tables` by field and its `options` by name. None is no table or option."""
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"should be a path, an example's name or a mapping, not {source!r:.60}")
     if not isinstance(overrides, Mapping | None):
@@ -81,7 +73,7 @@ def read_instance(
     overrides = overrides or {}
     chosen = TableOptions(**_given(options))
     with _naming(source):
-        data, files = _read_source(source, chosen.encoding)
+        data, folder = _read_source(source, chosen.encoding)
         head = {key: overrides[key] for key in ("format", "model") if key in overrides}
         model = instance_type(apply_overrides(data, head))
         field = model.member_field or ""
@@ -89,11 +81,11 @@ def read_instance(
         in_rows = {key: value for key, value in overrides.items() if _is_under(key, field)}
         data = apply_overrides(data, {k: v for k, v in overrides.items() if k not in in_rows})
         table = _given_table(model, _given(tables))
-        rows, own = data.get(field), bool(files) and field not in overrides
+        rows, own = data.get(field), folder is not None and field not in overrides
         if isinstance(rows, list) and len(rows) > MOST_ROWS:
             raise InputError(f"{field}: has more rows than the limit of {MOST_ROWS:,}")
         if table is None and isinstance(rows, str | os.PathLike | Mapping):
-            table, chosen = _named_table(rows, field, files[0].parent if own else Path(), chosen)
+            table, chosen = _named_table(rows, field, folder if folder and own else Path(), chosen)
         elif table is None and not own and model.is_table(rows):
             table = rows
         if table is None and (unused := chosen.model_fields_set - {"encoding"}):
@@ -102,29 +94,30 @@ def read_instance(
         from perishlot._reading.tables import read_members
 
         if isinstance(table, str | os.PathLike):
-            files.append(_noted(table))
+            _note(table)
         members = read_members(table, model, unit_in(data), chosen)
         data[field] = [row.model_dump(exclude_none=True) for row in members] if in_rows else members
     with _naming(source):
-        return Loaded(instance_from(apply_overrides(data, in_rows)), tuple(files))
+        return instance_from(apply_overrides(data, in_rows))
 
 
 def _read_source(
     source: FilePath | Mapping[str, Any], encoding: str | None
-) -> tuple[dict[str, Any], list[Path]]:
+) -> tuple[dict[str, Any], Path | None]:
+    """The plain data, and its folder if it comes from a file."""
     if isinstance(source, Mapping):
-        return {key: value for key, value in source.items() if key != "$schema"}, []
+        return {key: value for key, value in source.items() if key != "$schema"}, None
     # Unlike Path's methods, these never raise.
     exists, is_file = os.path.exists(source), os.path.isfile(source)  # noqa: PTH110, PTH113
     if not is_file and str(source) in example_names():
-        return tomllib.loads(example_text(str(source))), []
+        return tomllib.loads(example_text(str(source))), None
     if not exists:
         hint = suggestion(excerpt(str(source)), example_names())
         raise InputError(
             "no such file" if Path(source).suffix else f"no such file or example; {hint}"
         )
-    path = _noted(source)
-    return read_document(source, encoding), [path]
+    _note(source)
+    return read_document(source, encoding), Path(source).parent
 
 
 def _given_table(model: type[Instance], tables: Mapping[str, object]) -> object:
@@ -152,10 +145,9 @@ def _named_table(
     return path, named
 
 
-def _noted(path: FilePath) -> Path:
+def _note(path: FilePath) -> None:
     if "\0" not in str(path):
         note_input(path)
-    return Path(path)
 
 
 def _naming(source: object) -> AbstractContextManager[None]:

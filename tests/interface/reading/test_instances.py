@@ -10,7 +10,7 @@ import pytest
 
 import perishlot
 from perishlot import InputError
-from perishlot._cli.inputs import Inputs
+from perishlot._output.atomic import check_output
 from perishlot._reading.sizes import MOST_BYTES
 from perishlot.data.examples import example_text
 from perishlot.formulations.overrides import parse_settings
@@ -94,7 +94,9 @@ def test_an_instance_names_a_table_beside_it(tmp_path):
     table = write(tmp_path / "data", CLEAN)
     path = write(tmp_path, "buyers = 'data\\buyers.csv'\n" + WITHOUT_BUYERS, "chain.toml")
     assert perishlot.load(path).buyers == EXPECTED
-    assert Inputs(str(path)).files() == (path, table)
+    for read in (path, table):
+        with pytest.raises(InputError, match="input"):
+            check_output(read)
     assert perishlot.load(path, buyers=RECORDS[:1]).buyers == EXPECTED[:1]
     assert perishlot.load(path, {"buyers.B2.demand_rate": 7}).buyers[1].demand_rate == 7
 
