@@ -1,104 +1,15 @@
 """The repeating cycle with a whole number of deliveries to each row, on either calendar."""
 
-import math
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from perishlot.formulations.errors import InputError
-from perishlot.formulations.fields import Count, Fields, Flag, PositiveTime
 from perishlot.formulations.instance import Instance, Integers
 from perishlot.formulations.limits import LimitCheck, check_limit
-from perishlot.formulations.units import DAYS_IN
-
-_DEFAULT_LONGEST_DAYS = 365
-_MOST_CALENDAR_DAYS = 3660
-# Times are often typed to five or six digits; this is under a minute and a half.
-_DAY_TOLERANCE = 1e-3
-
-
-class Schedule(Fields):
-    """The range in which a cycle is sought. A result that sits on its edge says so."""
-
-    max_cycle_time: PositiveTime | None = Field(
-        default=None, description="The longest cycle considered; 365 days by default."
-    )
-    min_cycle_time: PositiveTime | None = Field(
-        default=None, description="The shortest cycle considered; one minute by default."
-    )
-    max_deliveries: Count = Field(
-        default=365, description="The most deliveries in a cycle to one buyer."
-    )
-
-    def cycle_range(self, day: float) -> tuple[float, float]:
-        """The shortest and longest cycle, given the length of a day in the time unit."""
-        return (
-            self.min_cycle_time or DAYS_IN["minute"] * day,
-            self.max_cycle_time or _DEFAULT_LONGEST_DAYS * day,
-        )
-
-    def validate_range(self, day: float) -> None:
-        """For an instance's validator, which knows the time unit."""
-        shortest, longest = self.cycle_range(day)
-        if shortest > longest:
-            raise ValueError(
-                f"schedule: max_cycle_time ({longest:g}) is below min_cycle_time ({shortest:g})"
-            )
-
-    def edges(self, day: float, cycle_time: float, deliveries: int = 0) -> list[LimitCheck]:
-        """A check for each edge of the range that a policy sits on or passes."""
-        shortest, longest = self.cycle_range(day)
-        checks = [
-            check_limit("schedule.max_cycle_time", cycle_time, longest, upper=True),
-            check_limit("schedule.min_cycle_time", cycle_time, shortest, upper=False),
-            check_limit("schedule.max_deliveries", deliveries, self.max_deliveries, upper=True),
-        ]
-        return [check for check in checks if check.binding or not check.met]
-
-
-class CalendarSchedule(Schedule):
-    """The calendar of a cycle, and the range in which it is sought."""
-
-    calendar: Literal["continuous", "days"] = Field(
-        default="continuous",
-        description='"days" makes the cycle, and every interval in it, a whole number of days.',
-    )
-
-    def day_range(self, day: float) -> tuple[int, int]:
-        """The fewest and most whole days in a cycle."""
-        shortest, longest = super().cycle_range(day)
-        return (
-            max(1, math.ceil(shortest / day - _DAY_TOLERANCE)),
-            math.floor(longest / day + _DAY_TOLERANCE),
-        )
-
-    def cycle_range(self, day: float) -> tuple[float, float]:
-        if self.calendar == "continuous":
-            return super().cycle_range(day)
-        fewest, most = self.day_range(day)
-        return fewest * day, most * day
-
-    def validate_range(self, day: float) -> None:
-        if self.calendar == "days":
-            fewest, most = self.day_range(day)
-            if fewest > most:
-                raise ValueError("schedule: min_cycle_time to max_cycle_time holds no whole day")
-            if most > _MOST_CALENDAR_DAYS:
-                raise ValueError(
-                    f"schedule.max_cycle_time: is {most:,} days, and the whole-day calendar "
-                    f"takes at most {_MOST_CALENDAR_DAYS:,}"
-                )
-        super().validate_range(day)
-
-
-class CycleSchedule(CalendarSchedule):
-    """The calendar and range of a cycle that several buyers or products share."""
-
-    common_deliveries: Flag = Field(
-        default=False, description="Give every row the same number of deliveries."
-    )
+from perishlot.formulations.schedule import DAY_TOLERANCE, CycleSchedule
 
 
 class CyclicInstance(Instance):
@@ -125,7 +36,7 @@ class CyclicInstance(Instance):
 def snap_to_day(time: float, day: float) -> float:
     """The nearest whole number of days if `time` is that but for rounding, or else `time`."""
     days = round(time / day)
-    return days * day if days > 0 and abs(time / day - days) <= _DAY_TOLERANCE else time
+    return days * day if days > 0 and abs(time / day - days) <= DAY_TOLERANCE else time
 
 
 def fit_cycle(instance: CyclicInstance, cycle_time: float, deliveries: Sequence[int]) -> float:
@@ -163,20 +74,6 @@ def check_whole_days(instance: Instance, interval_days: np.ndarray) -> list[Limi
             member=instance.members[row].name,
         )
         for row in np.flatnonzero(np.abs(interval_days - whole) > 1e-9 * whole)
-    ]
-
-
-def edge_notes(checks: Sequence[LimitCheck]) -> list[str]:
-    """A sentence for each edge of the schedule that a policy sits on."""
-    beyond = {
-        "schedule.max_cycle_time": "a longer cycle",
-        "schedule.min_cycle_time": "a shorter cycle",
-        "schedule.max_deliveries": "more deliveries",
-    }
-    return [
-        f"The plan sits on {check.name} ({check.bound:g}): {beyond[check.name]} may do better."
-        for check in checks
-        if check.binding and check.name in beyond
     ]
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from perishlot.formulations.instance import Floats, Instance, Integers
 from perishlot.formulations.limits import LimitCheck, check_limit
 
+# Below this share of a whole, a time or a stock is a solver's rounding, not a part of the plan.
+NEGLIGIBLE = 1e-6
+
 
 @dataclass(frozen=True)
 class Evaluation:

@@ -1,6 +1,7 @@
 """The base of every validated, immutable record, and the kinds of number in its fields."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,6 +19,7 @@ from pydantic import (
     field_validator,
 )
 
+from perishlot.formulations.errors import InputError
 from perishlot.formulations.mistakes import explain
 from perishlot.formulations.units import read_infinity, read_share, read_time
 
@@ -61,26 +63,36 @@ Name = Annotated[str, Field(strict=True, max_length=500), AfterValidator(_visibl
 
 
 @cache
-def _positive() -> TypeAdapter[float]:
-    return TypeAdapter(Positive)
+def _adapter(kind: Any) -> TypeAdapter[float]:
+    return TypeAdapter(kind)
 
 
 def _positive_or_infinite(value: object) -> float:
     value = read_infinity(value)
     if isinstance(value, float) and value == math.inf:
         return value
-    return _positive().validate_python(value)
+    return _adapter(Positive).validate_python(value)
 
 
-def _value_or_range(value: object) -> float | tuple[float, float]:
-    if not isinstance(value, list | tuple):
-        return _positive_or_infinite(value)
-    if len(value) != 2:
+def _range(ends: Sequence[object], kind: Any) -> tuple[float, float]:
+    if len(ends) != 2:
         raise ValueError("a range should be two numbers, [low, high]")
-    low, high = map(_positive().validate_python, value)
+    low, high = map(_adapter(kind).validate_python, ends)
     if low > high:
         raise ValueError(f"a range should be [low, high], but {low:g} is above {high:g}")
     return low, high
+
+
+def _value_or_range(value: object) -> float | tuple[float, float]:
+    if isinstance(value, list | tuple):
+        return _range(value, Positive)
+    return _positive_or_infinite(value)
+
+
+def _price_or_range(value: object) -> float | tuple[float, float]:
+    if isinstance(value, list | tuple):
+        return _range(value, NonNegative)
+    return _adapter(NonNegative).validate_python(value)
 
 
 PositiveOrInfinite = Annotated[
@@ -92,11 +104,32 @@ ValueOrRange = Annotated[
     PlainValidator(_value_or_range, Positive | _InfinityText | tuple[Positive, Positive]),
     PlainSerializer(lambda value: value),
 ]
+# The same for a price, which may be 0 but not infinite.
+PriceOrRange = Annotated[
+    float | tuple[float, float],
+    PlainValidator(_price_or_range, NonNegative | tuple[NonNegative, NonNegative]),
+    PlainSerializer(lambda value: value),
+]
 
 
 def span(value: float | tuple[float, float]) -> tuple[float, float]:
-    """The lowest and highest value of a `ValueOrRange` field."""
+    """The lowest and highest value of a field that may be a range."""
     return value if isinstance(value, tuple) else (value, value)
+
+
+def fixed_or_chosen(key: str, stated: float | tuple[float, float], chosen: float | None) -> float:
+    """A policy's value for such a field: its own choice in a range, or else the instance's."""
+    low, high = span(stated)
+    if low < high:
+        if chosen is None:
+            raise InputError(f"{key}: is required, as the instance gives a range for it")
+        return chosen
+    if chosen is not None and not math.isclose(chosen, high, rel_tol=1e-9):
+        raise InputError(
+            f"{key}: is {chosen:g}, but the instance fixes it at {high:g}; "
+            "leave it out of the policy to use the instance's"
+        )
+    return high
 
 
 if TYPE_CHECKING:

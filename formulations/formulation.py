@@ -29,6 +29,21 @@ def deferred(module: str, function: str) -> Callable[..., Any]:
     return call
 
 
+_FILE_OF_PART = {
+    "build": "minlp",
+    "read_policy": "minlp",
+    "write_policy": "minlp",
+    "simulate": "simulation",
+    "timeline": "timeline",
+    "costs_alone": "alone",
+}
+
+
+def deferred_parts(folder: str, *parts: str) -> dict[str, Any]:
+    """Arguments of `Formulation`, each the function of its name in the usual file of a folder."""
+    return {part: deferred(f"{folder}.{_FILE_OF_PART[part]}", part) for part in parts}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Formulation(Generic[InstanceT, PolicyT]):
     """One model, as the functions that define it."""

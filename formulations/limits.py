@@ -55,3 +55,11 @@ def check_limit(
     return LimitCheck(
         name, member, float(bound), float(value), float(slack), bool(met), bool(binding)
     )
+
+
+def check_ends(name: str, value: float, low: float, high: float) -> list[LimitCheck]:
+    """A check for each end of a decision's range that it sits on or passes; none if it is fixed."""
+    if low >= high:
+        return []
+    ends = [check_limit(name, value, low, upper=False), check_limit(name, value, high, upper=True)]
+    return [end for end in ends if end.binding or not end.met]

@@ -1,4 +1,4 @@
-"""Stated limits as arrays, and the bisection that turns them into ranges of a decision."""
+"""Stated limits as arrays, and searches along the ranges that they leave to a decision."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -60,3 +60,13 @@ def boundary(
             inside = holds(middle)
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     return low, high
+
+
+def cheaper_whole_days(
+    cost: Callable[[Floats], Floats], best: Floats, shortest: Floats, longest: Floats, day: float
+) -> Floats:
+    """Of the whole days on either side of each `best`, the cheaper. The ends are whole days."""
+    below, above = (
+        np.clip(whole(best / day) * day, shortest, longest) for whole in (np.floor, np.ceil)
+    )
+    return np.where(cost(above) < cost(below), above, below)

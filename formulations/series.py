@@ -52,19 +52,20 @@ def needed_terms(terms: tuple[float, ...], reach: float, error: float) -> tuple[
 def _evaluate(x: Real, terms: tuple[float, ...], closed_form: Callable[[Any], Any]) -> Real:
     if not isinstance(x, np.ndarray):
         if abs(x) <= SERIES_RADIUS:
-            return _horner(terms, float(x))  # type: ignore[no-any-return]
+            return horner(terms, float(x))  # type: ignore[no-any-return]
         with np.errstate(all="ignore"):
             return float(closed_form(np.float64(x)))
     size = np.abs(x)
     reach = float(size.max(initial=0.0))
     if reach <= SERIES_RADIUS:
-        return _horner(needed_terms(terms, reach, 1e-17), x)  # type: ignore[no-any-return]
+        return horner(needed_terms(terms, reach, 1e-17), x)  # type: ignore[no-any-return]
     with np.errstate(all="ignore"):
         near = size <= SERIES_RADIUS
-        return np.where(near, _horner(terms, x), closed_form(x))  # type: ignore[no-any-return]
+        return np.where(near, horner(terms, x), closed_form(x))  # type: ignore[no-any-return]
 
 
-def _horner(terms: tuple[float, ...], x: Any) -> Any:
+def horner(terms: tuple[float, ...], x: Any) -> Any:
+    """The sum of terms[p] x^p."""
     total = x * 0.0 + terms[-1]
     for term in terms[-2::-1]:
         total *= x

@@ -9,9 +9,10 @@ from perishlot.formulations.batch_production.instance import (
     Vendor,
 )
 from perishlot.formulations.batch_production.policies import fit, start
-from perishlot.formulations.formulation import Formulation, deferred
+from perishlot.formulations.formulation import Formulation, deferred_parts
+from perishlot.formulations.schedule import CycleSchedule as Schedule
 
-__all__ = ["BatchProduction", "Buyer", "Limits", "Policy", "Vendor"]
+__all__ = ["BatchProduction", "Buyer", "Limits", "Policy", "Schedule", "Vendor"]
 
 FORMULATION = Formulation(
     name="batch-production",
@@ -21,10 +22,7 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
-    build=deferred(f"{__name__}.minlp", "build"),
-    simulate=deferred(f"{__name__}.simulation", "simulate"),
-    timeline=deferred(f"{__name__}.timeline", "timeline"),
-    costs_alone=deferred(f"{__name__}.alone", "costs_alone"),
     capacity_key="vendor.production_rate",
     method_alone="buyer-led",
+    **deferred_parts(__name__, "build", "simulate", "timeline", "costs_alone"),
 )

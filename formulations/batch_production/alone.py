@@ -1,6 +1,7 @@
 """What each buyer would do if it ordered for itself, free of the vendor's cycle."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from perishlot.formulations.batch_production.chain import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.ranges import boundary, rules_of
+from perishlot.formulations.ranges import boundary, cheaper_whole_days, rules_of
 from perishlot.formulations.series import phi1, phi2
 
 
@@ -37,8 +38,7 @@ def intervals_alone(instance: BatchProduction) -> Floats:
         return best
     fewest = np.maximum(np.ceil(shortest / day * (1 - FEASIBILITY_TOLERANCE)), 1)
     most = np.maximum(np.floor(longest / day * (1 + FEASIBILITY_TOLERANCE)), fewest)
-    below, above = (np.clip(whole(best / day), fewest, most) * day for whole in (np.floor, np.ceil))
-    return np.where(_cost(chain, above) < _cost(chain, below), above, below)
+    return cheaper_whole_days(partial(_cost, chain), best, fewest * day, most * day, day)
 
 
 def _cost(chain: Chain, interval: Floats) -> Floats:

@@ -5,9 +5,10 @@ import numpy as np
 from perishlot.formulations.batch_production.chain import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.cycle import check_cycle, edge_notes
+from perishlot.formulations.cycle import check_cycle
 from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.limits import check_limit
+from perishlot.formulations.limits import check_ends, check_limit
+from perishlot.formulations.schedule import edge_notes
 
 
 def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
@@ -45,13 +46,8 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
     checks = [
         check_limit("capacity", load + rate * lead, 1, upper=True),
         *check_cycle(instance, cycle, deliveries),
+        *check_ends("vendor.production_rate", speed, slowest, fastest),
     ]
-    if slowest < fastest:
-        ends = [
-            check_limit("vendor.production_rate", speed, slowest, upper=False),
-            check_limit("vendor.production_rate", speed, fastest, upper=True),
-        ]
-        checks += [end for end in ends if end.binding or not end.met]
     return Evaluation(
         objective=total_cost,
         quantities={

@@ -10,7 +10,7 @@ from perishlot.formulations.continuous_production.instance import (
     Vendor,
 )
 from perishlot.formulations.continuous_production.policies import fit, start
-from perishlot.formulations.formulation import Formulation, deferred
+from perishlot.formulations.formulation import Formulation, deferred_parts
 
 __all__ = ["Buyer", "ContinuousProduction", "Limits", "Policy", "Schedule", "Vendor"]
 
@@ -22,11 +22,8 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
-    build=deferred(f"{__name__}.minlp", "build"),
-    read_policy=deferred(f"{__name__}.minlp", "read_policy"),
-    write_policy=deferred(f"{__name__}.minlp", "write_policy"),
-    simulate=deferred(f"{__name__}.simulation", "simulate"),
-    timeline=deferred(f"{__name__}.timeline", "timeline"),
-    costs_alone=deferred(f"{__name__}.alone", "costs_alone"),
     method_alone="buyer-led",
+    **deferred_parts(
+        __name__, "build", "read_policy", "write_policy", "simulate", "timeline", "costs_alone"
+    ),
 )

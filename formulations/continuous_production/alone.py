@@ -7,7 +7,13 @@ import numpy as np
 from perishlot.formulations.continuous_production.flow import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
 from perishlot.formulations.instance import Floats
-from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, boundary, rules_of
+from perishlot.formulations.ranges import (
+    WHOLE_DAY_SLACK,
+    Rule,
+    boundary,
+    cheaper_whole_days,
+    rules_of,
+)
 
 RISING = ("interval", "lot_size", "shipment_size", "supply_rate", "buyer_stock", "transit_stock")
 """The quantities of a buyer that never fall as its interval grows."""
@@ -52,11 +58,7 @@ def intervals_alone(instance: ContinuousProduction) -> Floats:
             kink = np.clip(flow.fresh_period, shortest, longest)
             best = np.where(cost(kink) < cost(best), kink, best)
             if instance.whole_days:
-                below, above = (
-                    np.clip(whole(best / day) * day, shortest, longest)
-                    for whole in (np.floor, np.ceil)
-                )
-                best = np.where(cost(above) < cost(below), above, below)
+                best = cheaper_whole_days(cost, best, shortest, longest, day)
             before, supply = supply, flow.account(best).supply_rate
         if np.allclose(before, supply, rtol=1e-9, atol=0):
             break

@@ -4,10 +4,11 @@ import numpy as np
 
 from perishlot.formulations.continuous_production.flow import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
-from perishlot.formulations.cycle import check_whole_days, edge_notes
+from perishlot.formulations.cycle import check_whole_days
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import LimitCheck
+from perishlot.formulations.schedule import edge_notes
 
 
 def evaluate(instance: ContinuousProduction, policy: Policy) -> Evaluation:

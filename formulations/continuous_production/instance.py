@@ -5,9 +5,9 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from perishlot.formulations import instance
-from perishlot.formulations.cycle import CalendarSchedule
 from perishlot.formulations.fields import Fields, NonNegative, Positive, PositiveTime, Time
 from perishlot.formulations.quantities import Quantity, with_limits
+from perishlot.formulations.schedule import CalendarSchedule
 from perishlot.formulations.units import DAYS_IN
 
 # Of k L. Far beyond real use, and short of where e^(kL) times a cost overflows.

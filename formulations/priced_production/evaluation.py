@@ -3,15 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from perishlot.formulations.cycle import edge_notes
-from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.evaluation import NEGLIGIBLE, Evaluation
 from perishlot.formulations.fields import span
-from perishlot.formulations.limits import LimitCheck, check_limit
+from perishlot.formulations.limits import LimitCheck, check_ends, check_limit
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.plans import Plans
-
-# A share this small is a solver's rounding, not a part of the plan.
-_NEGLIGIBLE = 1e-6
+from perishlot.formulations.schedule import edge_notes
 
 
 def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
@@ -24,13 +21,7 @@ def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
     checks = [capacity] if math.isfinite(instance.production_rate) else []
     # A backlog that is never cleared gives an endless cycle, which the schedule then refuses.
     checks += instance.schedule.edges(instance.day, quantities["cycle_time"])
-    lowest, highest = span(instance.price)[0], instance.price_range[1]
-    if lowest < highest:
-        ends = [
-            check_limit("price", price, lowest, upper=False),
-            check_limit("price", price, highest, upper=True),
-        ]
-        checks += [end for end in ends if end.binding or not end.met]
+    checks += check_ends("price", price, span(instance.price)[0], instance.price_range[1])
     if not capacity.met:
         known = {name: quantities[name] for name in ("price", "demand_rate")}
         quantities = dict.fromkeys(quantities, math.nan) | known
@@ -42,21 +33,21 @@ def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
         quantities=quantities,
         costs={"firm": revenues | costs},
         checks=checks,
-        notes=[*_oddities(instance, quantities, checks), *edge_notes(checks)],
+        notes=[*_degeneracies(instance, quantities, checks), *edge_notes(checks)],
     )
 
 
-def _oddities(
+def _degeneracies(
     instance: PricedProduction, quantities: Mapping[str, float], checks: Sequence[LimitCheck]
 ) -> list[str]:
     """A sentence for each way in which the plan is degenerate."""
     price, notes = quantities["price"], []
     binding = {check.name for check in checks if check.binding}
-    if quantities["demand_rate"] <= _NEGLIGIBLE * instance.demand_intercept:
+    if quantities["demand_rate"] <= NEGLIGIBLE * instance.demand_intercept:
         notes.append("The plan sells nothing: its price is so high that demand ends.")
     elif "price" in binding:
         notes.append(f"The price sits on an end of its range ({price:g}): beyond it may do better.")
-    if quantities["fill_rate"] <= _NEGLIGIBLE:
+    if quantities["fill_rate"] <= NEGLIGIBLE:
         fate = "is backlogged or lost" if instance.backlog_share else "is lost"
         notes.append(f"The plan never holds stock: demand that finds the line idle {fate}.")
     if "capacity" in binding:

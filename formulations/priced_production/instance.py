@@ -2,20 +2,21 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, model_validator
 
 from perishlot.formulations import instance
-from perishlot.formulations.cycle import Schedule
 from perishlot.formulations.fields import (
     NonNegative,
     Number,
     Positive,
     PositiveOrInfinite,
+    PriceOrRange,
     Share,
     Time,
     span,
 )
 from perishlot.formulations.quantities import Quantity, with_limits
+from perishlot.formulations.schedule import Schedule
 
 QUANTITIES = (
     Quantity("price", "money", "p: the price of a unit."),
@@ -39,24 +40,6 @@ QUANTITIES = (
 )
 
 
-def _price_or_range(value: object) -> float | tuple[float, float]:
-    if not isinstance(value, list | tuple):
-        return TypeAdapter(NonNegative).validate_python(value)
-    if len(value) != 2:
-        raise ValueError("a range should be two numbers, [low, high]")
-    low, high = TypeAdapter(tuple[NonNegative, NonNegative]).validate_python(value)
-    if low > high:
-        raise ValueError(f"a range should be [low, high], but {low:g} is above {high:g}")
-    return low, high
-
-
-_PriceOrRange = Annotated[
-    float | tuple[float, float],
-    PlainValidator(_price_or_range, json_schema_input_type=float | tuple[float, float]),
-    PlainSerializer(lambda value: value),
-]
-
-
 @with_limits(QUANTITIES)
 class Limits(instance.Limits):
     """Bounds on the quantities of priced production."""
@@ -77,7 +60,7 @@ class PricedProduction(instance.Instance):
     demand_slope: NonNegative = Field(
         default=0, description="The fall in the demand rate for each unit of price."
     )
-    price: _PriceOrRange = Field(description="p: a number, or [low, high] to have it chosen.")
+    price: PriceOrRange = Field(description="p: a number, or [low, high] to have it chosen.")
     production_rate: PositiveOrInfinite = Field(description="R: units per time unit, or inf.")
     setup_cost: NonNegative = Field(description="s: cost of starting a batch.")
     unit_cost: NonNegative = Field(description="c: cost per unit, paid as it is made.")

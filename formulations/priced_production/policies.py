@@ -1,11 +1,9 @@
 """Fitting a given policy to an instance, and a first policy for solvers."""
 
-import math
-
 import numpy as np
 
 from perishlot.formulations.errors import InputError
-from perishlot.formulations.fields import span
+from perishlot.formulations.fields import fixed_or_chosen
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.plans import Plans, idle_share
 
@@ -14,17 +12,8 @@ def fit(instance: PricedProduction, policy: Policy) -> Policy:
     """Check that there is a cycle, and fill in a price that is not a decision."""
     if policy.stock_time == policy.idle_shortage_time == 0:
         raise InputError("stock_time: is 0 and so is idle_shortage_time, which leaves no cycle")
-    lowest, highest = span(instance.price)
-    if lowest < highest:
-        if policy.price is None:
-            raise InputError("price: is required, as the instance gives a range for it")
-        return policy
-    if policy.price is not None and not math.isclose(policy.price, highest, rel_tol=1e-9):
-        raise InputError(
-            f"price: is {policy.price:g}, but the instance fixes it at {highest:g}; "
-            "leave it out of the policy to use the instance's"
-        )
-    return policy.model_copy(update={"price": highest})
+    price = fixed_or_chosen("price", instance.price, policy.price)
+    return policy.model_copy(update={"price": price})
 
 
 def from_cycle(

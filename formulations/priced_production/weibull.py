@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import needed_terms
+from perishlot.formulations.series import horner, needed_terms
 
 _SERIES_REACH = 4.0
 _MOST_NEWTON_STEPS = 60
@@ -53,11 +53,7 @@ class Weibull:
         """
         near = np.minimum(decay, _SERIES_REACH)
         terms = needed_terms(_series(self.shape), float(np.nanmax(near, initial=0.0)), 1e-17)
-        total = np.zeros_like(near)
-        for term in reversed(terms):
-            total *= near
-            total += term
-        share = np.asarray(total * np.exp(-near))
+        share = np.asarray(horner(terms, near) * np.exp(-near))
         if (far := np.asarray(decay > _SERIES_REACH)).any():
             from scipy.special import hyp1f1
 
@@ -100,10 +96,3 @@ class Weibull:
         nodes, weights = _rule(decay, discount)
         stock = nodes * self.survival(decay[..., None] * nodes**self.shape)
         return np.asarray((stock * np.exp(-discount[..., None] * nodes)) @ weights)
-
-    def last_unit(self, decay: Floats, discount: Floats, stop: Floats) -> Floats:
-        """The discounted area under the stock that one unit sold at time 1 needs from `stop` on."""
-        nodes, weights = _rule(decay, discount)
-        times = stop[..., None] + (1 - stop[..., None]) * nodes
-        exponent = decay[..., None] * (1 - times**self.shape) - discount[..., None] * times
-        return np.asarray((1 - stop) * (np.exp(exponent) @ weights))

@@ -1,11 +1,12 @@
 """A shared line: several products take turns on one line, each with one batch a cycle."""
 
-from perishlot.formulations.formulation import Formulation, deferred
+from perishlot.formulations.formulation import Formulation, deferred_parts
+from perishlot.formulations.schedule import CycleSchedule as Schedule
 from perishlot.formulations.shared_line.evaluation import evaluate
 from perishlot.formulations.shared_line.instance import Limits, Policy, Product, SharedLine
 from perishlot.formulations.shared_line.policies import fit, start
 
-__all__ = ["Limits", "Policy", "Product", "SharedLine"]
+__all__ = ["Limits", "Policy", "Product", "Schedule", "SharedLine"]
 
 FORMULATION = Formulation(
     name="shared-line",
@@ -15,8 +16,6 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
-    build=deferred(f"{__name__}.minlp", "build"),
-    simulate=deferred(f"{__name__}.simulation", "simulate"),
-    timeline=deferred(f"{__name__}.timeline", "timeline"),
     capacity_key="products.*.production_rate",
+    **deferred_parts(__name__, "build", "simulate", "timeline"),
 )

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from perishlot.formulations.cycle import check_cycle, edge_notes
+from perishlot.formulations.cycle import check_cycle
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.limits import check_limit
+from perishlot.formulations.schedule import edge_notes
 from perishlot.formulations.shared_line.instance import PER_PRODUCT, Policy, SharedLine
 from perishlot.formulations.shared_line.line import Line
 

@@ -1,6 +1,6 @@
 """Three echelons: raw material, a manufacturer and a retailer over one horizon of ramp demand."""
 
-from perishlot.formulations.formulation import Formulation, deferred
+from perishlot.formulations.formulation import Formulation, deferred_parts
 from perishlot.formulations.three_echelon.evaluation import evaluate
 from perishlot.formulations.three_echelon.instance import (
     Demand,
@@ -32,9 +32,6 @@ FORMULATION = Formulation(
     policy=Policy,
     evaluate=evaluate,
     start=start,
-    build=deferred(f"{__name__}.minlp", "build"),
-    write_policy=deferred(f"{__name__}.minlp", "write_policy"),
-    simulate=deferred(f"{__name__}.simulation", "simulate"),
-    timeline=deferred(f"{__name__}.timeline", "timeline"),
     capacity_key="manufacturer.production_multiple",
+    **deferred_parts(__name__, "build", "write_policy", "simulate", "timeline"),
 )

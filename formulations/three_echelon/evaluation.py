@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.cycle import edge_notes
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.limits import check_limit
+from perishlot.formulations.schedule import edge_notes
 from perishlot.formulations.series import phi1
 from perishlot.formulations.three_echelon.deliveries import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon

@@ -1,6 +1,7 @@
 """Two warehouses: a wholesaler supplies a retailer who rents space when its own is full."""
 
-from perishlot.formulations.formulation import Formulation, deferred
+from perishlot.formulations.formulation import Formulation, deferred_parts
+from perishlot.formulations.schedule import Schedule
 from perishlot.formulations.two_warehouse.evaluation import evaluate
 from perishlot.formulations.two_warehouse.instance import (
     Limits,
@@ -19,6 +20,7 @@ __all__ = [
     "Policy",
     "RentedWarehouse",
     "Retailer",
+    "Schedule",
     "TwoWarehouse",
     "Wholesaler",
 ]
@@ -31,11 +33,7 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
-    build=deferred(f"{__name__}.minlp", "build"),
-    write_policy=deferred(f"{__name__}.minlp", "write_policy"),
-    read_policy=deferred(f"{__name__}.minlp", "read_policy"),
-    simulate=deferred(f"{__name__}.simulation", "simulate"),
-    timeline=deferred(f"{__name__}.timeline", "timeline"),
     method_alone="sequential",
     vendor_party="wholesaler",
+    **deferred_parts(__name__, "build", "read_policy", "write_policy", "simulate", "timeline"),
 )

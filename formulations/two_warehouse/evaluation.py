@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.cycle import edge_notes
-from perishlot.formulations.evaluation import Evaluation
+from perishlot.formulations.evaluation import NEGLIGIBLE, Evaluation
 from perishlot.formulations.limits import check_limit
+from perishlot.formulations.schedule import edge_notes
 from perishlot.formulations.two_warehouse.arithmetic import Numbers, Value
 from perishlot.formulations.two_warehouse.cash import cash_flows
 from perishlot.formulations.two_warehouse.instance import QUANTITIES, Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.stocks import Stocks
-
-# Below this share of a whole, a time or a stock is a solver's rounding error.
-_NEGLIGIBLE = 1e-6
 
 
 class Account(NamedTuple):
@@ -77,8 +74,9 @@ def evaluate(instance: TwoWarehouse, policy: Policy) -> Evaluation:
 
 
 def _degeneracies(instance: TwoWarehouse, quantities: dict[str, float]) -> list[str]:
+    """A sentence for each way in which the plan is degenerate."""
     notes = []
-    if quantities["stock_time"] < _NEGLIGIBLE * quantities["interval"]:
+    if quantities["stock_time"] < NEGLIGIBLE * quantities["interval"]:
         notes.append(
             "The retailer never holds stock: it serves only the customers who wait for a delivery."
             if instance.retailer.backlog_share

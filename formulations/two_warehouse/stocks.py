@@ -32,10 +32,10 @@ class Stocks:
         self.t_last = name("last_delivery_time", (k - 1) * self.T_R, 0)
 
         rented = y * G(t_r, 0, theta_r) + self.draw * S * G(t_r, 0, theta_r - self.fade)
-        self.backlog = name("peak_backlog", instance.retailer.backlog_share * y * t_s, 0)
-        self.Q_R = name("lot_size", name("rented_stock", rented, 0) + S + self.backlog, 0)
+        backlog = name("peak_backlog", instance.retailer.backlog_share * y * t_s, 0)
+        self.Q_R = name("lot_size", name("rented_stock", rented, 0) + S + backlog, 0)
         lots = G(self.t_last, theta) * self._over_deliveries(theta, "surviving_lots")
-        self.Q_W = name("order_size", self.Q_R * lots, 0)
+        name("order_size", self.Q_R * lots, 0)
 
         self.areas = self.discounted_areas(0, "area")
         self._name_rates(*self.areas)

@@ -3,7 +3,6 @@
 import math
 from decimal import Decimal, localcontext
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -13,7 +12,7 @@ from perishlot.formulations.two_warehouse.arithmetic import Numbers
 from perishlot.formulations.two_warehouse.policies import decisions_for
 from perishlot.formulations.two_warehouse.simulation import simulate
 from perishlot.formulations.two_warehouse.timeline import timeline
-from tests.formulations.two_warehouse.samples import random_instance, random_policy
+from tests.formulations.sampling import sample
 
 POLICY = {"rented_time": 1.2, "shortage_time": 0.5, "deliveries": 3}
 STORES = ("own_warehouse", "rented_warehouse", "wholesaler")
@@ -21,12 +20,6 @@ STORES = ("own_warehouse", "rented_warehouse", "wholesaler")
 
 def priced(name, settings=None, **changes):
     return perishlot.evaluate(perishlot.load(name, settings), POLICY | changes)
-
-
-def sample(seed):
-    rng = np.random.default_rng(seed)
-    instance = random_instance(rng)
-    return instance, random_policy(instance, rng)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +40,7 @@ def test_the_nested_integral_against_a_divided_difference_in_120_digits(rates, t
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_simulation_agrees(seed):
-    instance, policy = sample(seed)
+    instance, policy = sample("two-warehouse", seed)
     result, played = perishlot.evaluate(instance, policy), simulate(instance, policy)
     value = result.quantities
     assert result.feasible
@@ -65,7 +58,7 @@ def test_the_simulation_agrees(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_pyomo_model_agrees_and_admits_the_policy(seed):
-    instance, policy = sample(seed)
+    instance, policy = sample("two-warehouse", seed)
     model = perishlot.build(instance)
     write_policy(instance, policy, model)
     expected = perishlot.evaluate(instance, policy).quantities

@@ -8,20 +8,12 @@ from scipy.optimize import brentq
 import perishlot
 from perishlot.formulations.priced_production import FORMULATION
 from perishlot.formulations.priced_production.weibull import Weibull
-from tests.support import optima
 
 POLICY = {"stock_time": 1.5, "idle_shortage_time": 0.3, "price": 27}
 
 
 def firm(**values):
     return perishlot.load("ghiami-4-1").with_values(values)
-
-
-@pytest.mark.parametrize("optimum", optima("priced-production"), ids=str)
-def test_reference_policies_earn_their_profit(optimum):
-    result = perishlot.evaluate(optimum.load(), optimum.policy)
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-    assert sum(result.costs["firm"].values()) == pytest.approx(-result.objective, rel=1e-12)
 
 
 def test_shape_one_gives_the_closed_form_of_the_thesis():

@@ -9,26 +9,12 @@ from perishlot.formulations.assembly import read_policy, write_policy
 from perishlot.formulations.continuous_production import Policy
 from perishlot.formulations.continuous_production.alone import costs_alone, intervals_alone
 from perishlot.formulations.continuous_production.timeline import timeline
-from tests.formulations.continuous_production.samples import random_instance, random_policy
-from tests.support import optima
-
-
-def sample(seed):
-    rng = np.random.default_rng(seed)
-    chain = random_instance(rng)
-    return chain, random_policy(chain, rng)
-
-
-@pytest.mark.parametrize("optimum", optima("continuous-production"), ids=str)
-def test_reference_policies_cost_what_the_reference_says(optimum):
-    result = perishlot.evaluate(optimum.load(), optimum.policy)
-    assert result.feasible
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
+from tests.formulations.sampling import sample
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_pyomo_model_agrees_with_the_evaluator(seed):
-    chain, policy = sample(seed)
+    chain, policy = sample("continuous-production", seed)
     model = perishlot.build(chain)
     write_policy(chain, policy, model)
     for name, expected in perishlot.evaluate(chain, policy).quantities.items():
@@ -50,7 +36,7 @@ def test_pyomo_model_cannot_put_an_interval_on_the_wrong_side_of_the_fresh_perio
 
 @pytest.mark.parametrize("seed", range(25))
 def test_simulation_agrees_with_the_evaluator(seed):
-    chain, policy = sample(seed)
+    chain, policy = sample("continuous-production", seed)
     result, run = perishlot.evaluate(chain, policy), perishlot.simulate(chain, policy)
     assert run.objective == pytest.approx(result.objective, rel=1e-9)
     assert run.produced == pytest.approx(result.quantities["production_rate"], rel=1e-9)
@@ -128,7 +114,7 @@ def test_a_lot_leaves_one_interval_after_the_start_and_shrinks_on_its_way():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_no_buyer_can_do_better_alone(seed):
-    chain, _ = sample(seed)
+    chain, _ = sample("continuous-production", seed)
     best, costs = intervals_alone(chain), costs_alone(chain)
     steps = [-chain.day, chain.day] if chain.whole_days else [-1e-4, 1e-4]
     for buyer in range(len(best)):

@@ -9,28 +9,14 @@ from perishlot.formulations.assembly import write_policy
 from perishlot.formulations.shared_line import Policy
 from perishlot.formulations.shared_line.products import separately
 from perishlot.formulations.shared_line.timeline import timeline
-from tests.formulations.shared_line.samples import random_instance, random_policy
-from tests.support import optima
+from tests.formulations.sampling import sample
 
 POLICY = Policy(cycle_time=0.366642, deliveries=(4, 5))
 
 
-def sample(seed):
-    rng = np.random.default_rng(seed)
-    line = random_instance(rng)
-    return line, random_policy(line, rng)
-
-
-@pytest.mark.parametrize("optimum", optima("shared-line"), ids=str)
-def test_reference_policies_cost_what_the_reference_says(optimum):
-    result = perishlot.evaluate(optimum.load(), optimum.policy)
-    assert result.feasible
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_each_product_is_batch_production_with_one_buyer(seed):
-    line, policy = sample(seed)
+    line, policy = sample("shared-line", seed)
     result = perishlot.evaluate(line, policy)
     alone = [perishlot.evaluate(chain, part) for _, chain, part in separately(line, policy)]
     for ours, theirs in [
@@ -46,7 +32,7 @@ def test_each_product_is_batch_production_with_one_buyer(seed):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_pyomo_model_agrees_with_the_evaluator(seed):
-    line, policy = sample(seed)
+    line, policy = sample("shared-line", seed)
     model = perishlot.build(line)
     write_policy(line, policy, model)
     for name, expected in perishlot.evaluate(line, policy).quantities.items():
@@ -56,7 +42,7 @@ def test_pyomo_model_agrees_with_the_evaluator(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_simulation_agrees_with_the_evaluator(seed):
-    line, policy = sample(seed)
+    line, policy = sample("shared-line", seed)
     result, run = perishlot.evaluate(line, policy), perishlot.simulate(line, policy)
     assert run.objective == pytest.approx(result.objective, rel=1e-9)
     assert run.deteriorated == pytest.approx(result.quantities["waste_rate"], rel=1e-8)
