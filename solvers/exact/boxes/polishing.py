@@ -1,12 +1,13 @@
 """Local descent from a point. It finds good policies early, and no bound rests on it."""
 
+import sys
 import warnings
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
 
 from perishlot.formulations.instance import Floats
+from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.program import Program
 
 _STEP = 1e-5
@@ -15,6 +16,13 @@ _ON_BOUND = 1e-10
 _FLAT = 1e-7
 # Keeps the two sides of an equation from contradicting each other by a rounding error.
 _SLACK = 1e-12
+# Beside Pyomo, any import of SciPy loads most of it, which nothing can interrupt.
+_SECONDS_TO_LOAD_SCIPY = 5
+
+
+def has_time_to_polish(deadline: Deadline) -> bool:
+    """False where loading SciPy could use up the time that the search has left."""
+    return "scipy.optimize" in sys.modules or deadline.remaining > _SECONDS_TO_LOAD_SCIPY
 
 
 def polish(program: Program, start: Floats) -> Floats:
@@ -23,6 +31,8 @@ def polish(program: Program, start: Floats) -> Floats:
     Integers stay as they are, and so does a decision on a bound: many constraints meet there, which
     stalls SLSQP, and the boxes will offer a point off the bound if one is better.
     """
+    from scipy.optimize import minimize
+
     near = _ON_BOUND * np.minimum(program.high - program.low, 1)
     start = _snapped(program, start, near)
     free = np.flatnonzero(~program.integer & (program.low < start) & (start < program.high))

@@ -1,6 +1,7 @@
 """A Pyomo model as functions of its decisions alone, with every definition substituted."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Program:
     A constraint that cannot be stated so is left out, which keeps every bound valid.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, at_lowest: Collection[str] = ()) -> None:
         self.decisions: list[Any] = []
         self.left_out: list[str] = []
         """The reason for each constraint that is left out."""
@@ -60,6 +61,7 @@ class Program:
         self._tolerances = _TOLERANCE * np.where(self.limits == 0, 1, np.abs(self.limits))
         self.integer = np.array([each.is_integer() for each in self.decisions], dtype=bool)
         low, high = np.array([each.bounds for each in self.decisions], dtype=np.float64).T
+        high = np.where([each.name in at_lowest for each in self.decisions], low, high)
         self.low: Floats = np.where(self.integer, np.ceil(low), low)
         self.high: Floats = np.where(self.integer, np.floor(high), high)
 

@@ -1,6 +1,7 @@
 """The search itself: split the boxes with the lowest bounds until none can hold a better policy."""
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Floats
 from perishlot.solvers.exact.boxes.bounding import Boxes, examine
-from perishlot.solvers.exact.boxes.polishing import polish
+from perishlot.solvers.exact.boxes.polishing import has_time_to_polish, polish
 from perishlot.solvers.exact.boxes.program import Program
 from perishlot.solvers.exact.boxes.splitting import divisible, halves
 from perishlot.solvers.method import Outcome
@@ -21,17 +22,20 @@ _LEAST_WORK, _MOST_WORK = 20_000, 200_000
 _MOST_OPEN_BOXES = 200_000
 
 
-def run(problem: Problem[Any]) -> Outcome:
-    """Solve `problem.model`, with its limits and added constraints, to a proven gap."""
+def run(problem: Problem[Any], at_lowest: Collection[str] = ()) -> Outcome:
+    """Solve `problem.model`, with its limits and added constraints, to a proven gap.
+
+    `at_lowest` names decisions that no feasible policy has above their lower bound.
+    """
     problem.offer(problem.formulation.start(problem.instance))
     with np.errstate(all="ignore"):
-        return _Search(problem).run()
+        return _Search(problem, Program(problem.model, at_lowest)).run()
 
 
 class _Search:
-    def __init__(self, problem: Problem[Any]) -> None:
+    def __init__(self, problem: Problem[Any], program: Program) -> None:
         self.problem = problem
-        self.program = Program(problem.model)
+        self.program = program
         self.lowest = problem.ceiling
         """The best objective of a point that the program takes to be feasible."""
         self.examined = 0
@@ -78,10 +82,14 @@ class _Search:
         left, points, values = examine(self.program, boxes, self.cutoff)
         if values.min(initial=math.inf) < self.lowest:
             self._offer(points[:, values.argmin()])
-            self._offer(polish(self.program, points[:, values.argmin()]))
+            self._descend_from(points[:, values.argmin()])
         elif descend and len(values):
-            self._offer(polish(self.program, points[:, left.bound.argmin()]))
+            self._descend_from(points[:, left.bound.argmin()])
         return left
+
+    def _descend_from(self, point: Floats) -> None:
+        if has_time_to_polish(self.problem.deadline):
+            self._offer(polish(self.program, point))
 
     def _offer(self, point: Floats) -> None:
         value = float(self.program.at(point[:, None])[0][0])

@@ -6,10 +6,10 @@ from perishlot.solvers.method import Method
 METHODS = (
     Method(
         name="exact",
-        run=deferred(f"{__name__}.enumeration", "run"),
         kind="exact",
-        reads_model=True,
         model="three-echelon",
         summary="Every number of deliveries in turn, with any limits and constraints.",
+        run=deferred(f"{__name__}.search", "run"),
+        reads_model=True,
     ),
 )

@@ -1,4 +1,4 @@
-"""The exact search for the two-warehouse model."""
+"""The exact search for the two-warehouse model. docs/boxes.md argues that its bound is valid."""
 
 from perishlot.formulations.formulation import deferred
 from perishlot.solvers.method import Method
@@ -6,10 +6,10 @@ from perishlot.solvers.method import Method
 METHODS = (
     Method(
         name="exact",
-        run=deferred("perishlot.solvers.exact.boxes.search", "run"),
         kind="exact",
-        reads_model=True,
         model="two-warehouse",
         summary="Branch and bound over boxes of the decisions, with any limits and constraints.",
+        run=deferred(f"{__name__}.search", "run"),
+        reads_model=True,
     ),
 )

@@ -6,20 +6,20 @@ from perishlot.solvers.method import Method
 METHODS = (
     Method(
         name="grid",
-        run=deferred(f"{__name__}.grid", "run"),
         model="priced-production",
         summary="Every policy on a grid of the price and the two times (Ghiami 4.5.1).",
+        run=deferred(f"{__name__}.grid", "run"),
     ),
     Method(
         name="cost-equivalent",
-        run=deferred(f"{__name__}.cost_equivalent", "run_with_opportunity_costs"),
         model="priced-production",
         summary="Minimises a classic cost with capital in its holding cost (Ghiami 4.4.1).",
+        run=deferred(f"{__name__}.cost_equivalent", "run_with_opportunity_costs"),
     ),
     Method(
         name="cost-equivalent-explicit",
-        run=deferred(f"{__name__}.cost_equivalent", "run_with_explicit_production"),
         model="priced-production",
         summary="Minimises a classic cost that pays for production as it happens (Ghiami 4.4.2).",
+        run=deferred(f"{__name__}.cost_equivalent", "run_with_explicit_production"),
     ),
 )

@@ -6,8 +6,8 @@ from perishlot.solvers.method import Method
 METHODS = (
     Method(
         name="singh",
-        run=deferred(f"{__name__}.singh", "run"),
         model="three-echelon",
         summary="Raises the deliveries while the article's closed forms fall (Singh et al., 4).",
+        run=deferred(f"{__name__}.singh", "run"),
     ),
 )

@@ -3,13 +3,23 @@
 from perishlot.formulations.formulation import deferred
 from perishlot.solvers.method import Method
 
-METHODS = tuple(
+METHODS = (
     Method(
-        name=name, run=deferred(f"{__name__}.{name}", "run"), model="two-warehouse", summary=summary
-    )
-    for name, summary in {
-        "genetic": "A genetic algorithm, then a search of neighbours (Ghiami 2.4).",
-        "grid": "Every policy on a grid of the two times (Ghiami, Appendix A).",
-        "sequential": "The retailer plans for itself, then the wholesaler (Ghiami, Appendix B).",
-    }.items()
+        name="genetic",
+        model="two-warehouse",
+        summary="A genetic algorithm, then a search of neighbours (Ghiami 2.4).",
+        run=deferred(f"{__name__}.genetic", "run"),
+    ),
+    Method(
+        name="grid",
+        model="two-warehouse",
+        summary="Every policy on a grid of the two times (Ghiami, Appendix A).",
+        run=deferred(f"{__name__}.grid", "run"),
+    ),
+    Method(
+        name="sequential",
+        model="two-warehouse",
+        summary="The retailer plans for itself, then the wholesaler (Ghiami, Appendix B).",
+        run=deferred(f"{__name__}.sequential", "run"),
+    ),
 )

@@ -6,17 +6,9 @@ from scipy.optimize import minimize
 import perishlot
 from perishlot.formulations.continuous_production.flow import Flow
 from perishlot.solvers.exact.choices.menu import envelope
-from perishlot.solvers.problem import Problem
-from perishlot.solvers.solve import solve_problem
-from tests.formulations.continuous_production.samples import random_instance, random_policy
+from tests.formulations.continuous_production.samples import random_instance
+from tests.solvers.exact.choices import CALENDARS, assert_no_policy_beats_the_bound, exact
 from tests.support import optima
-
-CALENDARS = ["days", "continuous"]
-
-
-def exact(chain):
-    """The search alone, with no diagnosis of an infeasible instance."""
-    return solve_problem(Problem(chain), "exact")
 
 
 def brute_force(chain, days, most_rate):
@@ -81,22 +73,8 @@ def test_a_binding_rate_against_a_local_solver():
 def test_no_policy_that_meets_random_limits_beats_the_bound(seed):
     rng = np.random.default_rng(seed)
     chain = random_instance(rng)
-    best = exact(chain)
-    policies = [random_policy(chain, rng) for _ in range(12)]
-    witness = min((perishlot.evaluate(chain, each) for each in policies), key=lambda r: r.objective)
-    assert best.status == "optimal"
-    assert best.bound <= witness.objective
-
-    # Limits that the witness just meets, each on the side that cuts off the free optimum.
-    settings = {}
     physical = [each for each in chain.quantities if each.kind != "money"]
-    for quantity in rng.choice(physical, 3, replace=False):
-        met, free = (np.ravel(each.quantities[quantity.name])[0] for each in (witness, best))
-        owner = "buyers.B1" if quantity.per_member else "limits"
-        settings[f"{owner}.{'max' if met <= free else 'min'}_{quantity.name}"] = float(met)
-    limited = exact(chain.with_values(settings))
-    assert limited.status == "optimal"
-    assert best.bound <= limited.objective <= witness.objective * (1 + 1e-6)
+    assert_no_policy_beats_the_bound(chain, physical, rng)
 
 
 @pytest.mark.parametrize("seed", range(20))

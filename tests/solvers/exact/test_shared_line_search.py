@@ -9,17 +9,9 @@ from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.line import Line
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.shared_line.region import Region
-from perishlot.solvers.problem import Problem
-from perishlot.solvers.solve import solve_problem
-from tests.formulations.shared_line.samples import random_instance, random_policy
+from tests.formulations.shared_line.samples import random_instance
+from tests.solvers.exact.choices import CALENDARS, assert_no_policy_beats_the_bound, exact
 from tests.support import optima
-
-CALENDARS = ["days", "continuous"]
-
-
-def exact(line, **options):
-    """The search alone, with no diagnosis of an infeasible instance."""
-    return solve_problem(Problem(line, **options), "exact")
 
 
 def brute_force(line, most_share=1.0):
@@ -111,21 +103,7 @@ def test_twenty_products_with_every_kind_of_limit_binding(calendar):
 def test_no_policy_that_meets_random_limits_beats_the_bound(seed):
     rng = np.random.default_rng(seed)
     line = random_instance(rng)
-    best = exact(line)
-    policies = [random_policy(line, rng) for _ in range(12)]
-    witness = min((perishlot.evaluate(line, each) for each in policies), key=lambda r: r.objective)
-    assert best.status == "optimal"
-    assert best.bound <= witness.objective
-
-    # Limits that the witness just meets, each on the side that cuts off the free optimum.
-    settings = {}
-    for quantity in rng.choice(line.quantities[:-1], 3, replace=False):
-        met, free = (np.ravel(each.quantities[quantity.name])[0] for each in (witness, best))
-        owner = "products.P1" if quantity.per_member else "limits"
-        settings[f"{owner}.{'max' if met <= free else 'min'}_{quantity.name}"] = float(met)
-    limited = exact(line.with_values(settings))
-    assert limited.status == "optimal"
-    assert best.bound <= limited.objective <= witness.objective * (1 + 1e-6)
+    assert_no_policy_beats_the_bound(line, line.quantities[:-1], rng)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,5 +1,8 @@
 """Proven optima of the two-warehouse model."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -89,3 +92,26 @@ def test_a_plan_that_never_stocks_says_so():
     assert result.objective == pytest.approx(200 * 1 + (1500 + 2500) / 30)
     assert "never holds stock" in result.notes[0]
     assert "sits on schedule.max_cycle_time" in result.notes[1]
+
+
+@pytest.mark.parametrize("name", ["ghiami-2-1", "ghiami-5-1"])
+@pytest.mark.parametrize("limit", ["max_deterioration_share", "max_waste_rate"])
+def test_no_waste_at_all_leaves_no_stock_at_all(name, limit):
+    result = solved(name, {f"limits.{limit}": 0})
+    assert (result.policy.own_stock, result.quantities["waste_rate"]) == (0, 0)
+    assert "never holds stock" in result.notes[0]
+
+
+def test_no_waste_at_all_still_fills_a_store_in_which_nothing_spoils():
+    settings = {"limits.max_deterioration_share": 0, "own_warehouse.deterioration_rate": 0}
+    policy = solved("ghiami-5-1", settings).policy
+    assert (policy.own_stock, policy.rented_time) == (pytest.approx(200), 0)
+
+
+def test_a_short_time_limit_is_not_spent_on_loading_scipy():
+    script = (
+        "import sys, perishlot;"
+        "perishlot.solve(perishlot.load('ghiami-5-1'), 'exact', time_limit=4);"
+        "sys.exit('scipy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

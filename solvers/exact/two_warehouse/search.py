@@ -1,0 +1,27 @@
+"""Empty the stores that a limit of no waste rules out, and search the rest by boxes."""
+
+from perishlot.formulations.two_warehouse import TwoWarehouse
+from perishlot.solvers.exact.boxes import search as boxes
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+_LIMITS_ON_WASTE = ("max_deterioration_share", "max_waste_rate")
+
+
+def run(problem: Problem[TwoWarehouse]) -> Outcome:
+    return boxes.run(problem, at_lowest=_forced_to_zero(problem.instance))
+
+
+def _forced_to_zero(instance: TwoWarehouse) -> list[str]:
+    """The decisions that must be 0 if nothing may spoil.
+
+    Waste grows with the square of a stock, so the limit's tolerance alone would let some in.
+    """
+    limits = instance.stated_limits()
+    if not any(limit.name in _LIMITS_ON_WASTE and limit.bound == 0 for limit in limits):
+        return []
+    rates = {
+        "own_stock": instance.own_warehouse.deterioration_rate,
+        "rented_time": instance.rented_warehouse.deterioration_rate,
+    }
+    return [decision for decision, rate in rates.items() if rate]
