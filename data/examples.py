@@ -7,7 +7,7 @@ _FOLDER = Path(__file__).parent / "instances"
 
 
 def example_names() -> list[str]:
-    """In natural order, so that wong-s2 comes before wong-s10."""
+    """The names of the bundled examples, with wong-s2 before wong-s10."""
     names = [path.stem for path in _FOLDER.glob("*.toml")]
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(4), name))
 
