@@ -12,8 +12,7 @@ METHODS = ["genetic", "exact", "highs", "scip", "ipopt", "pyomo:scip_direct"]
 def test_ctrl_c_returns_the_best_policy_so_far_from_each_kind_of_method():
     command = [sys.executable, "-m", "tests.solvers.interruptible", *METHODS]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, encoding="utf-8") as process:
-        # SCIP acknowledges the signal with a line of its own.
-        lines = (line for line in process.stdout if "CTRL-C" not in line)
+        lines = iter(process.stdout)
         watchdog = threading.Timer(120, process.kill)  # A lost signal fails, and does not hang.
         watchdog.start()
         try:

@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any
 
 import pyscipopt
@@ -14,7 +16,8 @@ from perishlot.solvers.backends.translation import Algebra
 
 # SCIP's tolerance is absolute on nonlinear rows, so every row is scaled to about this size.
 _SIZE = 10.0
-SETTINGS = {
+_SETTINGS = {
+    "misc/catchctrlc": False,
     # Aggregation undoes the scaling of variables to about 1. A high power of one then passes
     # SCIP's infinity, and its presolve calls a feasible model infeasible.
     "presolving/donotaggr": True,
@@ -37,7 +40,7 @@ class Program:
     def __init__(self) -> None:
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
-        self.scip.setParams(SETTINGS)
+        self.scip.setParams(_SETTINGS)
         self.contradictory = False
         """Whether a constraint on constants alone is broken."""
         self._algebra = Algebra(self._term, FUNCTIONS, total, self._operand)
@@ -118,10 +121,17 @@ class Program:
         if self.contradictory:
             return "infeasible"
         self.scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
-        try:
-            self.scip.optimize()
-        except Exception:  # PySCIPOpt has no class of its own for numerical trouble.
-            return "error"
+        # SCIP's own handler loses Ctrl-C when another limit ends the solve first, so Python waits.
+        with ThreadPoolExecutor(1) as worker:
+            solving = worker.submit(self.scip.optimizeNogil)
+            try:
+                if solving.exception():  # Numerical trouble has no class of its own.
+                    return "error"
+            except KeyboardInterrupt:
+                while not wait([solving], timeout=0.02).done:
+                    with suppress(Exception):  # SCIP refuses this in some of its stages.
+                        self.scip.interruptSolve()
+                return "userinterrupt"
         status: str = self.scip.getStatus()
         return status
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from perishlot.formulations.batch_production import Policy
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.cycle import snap_to_day
 from perishlot.formulations.errors import NotApplicableError
@@ -118,12 +119,15 @@ class DayGrid:
         offsets = np.arange(len(costs))[:, None] * len(self.count)
         return places[np.searchsorted(places, start + offsets)] - offsets
 
-    def outcome(self, options: Integers) -> Outcome:
+    def policy(self, options: Integers) -> Policy:
         """The plan that gives each buyer one of these options, which are all of one cycle."""
+        return self.setting.policy(self.cycle_time[self.cycle[options[0]]], self.count[options])
+
+    def outcome(self, options: Integers) -> Outcome:
         cycle = self.cycle[options[0]]
         notes = ["This method plans in whole days; a cycle between them may cost less."]
         return Outcome(
-            policy=self.setting.policy(self.cycle_time[cycle], self.count[options]),
+            policy=self.policy(options),
             details={"cycle_days": int(self.days[cycle])},
             notes=[] if self.setting.problem.instance.whole_days else notes,
         )

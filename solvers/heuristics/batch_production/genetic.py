@@ -54,6 +54,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
         if not (going := stalled < PATIENCE).all():
             strings, costs, stalled = strings[going], costs[going], stalled[going]
         if generation % _REPORT_EVERY == 0:
+            problem.offer(grid.policy(best.astype(np.int64)))
             problem.report("genetic", RUNS - len(costs), RUNS)
         generation += 1
     return grid.outcome(best.astype(np.int64))

@@ -46,6 +46,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
     least = np.where(np.isfinite(free_cost), free_cost, -np.inf)
     for done, row in enumerate(np.argsort(cost)):
         if not will_do[row] and least[row] < cost.min():
+            problem.offer(grid.policy(options[np.argmin(cost)]))
             problem.report("greedy-waste", done, len(cycles))
             cost[row] = _thin_out(grid, options[row], floor[row], most_waste)
     return grid.outcome(options[np.argmin(cost)])
