@@ -72,7 +72,10 @@ def gains(
     vendor = formulation.vendor_party
     together, alone = _totals(joint), _costs_alone(instance, apart)
     records = _records(vendor, together, alone)
-    notes = [_verdict(records, apart), *_cautions(joint, apart if vendor in alone else None)]
+    notes = [
+        _verdict(records, apart, joint.instance.time_unit),
+        *_cautions(joint, apart if vendor in alone else None),
+    ]
     return runner.study("gains", records, [joint, apart if vendor in alone else None], notes)
 
 
@@ -137,11 +140,11 @@ def _compensation(vendor: str, buyers: Mapping[str, float], vendor_gain: float |
     return {vendor: 0.0 - math.fsum(received.values()), **received}
 
 
-def _verdict(records: list[dict[str, Any]], apart: Answer) -> str:
+def _verdict(records: list[dict[str, Any]], apart: Answer, unit: str) -> str:
     vendor, *buyers = records
     name = vendor["party"]
     owed = math.fsum(each["compensation"] for each in buyers if each["compensation"] > 0)
-    opening = f"Compensation of {owed:,.2f} per time unit leaves no buyer worse off than alone."
+    opening = f"Compensation of {owed:,.2f} per {unit} leaves no buyer worse off than alone."
     if vendor["gain"] is None:
         reason = f" ({apart})" if isinstance(apart, Exception) else ""
         return (

@@ -21,9 +21,22 @@ def test_every_stock_of_every_model_has_a_panel(example):
     result = started(example)
     stocks = perishlot.simulate(result.instance, result.policy).stocks
     drawn = panels(perishlot.plot(result))
-    assert set(drawn) == set(stocks)
+    titles = {name: name.replace("_", " ") for name in stocks}
+    assert set(drawn) == set(titles.values())
     for name, trace in stocks.items():
-        assert drawn[name].lines[0].get_ydata().max() == trace.levels.max()
+        assert drawn[titles[name]].lines[0].get_ydata().max() == trace.levels.max()
+
+
+def test_a_buyers_name_keeps_its_underscores():
+    result = perishlot.solve(perishlot.load("wong-s1", {"buyers.B1.name": "shop_1"}))
+    assert "shop_1" in panels(perishlot.plot(result))
+
+
+def test_a_dated_plan_is_captioned_by_its_start(tmp_path):
+    plan = perishlot.dated_plan(started("wong-s1"), "2027-03-01", until="2027-03-31")
+    texts = svg_texts(plan, tmp_path)
+    assert "from 1 March 2027" in texts
+    assert "2027-Apr" not in texts
 
 
 def test_of_a_thousand_buyers_the_smaller_share_a_panel():

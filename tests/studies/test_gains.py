@@ -27,6 +27,11 @@ def test_the_vendors_side_is_not_invented_for_many_buyers():
     assert "is not known" in study.notes[0]
 
 
+def test_the_compensation_is_given_in_the_instances_time_unit():
+    study = gains(perishlot.load("wee-2008"))
+    assert f"Compensation of {study[1]['compensation']:,.2f} per year" in study.notes[0]
+
+
 def test_a_limit_on_the_chain_can_cost_more_than_coordination_saves():
     study = gains(perishlot.load("wee-2008", {"limits.max_deterioration_share": 0.004}))
     assert study[0]["gain_after"] < 0

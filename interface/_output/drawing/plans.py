@@ -40,17 +40,21 @@ def stocks_chart(result: Result) -> Figure:
         for name, trace in simulate(instance, result.policy).stocks.items()
     }
     days = max(float(trace.times[-1]) for trace in stocks.values())
-    wide, small = _arranged(stocks, set(instance.member_names), days)
+    members = set(instance.member_names)
+    wide, small = _arranged(stocks, members, days)
     across = 1 if not small else min(len(small), 3 if len(small) in (5, 6, 9) else 4)
     heights = [1.5] * len(wide) + [1.0] * math.ceil(len(small) / across)
+
+    def title(name: str, width: int) -> str:
+        return label(name if name in members else name.replace("_", " "), width)
 
     figure = new_chart("Stock over time", 1.1 + 1.25 * sum(heights) + (len(heights) == 1))
     grid = figure.add_gridspec(len(heights), across, height_ratios=heights)
     for row, (name, trace) in enumerate(wide):
-        _draw_stock(figure.add_subplot(grid[row, :]), label(name, 70), trace, days, canvas.BLUE)
+        _draw_stock(figure.add_subplot(grid[row, :]), title(name, 70), trace, days, canvas.BLUE)
     for place, (name, trace) in enumerate(small):
         axes = figure.add_subplot(grid[len(wide) + place // across, place % across])
-        _draw_stock(axes, label(name, 80 // across), trace, days, canvas.GREEN, ticks=4)
+        _draw_stock(axes, title(name, 80 // across), trace, days, canvas.GREEN, ticks=4)
     figure.supxlabel("days", fontsize=9)
     figure.supylabel("units in stock", fontsize=9)
     return figure
@@ -139,7 +143,11 @@ def dated_plan_chart(plan: Study) -> Figure:
     _draw_daily_totals(totals, plan)
     locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
     totals.xaxis.set_major_locator(locator)
-    totals.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    # Matplotlib's own caption names the month of the last tick, which may lie beyond the plan.
+    formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    totals.xaxis.set_major_formatter(formatter)
+    first = plan[0]["when"]
+    totals.set_xlabel(f"from {first.day} {first:%B %Y}")
     canvas.legend_below(figure)
     return figure
 
