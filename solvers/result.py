@@ -50,7 +50,7 @@ class Result:
     interrupted: bool = False
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
-    instance: Instance = field(repr=False)
+    instance: Instance
 
     @property
     def feasible(self) -> bool:
@@ -68,6 +68,9 @@ class Result:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.method}: {self.status}, objective {self.objective}>"
 
     def __str__(self) -> str:
         from perishlot.solvers.presentation.result_page import result_page

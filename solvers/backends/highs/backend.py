@@ -34,8 +34,9 @@ def run(problem: Problem[Any]) -> Outcome:
         return Outcome(infeasible=True, solver_status="infeasible")
     try:
         if instance.whole_days:
-            days = np.arange(round(shortest / instance.day), round(longest / instance.day) + 1)
-            return search(problem, days * instance.day, [day_counts(each, most) for each in days])
+            days = range(round(shortest / instance.day), round(longest / instance.day) + 1)
+            cycles = np.array(days, dtype=np.float64) * instance.day
+            return search(problem, cycles, [day_counts(each, most) for each in days])
         if shortest == longest:
             return search(problem, np.array([shortest]), [range(1, most + 1)])
         return _scan(problem, shortest, longest)

@@ -94,7 +94,8 @@ class LinearModel:
         return np.all([counts, *(~(low > high) for low, high in self.ranges.values())], axis=0)
 
     def per_cycle(self, values: Any) -> Floats:
-        return np.broadcast_to(values, self.table.counts.shape)[self.table.starts[:-1]]
+        firsts: Floats = np.broadcast_to(values, self.table.counts.shape)[self.table.starts[:-1]]
+        return firsts
 
     def range_of(self, column: str) -> Floats:
         if column not in self.ranges:

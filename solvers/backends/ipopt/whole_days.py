@@ -11,6 +11,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from perishlot.solvers.backends.cycles import day_counts
 from perishlot.solvers.backends.ipopt.program import Floats, Point, Program, function_of
 from perishlot.solvers.deadline import Deadline
 
@@ -56,7 +57,7 @@ def scan_days(
 
 def _divisors_around(days: int, counts: Floats) -> Floats:
     """The days, the divisor at or below each count, and the next one up."""
-    divisors = np.flatnonzero(days % np.arange(1, days + 1) == 0) + 1
+    divisors = np.array(day_counts(days, days))
     below = np.maximum(np.searchsorted(divisors, counts + 1e-4, side="right") - 1, 0)
     above = np.minimum(below + 1, len(divisors) - 1)
     return np.concatenate([[days], divisors[below], divisors[above]]).astype(np.float64)

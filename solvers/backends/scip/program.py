@@ -163,7 +163,7 @@ class Program:
         return self._algebra.translate_part(component, expression)
 
     def _operand(self, node: Expression) -> Any:
-        """A nonlinear part that a formula uses twice becomes a variable: SCIP would multiply it out."""
+        """A nonlinear part that is used twice becomes a variable, or SCIP multiplies it out."""
         if id(node) in self._shared:
             return self._shared[id(node)]
         term = self._algebra.translate(node)

@@ -66,7 +66,7 @@ class Coupling:
         short, long, heavy, light = cycle[:, :1], cycle[:, -1:], load[:, :1], load[:, -1:]
         least, most = region.stock((short, long), (pace[:, -1:], pace[:, :1]))
 
-        # No policy goes beyond a lead of 0, or that of one delivery each; the margins are for rounding.
+        # Leads lie between 0 and that of one delivery each. The margins are for rounding.
         top_lead = np.fmin(heavy * long * growth[:, -1:], np.divide(1 - light, k))
         top_stock = demand * (long * phi2(k * long) + top_lead) / (1 - k * top_lead)
         least = np.fmax(least, system_stock(k, demand, heavy, short, 0.0) * (1 - 1e-9))

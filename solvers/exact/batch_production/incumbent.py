@@ -83,7 +83,7 @@ class Incumbent:
             cost, overstep = self._price(used, terms, cycles[:, None], 1 / rates)
             merit = cost + _PENALTY * overstep * np.maximum(cost, 1e-300)
             merit[np.isnan(merit)] = np.inf
-            row, column = np.unravel_index(merit.argmin(), merit.shape)
+            row, column = divmod(int(merit.argmin()), len(rates))
             if overstep[row, column] <= _OVERSTEP and cost[row, column] < self.cost:
                 self.cost, self.counts = float(cost[row, column]), counts
                 self.cycle, self.rate = float(cycles[row]), float(rates[column])
@@ -111,7 +111,8 @@ def _around(ends: Floats, allowed: Range) -> Floats:
     if len(ends) == 1:
         return ends
     stretch = min((ends[1] / ends[0]) ** 8, 1.3)
-    return np.clip(ends * [1 / stretch, stretch], *allowed)
+    wider: Floats = np.clip(ends * [1 / stretch, stretch], *allowed)
+    return wider
 
 
 def _grid(ends: Floats, points: int) -> Floats:

@@ -146,10 +146,10 @@ class Knapsack:
         excess = lead[rival] - lead[1:]
         no_worse = (excess if self._less_is_better else np.abs(excess)) <= lead_noise
         dominated = (no_worse & (cost[rival] <= cost[1:] + cost_noise)).all(axis=1)
-        return alive[order[np.concatenate([[True], ~dominated])]]
+        return alive.take(order[np.concatenate([[True], ~dominated])])
 
     def _try_complete(self, costs: Floats, leads: Floats) -> float:
-        """Leave the later buyers at their first choice: offer the best policy, and bound them all."""
+        """With the later buyers at their first choice, offer the best policy and bound them all."""
         if self._box.are_points:
             bounds = (costs + self._coupling.cost(leads))[:, 0]
         else:
@@ -175,4 +175,5 @@ class Knapsack:
         for step in reversed(range(len(self._steps))):
             parents, choices = self._steps[step]
             choice[self._free[step]], place = choices[place], parents[place]
-        return self._counts[choice]
+        counts: Floats = self._counts[choice]
+        return counts

@@ -56,7 +56,7 @@ class Region:
         return np.maximum(np.maximum(below, above) - 1, 0)  # type: ignore[no-any-return]
 
     def _output(self, cycle: Range, pace: Range) -> Range:
-        """Utilization, batch size and production time are each the output D + k I times a factor."""
+        """Utilization, batch size and production time are each a multiple of the output D + k I."""
         allowed: Range = (0.0, math.inf)
         for (low, high), factor in (
             (self._utilization, pace),
@@ -71,7 +71,8 @@ class Region:
         return allowed
 
     def _range(self, quantity: str) -> Range:
-        return self._stated.get(quantity, (0.0, math.inf))
+        low, high = self._stated.get(quantity, (0.0, math.inf))
+        return low, high
 
     def _interval_range(self, longest: float) -> Range:
         """Lot size and stock grow with the interval, and a buyer's cost is convex in it."""

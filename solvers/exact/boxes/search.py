@@ -65,7 +65,7 @@ class _Search:
             descend = rounds >= 4 and rounds.bit_count() == 1
             boxes = boxes.joined(self._examine(pieces, descend=descend))
             boxes = boxes.chosen(boxes.bound < self.cutoff)
-            problem.report("Searching boxes", self.examined)
+            problem.report("exact", self.examined)
         return self._outcome(min(unsplit, boxes.bound.min(initial=self.cutoff)))
 
     def _pieces(self, boxes: Boxes) -> Boxes:

@@ -24,7 +24,7 @@ def run(problem: Problem[ThreeEchelon]) -> Outcome:
         # Asked after the offer, as the deadline may have cut short its check of an extension.
         if problem.deadline.passed:
             return Outcome(bound=floor if plain else None, solver_status="stopped")
-        problem.report("Pricing each number of deliveries", count, most)
+        problem.report("exact", count, most)
     if problem.best:
         best = problem.best
         return Outcome(policy=best.policy, bound=best.objective, solver_status="complete")

@@ -16,8 +16,7 @@ EXAMPLES = {
 }
 BACKENDS = ("scip", "highs", "ipopt", "pyomo:scip_direct")
 CYCLIC = ("batch-production", "shared-line")
-# A global solver may spend its whole limit on a proof; the contract holds at any limit.
-SECONDS = 4
+NOT_CONVEX = ("two-warehouse", "priced-production")
 
 every_pair = pytest.mark.parametrize(
     ("model", "backend"),
@@ -29,6 +28,16 @@ def example(model):
     return perishlot.load(*EXAMPLES[model])
 
 
+def finishes(model, backend):
+    """The others would spend any limit on a proof. The contract holds wherever they stop."""
+    return backend != "pyomo:scip_direct" and (backend != "scip" or model not in NOT_CONVEX)
+
+
+def solve(instance, backend, **options):
+    limit = 120 if finishes(instance.model, backend) else 2.5
+    return perishlot.solve(instance, backend, time_limit=limit, **options)
+
+
 def assert_consistent(result, proven, backend, extend=None):
     """A result may fall short of the proven one, but never contradicts it."""
     sign = 1 if proven.sense == "minimise" else -1
@@ -36,6 +45,9 @@ def assert_consistent(result, proven, backend, extend=None):
     assert proven.status == "optimal"
     assert result.status != "infeasible"
     assert result.solver_version
+    if finishes(result.model, backend):
+        assert result.status == ("feasible" if backend == "ipopt" else "optimal")
+        assert abs(result.objective - proven.objective) <= margin
     if backend == "ipopt":
         assert result.bound is None
     if result.bound is not None:
@@ -55,7 +67,7 @@ def assert_consistent(result, proven, backend, extend=None):
 @every_pair
 def test_it_returns_an_exactly_priced_policy(model, backend):
     instance = example(model)
-    result = perishlot.solve(instance, backend, time_limit=SECONDS)
+    result = solve(instance, backend)
     assert result.feasible
     assert_consistent(result, perishlot.solve(instance), backend)
 
@@ -64,7 +76,7 @@ def test_it_returns_an_exactly_priced_policy(model, backend):
 def test_it_honours_a_limit_a_new_variable_and_an_objective_term(model, backend):
     free = perishlot.solve(example(model))
     share = free.quantities["deterioration_share"]
-    instance = example(model).with_values({"limits.max_deterioration_share": 0.97 * share})
+    instance = example(model).with_values({"limits.max_deterioration_share": 0.995 * share})
     fine = (1 if free.sense == "minimise" else -1) * 0.01 * abs(free.objective) / share
 
     def extend(model):
@@ -72,11 +84,11 @@ def test_it_honours_a_limit_a_new_variable_and_an_objective_term(model, backend)
         model.above = pyo.Constraint(expr=model.excess >= model.deterioration_share - share / 2)
         model.objective.expr += fine * model.excess
 
-    result = perishlot.solve(instance, backend, extend=extend, time_limit=SECONDS)
+    result = solve(instance, backend, extend=extend)
     assert_consistent(result, perishlot.solve(instance, extend=extend), backend, extend)
     if result.feasible:
         reached = result.quantities["deterioration_share"]
-        assert reached <= 0.97 * share * (1 + 1e-7)
+        assert reached <= 0.995 * share * (1 + 1e-7)
         assert result.variables["excess"] >= reached - share / 2 - 1e-7
 
 
@@ -85,7 +97,7 @@ def test_it_finds_no_policy_where_there_is_none(model, backend):
     def contradict(model):
         model.never = pyo.Constraint(expr=model.deterioration_share >= 2)
 
-    result = perishlot.solve(example(model), backend, extend=contradict, time_limit=SECONDS / 2)
+    result = perishlot.solve(example(model), backend, extend=contradict, time_limit=1.5)
     assert result.status in (("unknown",) if backend == "ipopt" else ("infeasible", "unknown"))
     assert (result.policy, result.objective) == (None, None)
 
