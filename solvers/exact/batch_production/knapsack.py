@@ -146,7 +146,8 @@ class Knapsack:
         excess = lead[rival] - lead[1:]
         no_worse = (excess if self._less_is_better else np.abs(excess)) <= lead_noise
         dominated = (no_worse & (cost[rival] <= cost[1:] + cost_noise)).all(axis=1)
-        return alive.take(order[np.concatenate([[True], ~dominated])])
+        survivors: Integers = alive[order[np.concatenate([[True], ~dominated])]]
+        return survivors
 
     def _try_complete(self, costs: Floats, leads: Floats) -> float:
         """With the later buyers at their first choice, offer the best policy and bound them all."""
