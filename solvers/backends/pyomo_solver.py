@@ -18,7 +18,7 @@ from pyomo.opt import OptSolver
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Model
 from perishlot.solvers.backends.child import run_in_child
-from perishlot.solvers.backends.scaled import Column, ScaledModel
+from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledModel
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -82,7 +82,10 @@ def run(solver: str, problem: Problem[Any]) -> Outcome:
         symbol.set_value(column.start, skip_validation=True)
         return symbol
 
-    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=False)
+    try:
+        scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=False)
+    except OutOfTimeError:
+        return Outcome(notes=[f"There was no time to hand the model to {solver}."])
     for _, low, body, high in scaled.rows:
         flat.rows.add((body, low) if low == high else (low, body, high))
     flat.objective = pyo.Objective(expr=scaled.objective)

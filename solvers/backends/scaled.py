@@ -19,6 +19,10 @@ from perishlot.solvers.problem import Problem
 _ROUNDING = 1e-12
 
 
+class OutOfTimeError(Exception):
+    """The deadline passed while the model was being translated."""
+
+
 class Column(NamedTuple):
     """A variable that the solver sees, with its range and value in units of `scale`."""
 
@@ -52,10 +56,13 @@ class ScaledModel:
         *,
         inline: bool,
     ) -> None:
-        self._problem, model = problem, problem.model
+        self._problem = problem
         self._new_symbol = new_symbol
         start = problem.offer(problem.formulation.start(problem.instance))
+        model = problem.model
+        self._check_time()
         write_policy(problem.instance, (problem.best or start).policy, model)
+        self._check_time()
         self.columns: list[Column] = []
         self._terms: dict[int, Any] = {}
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -106,14 +113,20 @@ class ScaledModel:
                 value = (start or 1.0) * math.exp(rng.normal())
             variable.set_value(_within(variable, scale * value), skip_validation=True)
         for variable, formula in definitions(self._problem.model):
+            self._check_time()
             if (follows := value_or_none(formula)) is not None:
                 variable.set_value(_within(variable, follows), skip_validation=True)
         return [column.variable.value / column.scale for column in self.columns]
+
+    def _check_time(self) -> None:
+        if self._problem.deadline.passed:
+            raise OutOfTimeError
 
     def _term(self, variable: Any) -> Any:
         key = id(variable)
         if key in self._terms:
             return self._terms[key]
+        self._check_time()
         if key in self._formulas:
             term = self._algebra.translate_part(*self._formulas[key])
         else:
@@ -126,6 +139,7 @@ class ScaledModel:
         return term
 
     def _row(self, constraint: Any) -> Row:
+        self._check_time()
         scale = abs(constraint.ub or constraint.lb or _size(constraint.body))
         low, high = _range(constraint, scale)
         body = self._algebra.translate_part(constraint, constraint.body)

@@ -10,7 +10,7 @@ from perishlot.solvers.backends.child import run_in_child
 from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
 from perishlot.solvers.backends.ipopt.search import Task, search
 from perishlot.solvers.backends.ipopt.whole_days import DayCycle
-from perishlot.solvers.backends.scaled import Column, ScaledModel
+from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledModel
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
@@ -33,10 +33,13 @@ def run(problem: Problem[Any]) -> Outcome:
         symbols.append(casadi.SX.sym("x"))
         return symbols[-1]
 
-    scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True)
     rng = np.random.default_rng(problem.seed)
-    starts = [[column.start for column in scaled.columns]]
-    starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
+    try:
+        scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True)
+        starts = [[column.start for column in scaled.columns]]
+        starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
+    except OutOfTimeError:
+        return Outcome(notes=["There was no time to hand the model to ipopt."])
     task = Task(_program(scaled, symbols), np.array(starts), _day_cycle(problem, scaled))
     points: list[Point] = []
 

@@ -38,3 +38,10 @@ def test_a_function_that_it_lacks_is_refused_by_name():
 
     with pytest.raises(perishlot.NotApplicableError, match=r"ipopt.*model\.steps uses ceil"):
         perishlot.solve(CHAIN, "ipopt", extend=stepped)
+
+
+@pytest.mark.parametrize("method", ["ipopt", "pyomo:scip_direct"])
+def test_translation_stops_at_the_deadline(method):
+    result = perishlot.solve(CHAIN, method, time_limit=1e-9)
+    assert result.status == "feasible"
+    assert any("no time to hand the model" in note for note in result.notes)
