@@ -1,5 +1,6 @@
 """A task packed for another process, with the models and methods that the user registered."""
 
+import io
 import threading
 import traceback
 import warnings
@@ -7,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cloudpickle
+from pydantic import BaseModel
 
 from perishlot.formulations.errors import InputError, PerishlotError, PerishlotWarning
 from perishlot.formulations.formulation import Formulation
@@ -36,7 +38,7 @@ def pack_registrations() -> Registrations:
     ]
     for key, registration in own:
         try:
-            packed[key] = cloudpickle.dumps(registration)
+            packed[key] = _dumps(registration)
         except Exception as error:
             _warn_of_absence(key, error)
     _present.update(packed)
@@ -45,7 +47,7 @@ def pack_registrations() -> Registrations:
 
 def pack(task: Callable[[], Any], registrations: Registrations) -> Parcel:
     try:
-        return Parcel(registrations, cloudpickle.dumps(task))
+        return Parcel(registrations, _dumps(task))
     except Exception as error:
         raise InputError(
             f"the work cannot be sent to another process ({error}); let `extend` hold no open "
@@ -76,6 +78,21 @@ def unpack(answer: bytes) -> Any:
     if failure is not None:
         raise failure
     return value
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Builds deferred validators first: most releases of pydantic cannot unpickle one unbuilt."""
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, type) and issubclass(value, BaseModel) and value is not BaseModel:
+            value.model_rebuild(raise_errors=False)
+        return super().reducer_override(value)
+
+
+def _dumps(value: object) -> bytes:
+    packed = io.BytesIO()
+    _Pickler(packed).dump(value)
+    return packed.getvalue()
 
 
 def _register(registrations: Registrations) -> None:
