@@ -1,9 +1,11 @@
 """A SCIP model under construction, with the settings that keep its answers true."""
 
 import math
+import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import pyscipopt
@@ -29,6 +31,12 @@ _SETTINGS = {
     "constraints/nonlinear/branching/mixfractional": 0,
     "constraints/nonlinear/tightenlpfeastol": False,
 }
+
+
+@cache
+def _workers(process: int) -> ThreadPoolExecutor:
+    """Lasting threads, as SCIP crashes on the 65th that it meets. A forked process gets its own."""
+    return ThreadPoolExecutor(16)
 
 
 class Program:
@@ -122,16 +130,15 @@ class Program:
             return "infeasible"
         self.scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
         # SCIP's own handler loses Ctrl-C when another limit ends the solve first, so Python waits.
-        with ThreadPoolExecutor(1) as worker:
-            solving = worker.submit(self.scip.optimizeNogil)
-            try:
-                if solving.exception():  # Numerical trouble has no class of its own.
-                    return "error"
-            except KeyboardInterrupt:
-                while not wait([solving], timeout=0.02).done:
-                    with suppress(Exception):  # SCIP refuses this in some of its stages.
-                        self.scip.interruptSolve()
-                return "userinterrupt"
+        solving = _workers(os.getpid()).submit(self.scip.optimizeNogil)
+        try:
+            if solving.exception():  # Numerical trouble has no class of its own.
+                return "error"
+        except KeyboardInterrupt:
+            while not wait([solving], timeout=0.02).done:
+                with suppress(Exception):  # SCIP refuses this in some of its stages.
+                    self.scip.interruptSolve()
+            return "userinterrupt"
         status: str = self.scip.getStatus()
         return status
 
