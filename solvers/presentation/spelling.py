@@ -64,7 +64,7 @@ def decimals_for(column: Column) -> int | None:
     if column.style == "seconds":
         return 3
     if column.style in ("share", "change"):
-        return _decimals(100 * max(sizes, default=0.01), digits=3, fewest=2)
+        return _decimals(100 * min(max(sizes, default=0.01), 1), digits=3, fewest=2)
     if column.style == "money":
         return _decimals(max(sizes, default=100), digits=4, fewest=2)
     if all(abs(size - round(size)) <= 1e-9 * size for size in sizes):

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from perishlot.solvers.presentation.page import Column
@@ -34,5 +34,6 @@ def test_any_number_is_short_and_right_to_four_digits(value):
 
 
 @given(st.lists(st.floats(), max_size=4), st.sampled_from(["number", "money", "share", "seconds"]))
+@example([1e307], "share")
 def test_any_column_is_spelt_without_nan(values, style):
     assert "nan" not in "".join(spell_column(Column("key", values, style)))
