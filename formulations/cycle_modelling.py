@@ -34,7 +34,7 @@ def add_cycle(model: Model, instance: CyclicInstance, members: Any) -> None:
     define(model, "frequency", lambda i: count[i] / cycle, over=members)
     if instance.whole_days:
         fewest_days, most_days = instance.schedule.day_range(instance.day)
-        days = define(
+        define(
             model,
             "cycle_days",
             cycle / instance.day,
@@ -44,7 +44,7 @@ def add_cycle(model: Model, instance: CyclicInstance, members: Any) -> None:
         define(
             model,
             "interval_days",
-            lambda i: days / count[i],
+            lambda i: model.interval[i] / instance.day,
             over=members,
             domain=pyo.PositiveIntegers,
             bounds=(1, most_days),

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
+    lot_cover,
     mean_cover,
     over_rate,
     system_stock,
@@ -12,7 +13,7 @@ from perishlot.formulations.batch_production.stock_modelling import (
 from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.fields import span
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth
+from perishlot.formulations.modelling import define
 
 
 def build(instance: BatchProduction) -> Model:
@@ -36,7 +37,7 @@ def build(instance: BatchProduction) -> Model:
 
     # Each buyer's quantities
     def lot_size(i: str) -> Expression:
-        return buyer[i].demand_rate * growth(k, t[i], longest)
+        return buyer[i].demand_rate * lot_cover(k, t[i], longest)
 
     def buyer_stock(i: str) -> Expression:
         return buyer[i].demand_rate * mean_cover(k, t[i], longest)

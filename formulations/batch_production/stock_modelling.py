@@ -1,7 +1,7 @@
 """The stocks of a chain that is supplied in batches, as Pyomo expressions.
 
-The closed forms of phi2 and psi are quotients that cancel, and a global solver relaxes those badly.
-Beyond the reach of their series they are Gauss sums of positive convex terms, exact to 1e-12.
+Global solvers relax the closed forms of phi1, phi2 and psi badly, as these cancel, and go wrong on
+the high powers of their series. Here they are Gauss sums of positive convex terms, exact to 1e-11.
 """
 
 import math
@@ -15,6 +15,8 @@ from perishlot.formulations.series import SERIES_RADIUS
 
 # The largest arguments for which a Gauss sum stays short.
 _PHI2_REACH, _PSI_REACH = 8.0, 4.0
+# Below this, a series of three terms will do.
+_TINY = 1e-4
 _LARGEST_EXPONENT = 500
 
 
@@ -24,12 +26,19 @@ def over_rate(units: Expression, production_rate: Expression) -> Expression:
     return 0 if instant else units / production_rate
 
 
+def lot_cover(k: float, interval: Expression, longest: float) -> Expression:
+    """t phi1(k t): the lot for one unit of demand, with phi1(x) = int e^(s x) ds."""
+    if not _TINY < k * longest <= SERIES_RADIUS:
+        return modelling.growth(k, interval, longest)
+    return interval * sum(weight * pyo.exp(s * k * interval) for s, weight in _gauss(4))
+
+
 def mean_cover(k: float, interval: Expression, longest: float) -> Expression:
     """t phi2(k t): the mean stock for one unit of demand, with phi2(x) = int (1 - s) e^(s x) ds."""
     x, reach = k * interval, k * longest
-    if not SERIES_RADIUS < reach <= _PHI2_REACH:
+    if not _TINY < reach <= _PHI2_REACH:
         return interval * modelling.phi2(x, reach)
-    nodes = _gauss(4 + math.ceil(2 * math.sqrt(reach)))
+    nodes = _gauss(3 + math.ceil(2.6 * math.sqrt(reach)))
     return interval * sum(weight * (1 - s) * pyo.exp(s * x) for s, weight in nodes)
 
 
@@ -65,7 +74,7 @@ def system_stock(
 
 def _psi(x: Expression, reach: float) -> Expression:
     """psi(x) = int s/(1 + s x) ds. The nearer its pole at s = -1/x, the more nodes it takes."""
-    if reach <= SERIES_RADIUS:
+    if reach <= _TINY:
         return modelling.psi(x, reach)
     root = math.sqrt(1 + reach)
     nodes = _gauss(math.ceil(15 / math.log((root + 1) / (root - 1))) + 1)

@@ -4,13 +4,14 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
+    lot_cover,
     mean_cover,
     over_rate,
     system_stock,
 )
 from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth
+from perishlot.formulations.modelling import define
 from perishlot.formulations.shared_line.instance import SharedLine
 
 
@@ -37,7 +38,7 @@ def build(instance: SharedLine) -> Model:
     def buyer_stock(i: str) -> Expression:
         return D[i] * mean_cover(k[i], t[i], longest)
 
-    q = define(model, "lot_size", lambda i: D[i] * growth(k[i], t[i], longest), over=products)
+    q = define(model, "lot_size", lambda i: D[i] * lot_cover(k[i], t[i], longest), over=products)
     B = define(model, "buyer_stock", buyer_stock, over=products)
     w = define(
         model,

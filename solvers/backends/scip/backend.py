@@ -1,5 +1,6 @@
 """SCIP: a global solver for the Pyomo model, with any extension."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,14 +19,22 @@ def run(problem: Problem[Any]) -> Outcome:
     if isinstance(problem.instance, CyclicInstance):
         return solve_in_slices(problem, start.policy)
     write_policy(problem.instance, (problem.best or start).policy, problem.model)
-    program = load_variables(problem.model, {})
-    try:
-        load_rows(problem, program, definitions(problem.model))
-    except TimeoutError:
-        return Outcome(solver_status="timelimit")
-    status, bound = solve_program(problem, program)
+    status, bound = _solve(problem)
     whole: Frontier[None] = Frontier(problem, "scip")
+    if status in ("optimal", "gaplimit") and not whole.closes(bound):
+        # Its policy oversteps a limit, as the start gave the wrong scale. Now the model holds it.
+        status, second = _solve(problem)
+        bound = max(bound, second)
     whole.settle(bound)
     outcome = whole.outcome()
     # With a policy in hand as the cutoff, "infeasible" means that none is better.
     return outcome if status == "infeasible" else replace(outcome, solver_status=status)
+
+
+def _solve(problem: Problem[Any]) -> tuple[str, float]:
+    program = load_variables(problem.model, {})
+    try:
+        load_rows(problem, program, definitions(problem.model))
+    except TimeoutError:
+        return "timelimit", -math.inf
+    return solve_program(problem, program)

@@ -122,7 +122,7 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
     )
     centre = guide.model_copy(update={"cycle_time": middle, "deliveries": likely.tolist()})
     write_policy(instance, centre, model)
-    # A range of days is bounded as continuous time: SCIP mishandles its quotients of integers.
+    # A range of days only needs a bound, and continuous time gives that sooner.
     day_range = instance.whole_days and ends[0] < ends[1]
     counted_days = (model.cycle_days, *model.interval_days.values()) if day_range else ()
     program = load_variables(model, ranges, {id(each) for each in counted_days})

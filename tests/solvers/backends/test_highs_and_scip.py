@@ -96,3 +96,16 @@ def test_highs_follows_an_objective_that_rewards_stock():
 
     most = max(v.evaluation.quantities["deterioration_share"] for v in feasible_policies(chain))
     assert_proves(perishlot.solve(chain, "highs", extend=reward), -most)
+
+
+def test_scip_outlives_more_solves_than_it_can_count_threads():
+    instance = perishlot.load("wong-3-1")
+    assert {perishlot.solve(instance, "scip").status for _ in range(70)} == {"optimal"}
+
+
+def test_scip_with_its_own_defaults_solves_the_plain_model():
+    model = perishlot.build(perishlot.load("wee-2008", {"schedule.calendar": "days"}))
+    pyo.SolverFactory("scip_direct").solve(
+        model, options={"limits/gap": 1e-6, "display/verblevel": 0}
+    )
+    assert pyo.value(model.objective) == pytest.approx(2699.8265, rel=1e-6)
