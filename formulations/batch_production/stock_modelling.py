@@ -14,7 +14,7 @@ from perishlot.formulations.formulation import Expression
 from perishlot.formulations.series import SERIES_RADIUS
 
 # The largest arguments for which a Gauss sum stays short.
-_PHI2_REACH, _PSI_REACH = 8.0, 4.0
+PHI2_REACH, _PSI_REACH = 8.0, 4.0
 # Below this, a series of three terms will do.
 _TINY = 1e-4
 _LARGEST_EXPONENT = 500
@@ -35,8 +35,8 @@ def lot_cover(k: float, interval: Expression, longest: float) -> Expression:
 
 def mean_cover(k: float, interval: Expression, longest: float) -> Expression:
     """t phi2(k t): the mean stock for one unit of demand, with phi2(x) = int (1 - s) e^(s x) ds."""
-    x, reach = k * interval, k * longest
-    if not _TINY < reach <= _PHI2_REACH:
+    x, reach = k * interval, abs(k) * longest
+    if not _TINY < reach <= PHI2_REACH:
         return interval * modelling.phi2(x, reach)
     nodes = _gauss(3 + math.ceil(2.6 * math.sqrt(reach)))
     return interval * sum(weight * (1 - s) * pyo.exp(s * x) for s, weight in nodes)

@@ -5,14 +5,15 @@ from typing import Any
 import pyomo.environ as pyo
 
 from perishlot.formulations.assembly import settled_value
+from perishlot.formulations.batch_production.stock_modelling import PHI2_REACH, mean_cover
 from perishlot.formulations.continuous_production.instance import (
     ContinuousProduction,
     Policy,
     StockCosts,
 )
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth, phi2
-from perishlot.formulations.series import SERIES_RADIUS, phi1
+from perishlot.formulations.modelling import define, growth
+from perishlot.formulations.series import phi1
 
 
 def build(instance: ContinuousProduction) -> Model:
@@ -108,8 +109,8 @@ def _split_interval(model: Model, instance: ContinuousProduction) -> tuple[Any, 
 
 def _area(rate: float, time: Expression, longest: float) -> Expression:
     """s^2 phi2(k s), for a time s that may reach 0."""
-    if abs(rate) * longest <= SERIES_RADIUS:
-        return time**2 * phi2(rate * time, abs(rate) * longest)
+    if abs(rate) * longest <= PHI2_REACH:
+        return time * mean_cover(rate, time, longest)
     return (pyo.exp(rate * time) - 1 - rate * time) / rate**2
 
 

@@ -20,14 +20,16 @@ from perishlot.solvers.backends.translation import Algebra
 _SIZE = 10.0
 _SETTINGS = {
     "misc/catchctrlc": False,
-    # Aggregation undoes the scaling of variables to about 1. A high power of one then passes
-    # SCIP's infinity, and its presolve calls a feasible model infeasible.
+    # Each of these reductions has cut off the optimum of a model here, and so made a false proof.
+    "lp/presolving": False,
+    "propagating/obbt/freq": -1,
+    "presolving/maxrounds": 0,
+    "presolving/maxrestarts": 0,
     "presolving/donotaggr": True,
     "presolving/donotmultaggr": True,
-    "presolving/maxrounds": 12,  # Without aggregation, presolve can go round for ever.
+    "misc/usesymmetry": 0,  # Its detection can crash on a model that was not presolved.
     # At any tighter tolerance, the LP solver complains on standard error.
     "numerics/feastol": 1e-7,
-    "propagating/obbt/dualfeastol": 1e-7,
     "constraints/nonlinear/branching/mixfractional": 0,
     "constraints/nonlinear/tightenlpfeastol": False,
 }
@@ -57,17 +59,29 @@ class Program:
         self._shared: dict[int, Any] = {}
         self._columns: list[tuple[Any, Any, float]] = []
         self._unit = 1.0
+        self._overflowed = False
 
     def add_variable(
-        self, variable: Any, low: float = -math.inf, high: float = math.inf, *, relax: bool = False
+        self,
+        variable: Any,
+        low: float = -math.inf,
+        high: float = math.inf,
+        *,
+        relax: bool = False,
+        formula: Expression = None,
     ) -> None:
         """`low` and `high` narrow the variable's own bounds, and `relax` drops its integrality."""
         integer = variable.is_integer() and not relax
-        scale = 1.0 if integer or not variable.value else abs(variable.value)
         low = max(low, -math.inf if variable.lb is None else variable.lb)
         high = min(high, math.inf if variable.ub is None else variable.ub)
         self.contradictory |= low > high + 1e-9 * abs(high)
         low = min(low, high)
+        # A value that is 0 but for rounding is no scale: SCIP would drop the variable's terms.
+        if formula is None:
+            least = 1e-6 * (high - low) if math.isfinite(high - low) else 0.0
+        else:
+            least = 1e-2 * _size(formula)
+        scale = 1.0 if integer else max(abs(variable.value or 0), least) or 1.0
         ends = max(low / scale, -1e20), min(high / scale, 1e20)
         column = self.scip.addVar(variable.name, "I" if integer else "C", *ends)
         self._columns.append((variable, column, scale))
@@ -105,7 +119,7 @@ class Program:
             self.contradictory |= high is not None and not body / scale <= high + slack
         elif low is not None or high is not None:
             body = body * (1 / scale)
-            if isinstance(body, pyscipopt.Expr) and not max(map(abs, body.terms.values())) < 1e19:
+            if _beyond_infinity(body):
                 return  # Beyond SCIP's infinity. Bounds hold without the row; policies are checked.
             self.scip.addCons(pyscipopt.ExprCons(body, lhs=low, rhs=high))
 
@@ -120,6 +134,9 @@ class Program:
             height = self.scip.addVar("objective", lb=None)
             self.scip.addCons(body - height <= 0)
             body = height
+        if _beyond_infinity(body):
+            self._overflowed = True
+            return
         self.scip.setObjective(body)
         if math.isfinite(ceiling):
             self.scip.setObjlimit(ceiling / self._unit)
@@ -128,6 +145,8 @@ class Program:
         """Solve, and return SCIP's status."""
         if self.contradictory:
             return "infeasible"
+        if self._overflowed:
+            return "error"
         self.scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
         # SCIP's own handler loses Ctrl-C when another limit ends the solve first, so Python waits.
         solving = _workers(os.getpid()).submit(self.scip.optimizeNogil)
@@ -137,7 +156,8 @@ class Program:
         except KeyboardInterrupt:
             while not wait([solving], timeout=0.02).done:
                 with suppress(Exception):  # SCIP refuses this in some of its stages.
-                    self.scip.interruptSolve()
+                    if self.scip.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
+                        self.scip.interruptSolve()
             return "userinterrupt"
         status: str = self.scip.getStatus()
         return status
@@ -152,7 +172,7 @@ class Program:
 
     def solutions(self) -> list[Any]:
         """SCIP's solutions, the best first."""
-        return [] if self.contradictory else list(self.scip.getSols())
+        return [] if self.contradictory or self._overflowed else list(self.scip.getSols())
 
     def load(self, solution: Any) -> None:
         """Give the Pyomo variables the values of one of them."""
@@ -185,6 +205,10 @@ class Program:
         return self._terms.get(
             id(variable), math.nan if variable.value is None else float(variable.value)
         )
+
+
+def _beyond_infinity(body: Any) -> bool:
+    return isinstance(body, pyscipopt.Expr) and not max(map(abs, body.terms.values())) < 1e19
 
 
 def _size(expression: Expression) -> float:

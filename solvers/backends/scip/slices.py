@@ -47,10 +47,6 @@ _SETTINGS = {
         )
     },
     "separating/maxroundsroot": 8,
-    "propagating/obbt/freq": -1,
-    "propagating/probing/maxprerounds": 0,
-    "presolving/maxrestarts": 0,
-    "misc/usesymmetry": 0,
 }
 
 

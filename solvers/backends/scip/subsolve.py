@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from perishlot.formulations.formulation import Expression, Model
+from perishlot.formulations.modelling import definitions
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.problem import Problem
 
@@ -18,8 +19,12 @@ def load_variables(
 ) -> Program:
     """A program scaled by the values that the model holds. The others go by a variable's `id`."""
     program = Program()
+    formulas = {id(variable): formula for variable, formula in definitions(model)}
     for variable in model.component_data_objects(pyo.Var):
-        program.add_variable(variable, *ranges.get(id(variable), ()), relax=id(variable) in relaxed)
+        key = id(variable)
+        program.add_variable(
+            variable, *ranges.get(key, ()), relax=key in relaxed, formula=formulas.get(key)
+        )
     return program
 
 

@@ -3,6 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
+from tests.formulations.continuous_production.samples import random_instance
 from tests.solvers.small_chains import (
     BEYOND_EXACT,
     PER_BUYER,
@@ -109,3 +110,21 @@ def test_scip_with_its_own_defaults_solves_the_plain_model():
         model, options={"limits/gap": 1e-6, "display/verblevel": 0}
     )
     assert pyo.value(model.objective) == pytest.approx(2699.8265, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [34, 49, 50, 70])
+def test_scip_keeps_the_optimum_where_its_own_reductions_lose_it(seed):
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng)
+    best = perishlot.solve(instance, "exact")
+    if rng.random() < 0.5:
+        share = best.quantities["deterioration_share"] * rng.uniform(0.7, 1)
+        instance = instance.with_values({"limits.max_deterioration_share": share})
+        best = perishlot.solve(instance, "exact")
+    assert_proves(perishlot.solve(instance, "scip"), best.objective)
+
+
+def test_scip_is_not_misled_by_a_start_at_which_the_vendor_holds_nothing():
+    rng = np.random.default_rng(229)
+    chain = with_random_limits(small_chain(rng, "continuous"), rng)
+    assert_proves(perishlot.solve(chain, "scip"), perishlot.solve(chain, "exact").objective)
