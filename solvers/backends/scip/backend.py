@@ -13,26 +13,39 @@ from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, 
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
+_FINISHED = ("optimal", "gaplimit", "infeasible")
+_CHALLENGE: dict[str, object] = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
+
 
 def run(problem: Problem[Any]) -> Outcome:
     start = problem.offer(problem.formulation.start(problem.instance))
     if isinstance(problem.instance, CyclicInstance):
         return solve_in_slices(problem, start.policy)
     write_policy(problem.instance, (problem.best or start).policy, problem.model)
-    status, bound = _solve(problem)
+    status, bound = _solve(problem, {})
     whole: Frontier[None] = Frontier(problem, "scip")
-    if status in ("optimal", "gaplimit") and not whole.closes(bound):
-        # Its policy oversteps a limit, as the start gave the wrong scale. Now the model holds it.
-        status, second = _solve(problem)
-        bound = max(bound, second)
+    if status in _FINISHED:
+        # SCIP's rounding can cut off an optimum, so a second run gets to refute the first.
+        bound = min(bound, problem.ceiling)
+        if problem.best:
+            write_policy(problem.instance, problem.best.policy, problem.model)
+        status, second = _solve(problem, _CHALLENGE)
+        refuted = (
+            problem.best is not None
+            and bound > problem.ceiling
+            and not problem.proves(problem.sign * bound)
+        )
+        if refuted or status not in _FINISHED:
+            bound = min(bound, second)
     whole.settle(bound)
     outcome = whole.outcome()
     # With a policy in hand as the cutoff, "infeasible" means that none is better.
     return outcome if status == "infeasible" else replace(outcome, solver_status=status)
 
 
-def _solve(problem: Problem[Any]) -> tuple[str, float]:
+def _solve(problem: Problem[Any], settings: dict[str, object]) -> tuple[str, float]:
     program = load_variables(problem.model, {})
+    program.scip.setParams(settings)
     try:
         load_rows(problem, program, definitions(problem.model))
     except TimeoutError:

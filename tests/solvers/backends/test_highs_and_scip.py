@@ -112,7 +112,7 @@ def test_scip_with_its_own_defaults_solves_the_plain_model():
     assert pyo.value(model.objective) == pytest.approx(2699.8265, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [34, 49, 50, 70])
+@pytest.mark.parametrize("seed", [34, 49, 50, 70, 84])
 def test_scip_keeps_the_optimum_where_its_own_reductions_lose_it(seed):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng)
