@@ -108,8 +108,7 @@ class Search:
         boxes, menus, coupling, found = bounded
         cycle_width, rate_width = boxes.widths()
         narrow = np.maximum(cycle_width, rate_width) < _NARROW
-        from_width = np.abs(boxes.bound) * (1 - menus.shrink[:, 0] + rate_width)
-        from_width += np.abs(boxes.price) * (coupling.slack[:, 0] + rate_width * boxes.cycle[:, -1])
+        from_width = np.abs(boxes.bound) * (1 - menus.shrink[:, 0])
         failures = 0
         for row in np.argsort(boxes.bound, kind="stable").tolist():
             cutoff = self.incumbent.cutoff
