@@ -83,7 +83,8 @@ def ascend(
         following = np.maximum(following, least_price)
 
         room = incumbent.cutoff - found.bound[rows]
-        enough = np.maximum(_NEAR_ENOUGH * room, incumbent.precision)
+        # Where responses are policies, the best price also gives the knapsack a good one to beat.
+        enough = np.maximum(0 if on_response else _NEAR_ENOUGH * room, incumbent.precision)
         unsettled = (peak - found.bound[rows] > enough) | (peak == np.inf)
         going = unsettled & (room > 0) & np.isfinite(following) & (following != price)
         if not going.any() or deadline.passed:
