@@ -1,13 +1,14 @@
 """The repeating cycle with a whole number of deliveries to each row, on either calendar."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance, Integers
+from perishlot.formulations.instance import Floats, Instance, Integers
 from perishlot.formulations.limits import LimitCheck, check_limit
 from perishlot.formulations.schedule import DAY_TOLERANCE, CycleSchedule
 
@@ -75,6 +76,47 @@ def check_whole_days(instance: Instance, interval_days: np.ndarray) -> list[Limi
         )
         for row in np.flatnonzero(np.abs(interval_days - whole) > 1e-9 * whole)
     ]
+
+
+def divisor_pairs(fewest: int, most: int, largest: int) -> tuple[Integers, Integers]:
+    """Each number of days in a range beside each of its divisors up to `largest`, sorted by both.
+
+    >>> [array.tolist() for array in divisor_pairs(4, 6, 5)]
+    [[4, 4, 4, 5, 5, 6, 6, 6], [1, 2, 4, 1, 5, 1, 2, 3]]
+    """
+    candidates = np.arange(1, min(most, largest) + 1)
+    multiples = most // candidates - (fewest - 1) // candidates
+    divisor = np.repeat(candidates, multiples)
+    from_end = np.repeat(np.cumsum(multiples), multiples) - np.arange(len(divisor)) - 1
+    days = divisor * (most // divisor - from_end)
+    # NumPy sorts small integer types in linear time.
+    order = np.argsort((days - fewest).astype(np.min_scalar_type(most - fewest)), kind="stable")
+    return days[order], divisor[order]
+
+
+def divisors(days: int, largest: int) -> list[int]:
+    """The delivery counts up to `largest` that divide a cycle into whole days.
+
+    >>> divisors(12, 5)
+    [1, 2, 3, 4]
+    """
+    counts = np.arange(1, min(days, largest) + 1)
+    return counts[days % counts == 0].tolist()
+
+
+@lru_cache(maxsize=8)
+def divisor_table(most_days: int) -> Floats:
+    """Row N holds the divisors of N in order, padded with N. Row 0 is all 1. It is read-only.
+
+    >>> divisor_table(4).astype(int).tolist()
+    [[1, 1, 1], [1, 1, 1], [1, 2, 2], [1, 3, 3], [1, 2, 4]]
+    """
+    days, divisor = divisor_pairs(1, most_days, most_days)
+    place = np.arange(len(days)) - np.searchsorted(days, days)
+    table = np.repeat(np.arange(most_days + 1.0).clip(1)[:, None], place.max() + 1, axis=1)
+    table[days, place] = divisor
+    table.flags.writeable = False
+    return table
 
 
 def trial_cycles(instance: CyclicInstance) -> list[tuple[float, int]]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from perishlot.formulations.batch_production import Policy
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.cycle import snap_to_day
+from perishlot.formulations.cycle import divisor_pairs, snap_to_day
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
 from perishlot.formulations.series import phi2
@@ -43,7 +43,7 @@ class DayGrid:
         self.days = np.arange(fewest, most + 1)
         self.cycle_time: Floats = self.days.astype(np.float64) * day
 
-        option_days, self.count = _divisors(fewest, most, setting.most_deliveries)
+        option_days, self.count = divisor_pairs(fewest, most, setting.most_deliveries)
         self.cycle = option_days - fewest
         """The place in `days` of each option's cycle."""
         self.first = np.flatnonzero(self.count == 1)
@@ -131,18 +131,3 @@ class DayGrid:
             details={"cycle_days": int(self.days[cycle])},
             notes=[] if self.setting.problem.instance.whole_days else notes,
         )
-
-
-def _divisors(fewest: int, most: int, largest: int) -> tuple[Integers, Integers]:
-    """Each number in a range beside each of its divisors up to `largest`, sorted by both.
-
-    >>> [array.tolist() for array in _divisors(4, 6, 5)]
-    [[4, 4, 4, 5, 5, 6, 6, 6], [1, 2, 4, 1, 5, 1, 2, 3]]
-    """
-    candidates = np.arange(1, min(most, largest) + 1)
-    multiples = most // candidates - (fewest - 1) // candidates
-    divisor = np.repeat(candidates, multiples)
-    from_end = np.repeat(np.cumsum(multiples), multiples) - np.arange(len(divisor)) - 1
-    number = divisor * (most // divisor - from_end)
-    order = np.argsort(number.astype(np.int16), kind="stable")
-    return number[order], divisor[order]

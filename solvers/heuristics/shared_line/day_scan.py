@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from perishlot.formulations.cycle import divisors
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.formulations.shared_line.line import Line
@@ -26,10 +27,9 @@ def run(problem: Problem[SharedLine]) -> Outcome:
         raise NotApplicableError(f"the schedule allows over {_MOST_CYCLES:,} cycles of whole days")
     plans = []
     for days in range(fewest, most + 1):
-        counts = np.arange(1, min(days, schedule.max_deliveries) + 1)
-        divisors = counts[days % counts == 0]
-        costs = product_costs(line, days * day, divisors[:, None])
-        plans.append((float(costs.min(axis=0).sum()), days, divisors[costs.argmin(axis=0)]))
+        counts = np.array(divisors(days, schedule.max_deliveries))
+        costs = product_costs(line, days * day, counts[:, None])
+        plans.append((float(costs.min(axis=0).sum()), days, counts[costs.argmin(axis=0)]))
         if problem.deadline.passed:
             break
     cheapest = [
