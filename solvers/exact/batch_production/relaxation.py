@@ -57,8 +57,12 @@ class Relaxation:
             on_response=consider if improve and boxes.are_points else None,
         )
         every_box.bound[rows] = boxes.bound = np.fmax(boxes.bound, ascent.bound)
-        boxes.price = ascent.price
+        every_box.price[rows] = boxes.price = ascent.price
         return Bounded(boxes, menus, coupling, ascent)
+
+    def floor(self, boxes: Boxes) -> Floats:
+        """A weak bound that costs nothing per buyer."""
+        return np.fmax(0, self._floor(boxes, Coupling.over(boxes, self._chain, self.region)))
 
     def _floor(self, boxes: Boxes, coupling: Coupling) -> Floats:
         """One delivery each, and the least stock there can be, held wherever that is cheapest."""

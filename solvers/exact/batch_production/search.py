@@ -51,8 +51,9 @@ class Search:
 
     def run(self) -> None:
         size = min(max(_BUYERS_IN_A_ROUND // len(self._options), 4), _MOST_BOXES_IN_A_ROUND)
+        if len(self._open) > size:
+            self._survey(size)
         while 0 < len(self._open) <= _MOST_OPEN_BOXES:
-            self._problem.report("exact", self._visited)
             order = np.argsort(self._open.bound, kind="stable")
             left = self._work_on(self._open.take(order[:size]))
             if len(order) > size:
@@ -85,8 +86,29 @@ class Search:
             cycles = first_parts(shortest, longest)
         return Boxes.grid(cycles, first_parts(*region.rate))
 
+    def _survey(self, size: int) -> None:
+        """Bound every box once, the likeliest first, so that no knapsack is spent on a poor one."""
+        boxes = self._open
+        boxes.bound = self.relaxation.floor(boxes)
+        for rows in np.array_split(np.argsort(boxes.bound), math.ceil(len(boxes) / size)):
+            if self.incumbent.counts is not None and self._problem.deadline.passed:
+                break
+            rows = rows[self.incumbent.screen(boxes.bound[rows])]
+            if len(rows):
+                some = boxes.take(rows)
+                self._bound(some)
+                boxes.bound[rows], boxes.price[rows] = some.bound, some.price
+        self._open = boxes.take(self.incumbent.screen(boxes.bound))
+
     def _work_on(self, boxes: Boxes) -> Boxes:
-        """Bound some boxes and look for policies in them. Returns what is left of them."""
+        """Close what can be closed of some boxes. Returns what is left of them."""
+        bounded = self._bound(boxes)
+        self._close_by_knapsack(bounded)
+        return self._divide(bounded.boxes.take(self.incumbent.screen(bounded.boxes.bound)))
+
+    def _bound(self, boxes: Boxes) -> Bounded:
+        """Raise the bounds of some boxes, and look for policies in them."""
+        self._problem.report("exact", self._visited)
         self._visited += len(boxes)
         incumbent = self.incumbent
         bounded = self.relaxation.bound(boxes, incumbent, improve=True)
@@ -99,9 +121,7 @@ class Search:
                 row = int(values.argmin())
                 if values[row] < needed:
                     incumbent.consider_response(boxes.take([row]), menus.take([row]), prices[row])
-
-        self._close_by_knapsack(bounded)
-        return self._divide(boxes.take(incumbent.screen(boxes.bound)))
+        return bounded
 
     def _close_by_knapsack(self, bounded: Bounded) -> None:
         """A knapsack costs as much as a hundred boxes, and only mends the gap of whole counts."""
