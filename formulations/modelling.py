@@ -9,11 +9,7 @@ from typing import Any, Literal
 
 import pyomo.environ as pyo
 
-from perishlot.formulations import series
 from perishlot.formulations.formulation import Expression, Model
-
-# Far below any gap that a solver can close.
-_TRUNCATION = 1e-13
 
 
 def define(
@@ -58,36 +54,3 @@ def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:
     if block is not None:
         for equation in block.component_data_objects(pyo.Constraint):
             yield equation.expr.args
-
-
-def phi1(x: Expression, reach: float) -> Expression:
-    """(e^x - 1)/x for |x| <= reach. Beyond a reach of 1/4, x must not be able to reach 0."""
-    if reach <= series.SERIES_RADIUS:
-        return _polynomial(series.PHI1_TERMS, x, reach)
-    return (pyo.exp(x) - 1) / x
-
-
-def phi2(x: Expression, reach: float) -> Expression:
-    """(e^x - 1 - x)/x^2, on the same terms as `phi1`."""
-    if reach <= series.SERIES_RADIUS:
-        return _polynomial(series.PHI2_TERMS, x, reach)
-    return (pyo.exp(x) - 1 - x) / x**2
-
-
-def psi(x: Expression, reach: float) -> Expression:
-    """(x - ln(1 + x))/x^2, on the same terms as `phi1`."""
-    if reach <= series.SERIES_RADIUS:
-        return _polynomial(series.PSI_TERMS, x, reach)
-    return (x - pyo.log(1 + x)) / x**2
-
-
-def growth(rate: float, time: Expression, longest: float) -> Expression:
-    """t phi1(k t): the stock that meets one unit of demand for a time t <= longest, at rate k."""
-    if abs(rate) * longest <= series.SERIES_RADIUS:
-        return time * phi1(rate * time, abs(rate) * longest)
-    return (pyo.exp(rate * time) - 1) / rate
-
-
-def _polynomial(terms: tuple[float, ...], x: Expression, reach: float) -> Expression:
-    constant, *rest = series.needed_terms(terms, reach, _TRUNCATION)
-    return constant + sum(term * x**power for power, term in enumerate(rest, start=1))

@@ -5,8 +5,6 @@ import pyomo.environ as pyo
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
-    lot_cover,
-    mean_cover,
     over_rate,
     system_stock,
 )
@@ -14,6 +12,7 @@ from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.fields import span
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.modelling import define
+from perishlot.formulations.series_modelling import lot_cover, mean_cover
 
 
 def build(instance: BatchProduction) -> Model:
@@ -35,7 +34,7 @@ def build(instance: BatchProduction) -> Model:
     T, t, f = model.cycle_time, model.interval, model.frequency
     P = model.production_rate if slowest < fastest else fastest
 
-    # Each buyer's quantities
+    # Quantities: each buyer's
     def lot_size(i: str) -> Expression:
         return buyer[i].demand_rate * lot_cover(k, t[i], longest)
 
@@ -51,7 +50,7 @@ def build(instance: BatchProduction) -> Model:
 
     define(model, "buyer_cost", buyer_cost, over=buyers)
 
-    # The chain's quantities. The lead w is the time taken to make the first lots.
+    # Quantities: the chain's. The lead w is the time taken to make the first lots.
     most_lead = longest_lead(k, D / slowest, D / fastest, longest)
     w = define(model, "lead_time", over_rate(sum(q.values()), P), bounds=(0, most_lead))
     stock = system_stock(k, D, over_rate(D, P), T, w, D / slowest, longest, most_lead)
@@ -74,5 +73,6 @@ def build(instance: BatchProduction) -> Model:
     # Constraints: the batch is made within the cycle exactly when rho + k w <= 1.
     model.capacity = pyo.Constraint(expr=pyo.inequality(None, over_rate(D, P) + k * w, 1))
 
+    # Objective
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model

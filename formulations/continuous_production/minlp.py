@@ -5,19 +5,19 @@ from typing import Any
 import pyomo.environ as pyo
 
 from perishlot.formulations.assembly import settled_value
-from perishlot.formulations.batch_production.stock_modelling import PHI2_REACH, mean_cover
 from perishlot.formulations.continuous_production.instance import (
     ContinuousProduction,
     Policy,
     StockCosts,
 )
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth
+from perishlot.formulations.modelling import define
 from perishlot.formulations.series import phi1
+from perishlot.formulations.series_modelling import growth, stock_area
 
 
 def build(instance: ContinuousProduction) -> Model:
-    """Variables, quantities and the objective."""
+    """Variables, quantities and the objective. There is no constraint: the line takes any rate."""
     vendor, buyer = instance.vendor, {buyer.name: buyer for buyer in instance.buyers}
     k = instance.deterioration_rate
     D = {i: each.demand_rate for i, each in buyer.items()}
@@ -39,12 +39,12 @@ def build(instance: ContinuousProduction) -> Model:
         )
     h, s = _split_interval(model, instance)
 
-    # Each buyer's quantities. Stock is aging once its fresh period is over.
+    # Quantities: each buyer's. Stock is aging once its fresh period is over.
     def buyer_aging(i: str) -> Expression:
-        return D[i] * (h[i] * growth(k, s[i], longest) + _area(k, s[i], longest)) / t[i]
+        return D[i] * (h[i] * growth(k, s[i], longest) + stock_area(k, s[i], longest)) / t[i]
 
     def vendor_aging(i: str) -> Expression:
-        return P_i[i] * _area(-k, s[i], longest) / t[i]
+        return P_i[i] * stock_area(-k, s[i], longest) / t[i]
 
     def transit_stock(i: str) -> Expression:
         return (D[i] + k * a_b[i]) * L[i] * phi1(k * L[i])
@@ -57,7 +57,7 @@ def build(instance: ContinuousProduction) -> Model:
     q = define(model, "lot_size", lambda i: t[i] * (D[i] + k * a_b[i]), over=buyers)
     define(model, "shipment_size", lambda i: q[i] * pyo.exp(k * L[i]), over=buyers)
 
-    # The chain's quantities
+    # Quantities: the chain's
     demand, aging, in_transit = sum(D.values()), sum(a_v.values()), sum(R.values())
     fresh = sum(h[i] * (h[i] / 2 + s[i]) * P_i[i] / t[i] for i in buyers)
     V = define(model, "vendor_stock", aging + fresh)
@@ -67,7 +67,7 @@ def build(instance: ContinuousProduction) -> Model:
     P = define(model, "production_rate", demand + W, bounds=(demand, None))
     define(model, "deterioration_share", W / P)
 
-    # Costs. All stock in transit is aging.
+    # Quantities: costs. All stock in transit is aging.
     def stock_cost(party: StockCosts, stock: Expression, aging: Expression) -> Expression:
         fixed = party.holding_cost * stock + k * party.deterioration_cost * aging
         if not party.depends_on_rate:
@@ -89,6 +89,7 @@ def build(instance: ContinuousProduction) -> Model:
     define(model, "vendor_cost", instance.setup_cost_rate + shipping + stocking)
     define(model, "total_cost", model.vendor_cost + sum(model.buyer_cost.values()))
 
+    # Objective
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model
 
@@ -105,13 +106,6 @@ def _split_interval(model: Model, instance: ContinuousProduction) -> tuple[Any, 
     s = define(model, "aging_time", lambda i: y[i] * (t[i] - F), over=buyers, bounds=(0, longest))
     h = define(model, "fresh_time", lambda i: t[i] - s[i], over=buyers, bounds=(0, F))
     return h, s
-
-
-def _area(rate: float, time: Expression, longest: float) -> Expression:
-    """s^2 phi2(k s), for a time s that may reach 0."""
-    if abs(rate) * longest <= PHI2_REACH:
-        return time * mean_cover(rate, time, longest)
-    return (pyo.exp(rate * time) - 1 - rate * time) / rate**2
 
 
 def write_policy(instance: ContinuousProduction, policy: Policy, model: Model) -> None:

@@ -7,18 +7,13 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.assembly import settled_value
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, growth
+from perishlot.formulations.modelling import define
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.plans import Plans, demand_at
 from perishlot.formulations.priced_production.policies import from_cycle
-from perishlot.formulations.priced_production.quadrature import (
-    area_rule,
-    discount_rule,
-    survival_rule,
-)
-
-# e^x is no longer a float from about here, and the evaluator gives such a policy no objective.
-_LARGEST_EXPONENT = 700.0
+from perishlot.formulations.priced_production.quadrature import discount_rule
+from perishlot.formulations.priced_production.stock_modelling import add_stock, add_surplus
+from perishlot.formulations.series_modelling import growth
 
 
 def build(firm: PricedProduction) -> Model:
@@ -34,7 +29,7 @@ def build(firm: PricedProduction) -> Model:
     model.cycle_time = T = pyo.Var(bounds=(shortest, longest))
     model.fill_rate = fill = pyo.Var(bounds=(0, 1))
 
-    # The four phases of a cycle
+    # Quantities: the four phases of a cycle
     demand = firm.demand_intercept - firm.demand_slope * p
     y = define(model, "demand_rate", demand, bounds=(least_demand, most_demand))
     rho = y / R if math.isfinite(R) else 0
@@ -47,7 +42,7 @@ def build(firm: PricedProduction) -> Model:
     T3 = define(model, "idle_shortage_time", (1 - beta * rho) * shortage, bounds=(0, longest))
     T4 = define(model, "catch_up_time", beta * rho * shortage, bounds=(0, longest))
 
-    # Goods
+    # Quantities: goods
     output = fill * (m - 1) + beta + (1 - beta) * fill
     define(model, "production_time", T1 + T4)
     define(model, "utilization", rho * output)
@@ -72,7 +67,7 @@ def build(firm: PricedProduction) -> Model:
         """The annuity stream of an amount that has this present value in every cycle."""
         return define(model, name, present_value / annuity(T), bounds=(0, None))
 
-    # Annuity streams of goods. `ahead` is what is made for stock, less what is sold from it.
+    # Quantities: annuity streams. `ahead` is what is made for stock, less what is sold from it.
     at_stock_out, at_restart = pyo.exp(-alpha * S), pyo.exp(-alpha * (S + T3))
     backlog = beta * y * at_stock_out * rising(T3)
     made_early = y * ((m - 1) * S + alpha * falling(S))
@@ -80,13 +75,14 @@ def build(firm: PricedProduction) -> Model:
         backlog += (R - beta * y) * at_restart * falling(T4)
         made_early -= alpha * R * falling(T1)
     setups = alpha + stream("restarts", at_restart)
-    held = stream("held", y * add_stock(model, firm))
+    area, balance = add_stock(model, firm)
+    held = stream("held", y * area)
     ahead = stream("ahead", made_early)
     owed = stream("owed", backlog)
     booked = stream("booked", beta * y * at_stock_out * annuity(T3))
     lost = stream("lost", (1 - beta) * y * at_stock_out * annuity(shortage))
 
-    # Cash, as departures from making and selling y on the spot: small terms, which bound tightly.
+    # Quantities: cash, as small departures from making and selling y at once, which bound tightly.
     balance_due = p - firm.deposit - firm.backlog_discount
     revenue = p * (y - lost) - firm.backlog_discount * booked - balance_due * alpha * owed
     total_cost = (
@@ -101,67 +97,14 @@ def build(firm: PricedProduction) -> Model:
     define(model, "total_cost", total_cost)
     define(model, "total_profit", model.revenue - model.total_cost)
 
+    # Constraints. An instant batch needs neither.
     if math.isfinite(R):
+        model.stock_balance = pyo.Constraint(expr=balance)
         model.capacity = pyo.Constraint(expr=rho <= 1)
+
+    # Objective
     model.objective = pyo.Objective(expr=model.total_profit, sense=pyo.maximize)
     return model
-
-
-def add_surplus(model: Model, firm: PricedProduction, least_load: float) -> Expression:
-    """Add the decay x = theta S^gamma, and m: the units made for stock per unit sold from it."""
-    theta, gamma = firm.deterioration_scale, firm.deterioration_shape
-    decay, most_decay = theta * model.stock_time**gamma, theta * firm.cycle_range[1] ** gamma
-    finite_decay = min(most_decay, _LARGEST_EXPONENT)
-    if math.isinf(firm.production_rate):
-        # The stock balance is then m = j(x) e^x, which needs no variable to solve it.
-        x = define(model, "decay", decay, bounds=(0, finite_decay))
-        terms = survival_rule(gamma, finite_decay).pairs()
-        excess = sum(weight * (pyo.exp((1 - node) * x) - 1) for node, weight in terms)
-        return define(model, "surplus", 1 + excess, bounds=(1, None))
-    define(model, "decay", decay, bounds=(0, most_decay))
-    # m is at most e^x, and at most 1/rho as the line stops within the stock time.
-    from_load = 1 / least_load if least_load else math.inf
-    model.surplus = pyo.Var(bounds=(1, max(1.0, min(math.exp(finite_decay), from_load))))
-    return model.surplus
-
-
-def add_stock(model: Model, firm: PricedProduction) -> Expression:
-    """Add the stock balance, and return the discounted area under the stock, per unit of y.
-
-    In time v = t/S the line stops at u. With j(x) the share that is left of a steady output:
-
-        balance                 m j(x u^gamma) e^(x (u^gamma - 1)) = j(x)
-        stock/(y S) until u     (1/rho - 1) v j(x v^gamma)
-        stock/(y S) after u     m j(x u^gamma) e^(x (u^gamma - v^gamma)) - v j(x v^gamma)
-    """
-    alpha, theta, gamma = firm.discount_rate, firm.deterioration_scale, firm.deterioration_shape
-    longest, instant = firm.cycle_range[1], math.isinf(firm.production_rate)
-    most_decay = theta * longest**gamma
-    highest, lowest = demand_at(firm, firm.price_range) / firm.production_rate
-    loads = np.unique(np.minimum(lowest + (highest - lowest) * np.array([0, 1e-3, 0.1, 1]), 0.99))
-    terms = survival_rule(gamma, model.decay.ub).pairs()
-    rule = area_rule(gamma, most_decay, alpha * longest, loads).pairs()
-
-    def j(decay: Expression) -> Expression:
-        return sum(weight * pyo.exp(-node * decay) for node, weight in terms)
-
-    m, S, u = model.surplus, model.stock_time, 0 if instant else model.build_up_share
-    x = model.decay
-    left = define(model, "surviving_surplus", m * j(x * u**gamma), bounds=(0, m.ub))
-    if not instant:
-        model.stock_balance = pyo.Constraint(expr=left * pyo.exp(x * (u**gamma - 1)) == j(x))
-
-    def building(node: float) -> Expression:
-        return node * j(node**gamma * (x * u**gamma)) * pyo.exp(-alpha * node * (u * S))
-
-    def running_down(node: float) -> Expression:
-        v = node + (1 - node) * u
-        stock = left * pyo.exp(x * (u**gamma - v**gamma)) - v * j(x * v**gamma)
-        return stock * pyo.exp(-alpha * (v * S))
-
-    before = (m - u) * u * sum(weight * building(node) for node, weight in rule)
-    after = (1 - u) * sum(weight * running_down(node) for node, weight in rule)
-    return S**2 * (before + after)
 
 
 def write_policy(firm: PricedProduction, policy: Policy, model: Model) -> None:

@@ -19,7 +19,7 @@ _AREA_TOLERANCE = 3e-9
 _FRACTIONS = np.geomspace(1e-6, 1, 37)
 
 
-class Rule(NamedTuple):
+class GaussRule(NamedTuple):
     """A function's integral is the sum of its values at the nodes, each times its weight."""
 
     nodes: Floats
@@ -29,32 +29,32 @@ class Rule(NamedTuple):
         return list(zip(self.nodes.tolist(), self.weights.tolist(), strict=True))
 
 
-def survival_rule(shape: float, most_decay: float) -> Rule:
+def survival_rule(shape: float, most_decay: float) -> GaussRule:
     """j(x) as the sum of weight e^(-x node), for x from 0 to `most_decay`."""
     decay = most_decay * _FRACTIONS
     exact = Weibull(shape).survival(decay)
 
-    def error(rule: Rule) -> Floats:
+    def error(rule: GaussRule) -> Floats:
         return np.asarray(np.exp(-decay[:, None] * rule.nodes) @ rule.weights / exact - 1)
 
     # With c = 1 - v^gamma, j(x) is the mean of e^(-x c) under the density (1 - c)^(1/gamma - 1).
     return _smallest(error, _SURVIVAL_TOLERANCE, 1 / shape - 1)
 
 
-def discount_rule(most_discount: float) -> Rule:
+def discount_rule(most_discount: float) -> GaussRule:
     """A rule on [0, 1] for v e^(-a v) and (1 - v) e^(-a v), for a from 0 to `most_discount`."""
     discount = most_discount * _FRACTIONS
     falling = phi2(-discount)
     exact = np.column_stack([phi1(-discount) - falling, falling])
 
-    def error(rule: Rule) -> Floats:
+    def error(rule: GaussRule) -> Floats:
         amounts = np.column_stack([rule.nodes, 1 - rule.nodes]) * rule.weights[:, None]
         return np.asarray(np.exp(-discount[:, None] * rule.nodes) @ amounts / exact - 1)
 
     return _smallest(error, _AREA_TOLERANCE)
 
 
-def area_rule(shape: float, most_decay: float, most_discount: float, loads: Floats) -> Rule:
+def area_rule(shape: float, most_decay: float, most_discount: float, loads: Floats) -> GaussRule:
     """One rule on [0, 1] for the area under the stock, both before and after the line stops."""
     weibull, load = Weibull(shape), loads[:, None]
     # Beyond this the stock of an instant batch is no longer a float.
@@ -66,7 +66,7 @@ def area_rule(shape: float, most_decay: float, most_discount: float, loads: Floa
     stop = np.minimum(load * surplus, 1)
     x, a, u = decay[..., None], discount[..., None], stop[..., None]
 
-    def error(rule: Rule) -> Floats:
+    def error(rule: GaussRule) -> Floats:
         early, late = u * rule.nodes, u + (1 - u) * rule.nodes
         rising = rule.nodes * weibull.survival(x * early**shape) * np.exp(-a * early)
         lasting = weibull.survival(x) * np.exp(x * (1 - late**shape))
@@ -77,7 +77,9 @@ def area_rule(shape: float, most_decay: float, most_discount: float, loads: Floa
     return _smallest(error, _AREA_TOLERANCE)
 
 
-def _smallest(error: Callable[[Rule], Floats], tolerance: float, exponent: float = 0.0) -> Rule:
+def _smallest(
+    error: Callable[[GaussRule], Floats], tolerance: float, exponent: float = 0.0
+) -> GaussRule:
     """The first accurate rule for the density proportional to (1 - c)^exponent on [0, 1]."""
     for size in _SIZES:
         roots, weights = roots_jacobi(size, exponent, 0)
@@ -85,7 +87,7 @@ def _smallest(error: Callable[[Rule], Floats], tolerance: float, exponent: float
         for power in _POWERS:
             nodes = base**power
             stretched = weights * base ** (power - 1) * ((1 - nodes) / (1 - base)) ** exponent
-            rule = Rule(nodes, stretched / stretched.sum())
+            rule = GaussRule(nodes, stretched / stretched.sum())
             with np.errstate(all="ignore"):
                 if np.abs(error(rule)).max() <= tolerance:
                     return rule

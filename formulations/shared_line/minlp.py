@@ -4,14 +4,13 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
-    lot_cover,
-    mean_cover,
     over_rate,
     system_stock,
 )
 from perishlot.formulations.cycle_modelling import add_cycle
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.modelling import define
+from perishlot.formulations.series_modelling import lot_cover, mean_cover
 from perishlot.formulations.shared_line.instance import SharedLine
 
 
@@ -31,7 +30,7 @@ def build(instance: SharedLine) -> Model:
     add_cycle(model, instance, products)
     T, t, f = model.cycle_time, model.interval, model.frequency
 
-    # Each product's quantities. The lead w_i is the time taken to make its first lot.
+    # Quantities: each product's. The lead w_i is the time taken to make its first lot.
     def stock(i: str) -> Expression:
         return system_stock(k[i], D[i], rho[i], T, w[i], rho[i], longest, most_lead[i])
 
@@ -69,7 +68,7 @@ def build(instance: SharedLine) -> Model:
     bought = define(model, "product_buyer_cost", buyer_part, over=products)
     cost = define(model, "product_cost", lambda i: bought[i] + vendor_part(i), over=products)
 
-    # The line's quantities
+    # Quantities: the line's
     demand, setting_up = sum(D.values()), sum(each.setup_time for each in instance.products)
     define(model, "delivery_rate", sum(f.values()))
     define(model, "utilization", setting_up / T + sum(over_rate(output[i], P[i]) for i in products))
@@ -82,5 +81,6 @@ def build(instance: SharedLine) -> Model:
     # Constraints: every set-up and every batch fits in the cycle.
     model.capacity = pyo.Constraint(expr=model.utilization <= 1)
 
+    # Objective
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model

@@ -4,7 +4,6 @@ A sum over the n deliveries has no fixed length. So one binary for each count pi
 sums, and the production time is a continuous variable that the stock balance ties to them.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,14 +12,12 @@ import pyomo.environ as pyo
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.modelling import define, growth, phi2
-from perishlot.formulations.series import SERIES_RADIUS, phi1
+from perishlot.formulations.modelling import define
+from perishlot.formulations.series import SERIES_RADIUS
+from perishlot.formulations.series_modelling import LARGEST_EXPONENT
 from perishlot.formulations.three_echelon.deliveries import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
-
-_LARGEST_EXPONENT = 500
-# The three-point Gauss rule on [0, 1], as pairs of node and weight.
-_GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+from perishlot.formulations.three_echelon.stock_modelling import Production, stock_for_lots
 
 
 def build(instance: ThreeEchelon) -> Model:
@@ -29,7 +26,7 @@ def build(instance: ThreeEchelon) -> Model:
     T, r, mu = instance.horizon, instance.discount_rate, instance.ramp_end
     theta1, theta2 = raw.deterioration_rate, maker.deterioration_rate
     most = instance.schedule.max_deliveries
-    if theta1 * T > _LARGEST_EXPONENT:
+    if theta1 * T > LARGEST_EXPONENT:
         raise NotApplicableError(
             "raw_material.deterioration_rate: the raw order for a whole horizon is too large for "
             "the floating point of a Pyomo model"
@@ -52,7 +49,7 @@ def build(instance: ThreeEchelon) -> Model:
         with np.errstate(all="ignore"):
             return sum(value(plan) * chosen[count] for count, plan in supplied.items())
 
-    # The retailer's quantities
+    # Quantities: the retailer's
     define(model, "interval", T / n)
     define(model, "stock_time", model.interval / (1 + retailer.shortage_ratio))
     define(model, "shortage_time", model.interval - model.stock_time)
@@ -61,7 +58,7 @@ def build(instance: ThreeEchelon) -> Model:
     define(model, "retailer_cost", pick(lambda plan: sum(plan.retailer_costs.values()) / T))
     sold = define(model, "units_sold", pick(lambda plan: plan.sold))
 
-    # The manufacturer's quantities, and those of its raw material
+    # Quantities: the manufacturer's, and those of its raw material
     T1 = define(model, "production_time", u + v)
     define(model, "utilization", T1 / T)
     Q = define(model, "batch_size", production.units(0))
@@ -96,61 +93,9 @@ def build(instance: ThreeEchelon) -> Model:
     balance = production.units(theta2, at=T) / least_sold == due / least_sold
     model.stock_balance = pyo.Constraint(expr=balance)
 
+    # Objective
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model
-
-
-class Production:
-    """Integrals of the production rate k d(t) over the run."""
-
-    def __init__(self, instance: ThreeEchelon, ramp_run: Expression, level_run: Expression) -> None:
-        b, mu = instance.demand.growth_rate, instance.ramp_end
-        self.horizon, self.discount = instance.horizon, instance.discount_rate
-        self.first_rate = instance.manufacturer.production_multiple * instance.demand.initial_rate
-        # Each piece: its start, its length, its greatest length, and its rate of growth.
-        pieces = [(0.0, ramp_run, mu, b), (mu, level_run, self.horizon - mu, 0.0)]
-        self.pieces = [piece for piece in pieces if piece[2] > 0]
-        self.growth_rate = b
-
-    def units(self, rate: float, at: float = 0.0) -> Expression:
-        """The integral of k d(t) e^(rate (t - at))."""
-        total = 0
-        for start, length, longest, own in self.pieces:
-            first, slope = self.growth_rate * start + rate * (start - at), own + rate
-            if abs(slope) * longest <= SERIES_RADIUS:
-                total += math.exp(first) * growth(slope, length, longest)
-            else:
-                total += (pyo.exp(first + slope * length) - pyo.exp(first)) / slope
-        return self.first_rate * total
-
-    def drawn_stock(self, decay: float) -> Expression:
-        """The discounted area under a stock from time 0 that production and `decay` use up."""
-        spread = decay + self.discount
-        if spread * self.horizon > SERIES_RADIUS:
-            return (self.units(decay) - self.units(-self.discount)) / spread
-        # That quotient cancels here. It is the mean slope of `units` between the two rates.
-        rule = _GAUSS if spread else ((0.0, 1.0),)
-        return sum(weight * self._moment(node * spread - self.discount) for node, weight in rule)
-
-    def _moment(self, rate: float) -> Expression:
-        """The integral of t k d(t) e^(rate t)."""
-        total = 0
-        for start, length, longest, own in self.pieces:
-            slope = own + rate
-            grown = growth(slope, length, longest)
-            if abs(slope) * longest <= SERIES_RADIUS:
-                wedge = length**2 * phi2(slope * length, abs(slope) * longest)
-            else:
-                wedge = (grown - length) / slope
-            level = math.exp((self.growth_rate + rate) * start)
-            total += level * ((start + length) * grown - wedge)
-        return self.first_rate * total
-
-
-def stock_for_lots(plan: Deliveries, decay: float, discount: float) -> float:
-    """The discounted area under a stock that would supply every lot from time 0."""
-    times = plan.ends
-    return float(plan.lots @ (np.exp(decay * times) * times * phi1(-(decay + discount) * times)))
 
 
 def write_policy(instance: ThreeEchelon, policy: Policy, model: Model) -> None:

@@ -33,6 +33,7 @@ def build(instance: TwoWarehouse) -> Model:
     model.rented_only_if_renting = pyo.Constraint(expr=t_r <= longest * rents)
     model.full_when_renting = pyo.Constraint(expr=W * rents <= S)
 
+    # Objective
     if instance.maximises:
         model.objective = pyo.Objective(expr=model.total_profit, sense=pyo.maximize)
     else:

@@ -3,12 +3,12 @@
 import pyomo.environ as pyo
 
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define, psi
+from perishlot.formulations.modelling import define
 from perishlot.formulations.series import SERIES_RADIUS, needed_terms
+from perishlot.formulations.series_modelling import TRUNCATION, psi
 from perishlot.formulations.two_warehouse.arithmetic import series_of
 from perishlot.formulations.two_warehouse.instance import TwoWarehouse
 
-_TRUNCATION = 1e-13
 # ln(1 + x) keeps 13 digits from here up.
 _LEAST_LOG_REACH = 1e-3
 
@@ -30,7 +30,7 @@ class Symbols:
         terms = series_of(rates, centre, self._longest)
         # A term may vanish by symmetry, so their number is taken from the worst case.
         worst = series_of([0.0, *[spread] * order], 0.0, self._longest)
-        count = len(needed_terms(worst, 1.0, _TRUNCATION))
+        count = len(needed_terms(worst, 1.0, TRUNCATION))
         progress = time / self._longest
         series = terms[0] + sum(terms[power] * progress**power for power in range(1, count))
         return (pyo.exp(centre * time) if centre else 1) * (time**order if order else 1) * series
