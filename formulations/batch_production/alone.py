@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE

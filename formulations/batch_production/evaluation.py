@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.cycle import check_cycle

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.ranges import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
 from perishlot.formulations.cycle import check_whole_days
 from perishlot.formulations.evaluation import Evaluation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
 from perishlot.formulations.cycle import snap_to_day
 from perishlot.formulations.errors import InputError

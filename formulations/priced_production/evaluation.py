@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from perishlot.formulations.evaluation import NEGLIGIBLE, Evaluation
 from perishlot.formulations.fields import span
 from perishlot.formulations.limits import LimitCheck, check_ends, check_limit
+from perishlot.formulations.priced_production.equations import Plans
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
-from perishlot.formulations.priced_production.plans import Plans
 from perishlot.formulations.schedule import edge_notes
 
 

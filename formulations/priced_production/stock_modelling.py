@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.modelling import define
+from perishlot.formulations.priced_production.equations import demand_at
 from perishlot.formulations.priced_production.instance import PricedProduction
-from perishlot.formulations.priced_production.plans import demand_at
 from perishlot.formulations.priced_production.quadrature import area_rule, survival_rule
 
 # e^x is no longer a float from about here, and the evaluator gives such a policy no objective.

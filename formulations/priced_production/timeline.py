@@ -2,8 +2,8 @@
 
 import math
 
+from perishlot.formulations.priced_production.equations import Plans
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
-from perishlot.formulations.priced_production.plans import Plans
 from perishlot.formulations.timeline import Event, EventKind
 
 

@@ -6,8 +6,8 @@ from perishlot.formulations.cycle import check_cycle
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.limits import check_limit
 from perishlot.formulations.schedule import edge_notes
+from perishlot.formulations.shared_line.equations import Line
 from perishlot.formulations.shared_line.instance import PER_PRODUCT, Policy, SharedLine
-from perishlot.formulations.shared_line.line import Line
 
 
 def evaluate(instance: SharedLine, policy: Policy) -> Evaluation:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.cycle import fit_cycle, trial_cycles
+from perishlot.formulations.shared_line.equations import Line
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
-from perishlot.formulations.shared_line.line import Line
 
 
 def fit(instance: SharedLine, policy: Policy) -> Policy:

@@ -8,7 +8,7 @@ from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.limits import check_limit
 from perishlot.formulations.schedule import edge_notes
 from perishlot.formulations.series import phi1
-from perishlot.formulations.three_echelon.deliveries import Deliveries
+from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 from perishlot.formulations.three_echelon.ramp import Ramp
 

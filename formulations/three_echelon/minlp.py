@@ -15,7 +15,7 @@ from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.modelling import define
 from perishlot.formulations.series import SERIES_RADIUS
 from perishlot.formulations.series_modelling import LARGEST_EXPONENT
-from perishlot.formulations.three_echelon.deliveries import Deliveries
+from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 from perishlot.formulations.three_echelon.stock_modelling import Production, stock_for_lots
 

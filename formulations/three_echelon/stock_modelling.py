@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from perishlot.formulations.formulation import Expression
 from perishlot.formulations.series import SERIES_RADIUS, phi1
 from perishlot.formulations.series_modelling import gauss_rule, growth, phi2
-from perishlot.formulations.three_echelon.deliveries import Deliveries
+from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import ThreeEchelon
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.three_echelon.deliveries import Deliveries
+from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.evaluation import evaluate
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 from perishlot.formulations.timeline import Event

@@ -1,7 +1,7 @@
 """What each party pays and earns per time unit, in the symbols of docs/models/two-warehouse.md."""
 
 from perishlot.formulations.two_warehouse.arithmetic import Value
-from perishlot.formulations.two_warehouse.stocks import Stocks
+from perishlot.formulations.two_warehouse.stock import Stocks
 
 
 def cash_flows(stocks: Stocks) -> dict[str, dict[str, Value]]:

@@ -6,7 +6,7 @@ from perishlot.formulations.assembly import settled_value
 from perishlot.formulations.formulation import Model
 from perishlot.formulations.two_warehouse.cash import cash_flows
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
-from perishlot.formulations.two_warehouse.stocks import Stocks
+from perishlot.formulations.two_warehouse.stock import Stocks
 from perishlot.formulations.two_warehouse.symbols import Symbols
 
 _ROUNDING = 1e-12
@@ -26,7 +26,7 @@ def build(instance: TwoWarehouse) -> Model:
     model.own_stock = S = pyo.Var(bounds=(0, W))
     model.rents = rents = pyo.Var(domain=pyo.Binary)
 
-    # Quantities: the equations of stocks.py and cash.py, each as a definition.
+    # Quantities: the equations of stock.py and cash.py, each as a definition.
     cash_flows(Stocks(instance, Symbols(model, instance), t_r, t_s, k, S))
 
     # Constraints: only what a full own warehouse cannot hold goes to the rented one.

@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.two_warehouse.arithmetic import Numbers, Value
-from perishlot.formulations.two_warehouse.evaluation import account
+from perishlot.formulations.two_warehouse.equations import account
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 
 _NEWTON_STEPS = 60

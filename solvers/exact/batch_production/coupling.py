@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.series import phi1, phi2

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.instance import Floats
 from perishlot.solvers.deadline import Deadline

@@ -10,7 +10,7 @@ from perishlot.formulations.continuous_production.alone import (
     cheapest,
     whole_days_in,
 )
-from perishlot.formulations.continuous_production.flow import Account, Flow, Stocks
+from perishlot.formulations.continuous_production.equations import Account, Flow, Stocks
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE

@@ -14,7 +14,7 @@ import numpy as np
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.priced_production import PricedProduction
-from perishlot.formulations.priced_production.plans import Plans, demand_at
+from perishlot.formulations.priced_production.equations import Plans, demand_at
 from perishlot.formulations.series import phi1, phi2
 
 _PRICES, _TIMES = 25, 64

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perishlot.formulations.batch_production import BatchProduction, Policy
-from perishlot.formulations.batch_production.chain import Chain
+from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats
 from perishlot.solvers.problem import Problem

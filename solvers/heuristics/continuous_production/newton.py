@@ -6,7 +6,7 @@ this out for each variant, in terms that cancel at low rates; here G is differen
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.flow import Account, Flow
+from perishlot.formulations.continuous_production.equations import Account, Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats

@@ -9,7 +9,7 @@ from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.fields import span
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.priced_production import PricedProduction
-from perishlot.formulations.priced_production.plans import Plans, demand_at, idle_share
+from perishlot.formulations.priced_production.equations import Plans, demand_at, idle_share
 from perishlot.solvers.heuristics.priced_production.grid import search
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem

@@ -6,7 +6,7 @@ import numpy as np
 
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.priced_production import Policy, PricedProduction
-from perishlot.formulations.priced_production.plans import Plans, idle_share
+from perishlot.formulations.priced_production.equations import Plans, idle_share
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

@@ -8,7 +8,7 @@ import numpy as np
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
 from perishlot.formulations.limits import Limit
-from perishlot.formulations.two_warehouse.evaluation import account
+from perishlot.formulations.two_warehouse.equations import account
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 
 STEPS = 300

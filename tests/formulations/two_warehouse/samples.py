@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
-from perishlot.formulations.two_warehouse.evaluation import account
+from perishlot.formulations.two_warehouse.equations import account
 from perishlot.formulations.two_warehouse.policies import decisions_for
 
 

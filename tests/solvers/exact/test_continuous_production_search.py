@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 import perishlot
-from perishlot.formulations.continuous_production.flow import Flow
+from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.solvers.exact.choices.menu import envelope
 from tests.formulations.continuous_production.samples import random_instance
 from tests.solvers.exact.choices import CALENDARS, assert_no_policy_beats_the_bound, exact

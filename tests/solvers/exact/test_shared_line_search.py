@@ -6,7 +6,7 @@ import pytest
 
 import perishlot
 from perishlot.formulations.shared_line import SharedLine
-from perishlot.formulations.shared_line.line import Line
+from perishlot.formulations.shared_line.equations import Line
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.shared_line.region import Region
 from tests.formulations.shared_line.samples import random_instance

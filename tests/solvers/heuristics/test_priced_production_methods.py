@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import perishlot
-from perishlot.formulations.priced_production.plans import Plans
+from perishlot.formulations.priced_production.equations import Plans
 from perishlot.solvers.heuristics.priced_production.cost_equivalent import ClassicCosts
 from tests.formulations.priced_production.samples import random_instance, random_policy
 from tests.support import optima

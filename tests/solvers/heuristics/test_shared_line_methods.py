@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import perishlot
-from perishlot.formulations.shared_line.line import Line
+from perishlot.formulations.shared_line.equations import Line
 from tests.formulations.shared_line.samples import random_instance
 from tests.support import optima
 
