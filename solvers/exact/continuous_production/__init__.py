@@ -1,14 +1,7 @@
 """The exact search for continuous production. docs/choices.md argues that its bound is valid."""
 
-from perishlot.formulations.formulation import deferred
-from perishlot.solvers.method import Method
+from perishlot.solvers.exact import exact_search
 
-METHODS = (
-    Method(
-        name="exact",
-        kind="exact",
-        model="continuous-production",
-        summary="Branch and bound on the rate, with prices that separate the buyers.",
-        run=deferred(f"{__name__}.search", "run"),
-    ),
+METHODS = exact_search(
+    __name__, "Branch and bound on the rate, with prices that separate the buyers."
 )

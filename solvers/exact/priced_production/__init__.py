@@ -1,15 +1,9 @@
 """The exact search for priced production. docs/boxes.md argues that its bound is valid."""
 
-from perishlot.formulations.formulation import deferred
-from perishlot.solvers.method import Method
+from perishlot.solvers.exact import exact_search
 
-METHODS = (
-    Method(
-        name="exact",
-        kind="exact",
-        model="priced-production",
-        summary="Branch and bound over boxes of the decisions, with any limits and constraints.",
-        run=deferred(f"{__name__}.search", "run"),
-        reads_model=True,
-    ),
+METHODS = exact_search(
+    __name__,
+    "Branch and bound over boxes of the decisions, with any limits and constraints.",
+    reads_model=True,
 )
