@@ -1,6 +1,6 @@
 """`perishlot batch` on two processes against one, and its memory against the number of instances.
 
-    python benchmarks/catalogue.py [--instances 1000] [--repeats 3]
+    python -m benchmarks.catalogue [--instances 1000] [--repeats 3]
 
 Each figure is for the whole command with `--json`, start-up and saving included. It needs POSIX.
 """
@@ -8,20 +8,20 @@ Each figure is for the whole command with `--json`, start-up and saving included
 import argparse
 import json
 import os
-import platform
 import random
-import shutil
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.measuring import fastest, print_machine, print_table
 from perishlot.data.examples import example_text
 
-SPEED_UP_TARGET = 1.6
+JOBS = (1, 2)
 _BYTES_IN_MAXRSS = 1 if sys.platform == "darwin" else 1024
 
 
@@ -30,6 +30,7 @@ class Run(NamedTuple):
     cpu_seconds: float
     megabytes: float
     """The peak resident memory of the largest process."""
+    results: Path
 
 
 def write_catalogue(folder: Path, count: int) -> Path:
@@ -46,64 +47,72 @@ def write_catalogue(folder: Path, count: int) -> Path:
     return folder
 
 
-def run_batch(folder: Path, jobs: int, *, resume: bool = False) -> Run:
-    if not resume:
-        shutil.rmtree(folder / "results", ignore_errors=True)
-    command = [sys.executable, "-m", "perishlot", "batch", str(folder), f"--jobs={jobs}", "--json"]
-    started = time.perf_counter()
+def run_batch(folder: Path, jobs: int, results: Path | None = None) -> Run:
+    """Into a new folder, or else resumed from `results`."""
+    results = results or Path(tempfile.mkdtemp(dir=folder.parent))
+    options = [f"--jobs={jobs}", f"--results={results}", "--json"]
+    command = [sys.executable, "-m", "perishlot", "batch", str(folder), *options]
+    seconds, usage = fastest(partial(usage_of, command), 1)
+    megabytes = usage.ru_maxrss * _BYTES_IN_MAXRSS / 1e6
+    return Run(seconds, usage.ru_utime + usage.ru_stime, megabytes, results)
+
+
+def usage_of(command: list[str]) -> resource.struct_rusage:
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"the batch exited with {process.returncode}")
-    return Run(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * _BYTES_IN_MAXRSS / 1e6)
+    return usage
 
 
-def objectives_in(folder: Path) -> dict[str, float]:
-    files = (folder / "results").glob("*.json")
+def objectives_of(run: Run) -> dict[str, float]:
+    files = run.results.glob("*.json")
     return {path.name: json.loads(path.read_bytes())["objective"] for path in files}
 
 
-def show(count: int, how: str, run: Run) -> None:
-    print(
-        f"| {count:,} | {how} | {run.seconds:.1f} | {run.cpu_seconds:.1f} | {run.megabytes:.0f} |",
-        flush=True,
-    )
+def row(count: int, how: str, run: Run) -> list[str]:
+    figures = f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", f"{run.megabytes:.0f}"
+    return [f"{count:,}", how, *figures]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--instances", type=int, default=1000)
-    parser.add_argument("--repeats", type=int, default=3, help="The fastest of these is shown.")
-    options = parser.parse_args()
-    count, fewer = options.instances, max(1, options.instances // 10)
+def measure(scratch: Path, count: int, repeats: int) -> None:
+    fewer = max(1, count // 10)
+    small = write_catalogue(scratch / "small", fewer)
+    large = write_catalogue(scratch / "large", count)
+    # Time the commands with their bytecode compiled, as it is after a user's first run.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = str(scratch / "bytecode")
+    run_batch(small, 2)
 
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Instances | Run | Seconds | CPU seconds | Peak MB |\n|---:|---|---:|---:|---:|")
-    with tempfile.TemporaryDirectory() as scratch:
-        small = write_catalogue(Path(scratch, "small"), fewer)
-        large = write_catalogue(Path(scratch, "large"), count)
-        # Time the commands with their bytecode compiled, as it is after a user's first run.
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        os.environ["PYTHONPYCACHEPREFIX"] = str(Path(scratch, "bytecode"))
-        run_batch(small, 2)
-        few, many, found = {}, {}, {}
-        for jobs in (1, 2):
-            few[jobs] = run_batch(small, jobs)
-            show(fewer, f"`--jobs {jobs}`", few[jobs])
-            many[jobs] = min(run_batch(large, jobs) for _ in range(options.repeats))
-            show(count, f"`--jobs {jobs}`", many[jobs])
-            found[jobs] = objectives_in(large)
-        show(count, "resumed", run_batch(large, 1, resume=True))
-    if len(found[1]) != count or found[1] != found[2]:
+    few = [run_batch(small, jobs) for jobs in JOBS]
+    # In turn, so that a busy spell of the machine slows both.
+    rounds = [[run_batch(large, jobs) for jobs in JOBS] for _ in range(repeats)]
+    one, two = many = [min(runs) for runs in zip(*rounds, strict=True)]
+    if len(objectives_of(one)) != count or objectives_of(one) != objectives_of(two):
         raise SystemExit("one job and two gave different results")
 
-    speed_up = many[1].seconds / many[2].seconds
-    print(f"\nTwo jobs against one: {speed_up:.2f} times as fast (target {SPEED_UP_TARGET}).")
-    growth = max(many[jobs].megabytes / few[jobs].megabytes for jobs in (1, 2))
+    rows = [
+        row(size, f"`--jobs {jobs}`", run)
+        for size, runs in ((fewer, few), (count, many))
+        for jobs, run in zip(JOBS, runs, strict=True)
+    ]
+    rows.append(row(count, "resumed", run_batch(large, 1, one.results)))
+    print_table(
+        f"Whole commands, fastest of {repeats}. Target: two jobs at least 1.6 times as fast.",
+        ["Instances", "Run", "Seconds", "CPU seconds", "Peak MB"],
+        rows,
+    )
+    growth = max(big.megabytes / little.megabytes for big, little in zip(many, few, strict=True))
+    print(f"\nTwo jobs against one: {one.seconds / two.seconds:.2f} times as fast.")
     print(f"Peak memory, {count:,} instances against {fewer:,}: {growth:.2f} times.")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--instances", type=int, default=1000)
+    parser.add_argument("--repeats", type=int, default=3, help="The fastest of these is shown.")
+    asked = parser.parse_args()
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        measure(Path(folder), asked.instances, asked.repeats)

@@ -17,9 +17,10 @@ from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.batch import FINGERPRINT, run_batch
+from perishlot.studies.batch import run_batch
 from perishlot.studies.parallel.workers import Where, Workers
 from perishlot.studies.runner import Options
+from perishlot.studies.store import FINGERPRINT
 from perishlot.studies.study import Study
 
 _INSTANCE_SUFFIXES = (".toml", ".json")

@@ -1,18 +1,13 @@
 """Many separate instances, each solved once and handed to a store as it finishes."""
 
-import hashlib
-import io
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
-from importlib.metadata import version
-from typing import Any, NamedTuple, Protocol, get_args, overload
+from functools import partial
+from typing import Any, NamedTuple, get_args
 
 from perishlot.formulations.errors import InputError, PerishlotError, suggestion
-from perishlot.formulations.formulation import Model
 from perishlot.formulations.instance import Instance
 from perishlot.formulations.registry import model_names
 from perishlot.solvers.backends.bundled import PYOMO_PREFIX
@@ -23,9 +18,8 @@ from perishlot.solvers.result import Result
 from perishlot.solvers.solve import build
 from perishlot.studies.parallel.workers import Task, Workers
 from perishlot.studies.runner import ERROR, Options, message_of
+from perishlot.studies.store import FINGERPRINT, SavedResults, Store, fingerprint
 from perishlot.studies.study import Study
-
-FINGERPRINT = "fingerprint"
 
 
 class Summary(NamedTuple):
@@ -38,7 +32,6 @@ class Summary(NamedTuple):
     seconds: float
     message: str | None
     fingerprint: str | None
-    """A digest of all that the result depends on."""
 
     @classmethod
     def of(cls, result: Result) -> "Summary":
@@ -51,20 +44,6 @@ class Summary(NamedTuple):
             message_of(result),
             result.details.get(FINGERPRINT),
         )
-
-
-class Store(Protocol):
-    """Where instances come from and results go, by name. Errors concern that name alone."""
-
-    def instance(self, name: str) -> Instance: ...
-
-    def saved(self, name: str) -> Result | None: ...
-
-    def saved_json(self, name: str) -> str: ...
-
-    def save(self, name: str, result_json: str) -> None: ...
-
-    def location(self, name: str) -> str: ...
 
 
 class _Solved(NamedTuple):
@@ -105,7 +84,11 @@ def run_batch(
                 settle(place, error)
                 continue
             earlier = Summary.of(saved) if saved and resume else None
-            if earlier and not options.extend and earlier.fingerprint == _digest(instance, options):
+            if (
+                earlier
+                and not options.extend
+                and earlier.fingerprint == fingerprint(instance, options)
+            ):
                 settle(place, _Solved(earlier, None))
             else:
                 yield place, partial(_solve, instance, options, earlier)
@@ -114,7 +97,7 @@ def run_batch(
         for place, outcome in workers.run(tasks()):
             settle(place, outcome)
     ordered = [records[place] for place in sorted(records)]
-    results = _SavedResults(store, [each["instance"] for each in ordered if each["result_file"]])
+    results = SavedResults(store, [each["instance"] for each in ordered if each["result_file"]])
     unfinished = len(names) - len(ordered)
     return Study("batch", ordered, results, _notes(ordered, unfinished), interrupted=unfinished > 0)
 
@@ -133,7 +116,7 @@ def _fail_now_if_unknown(method: str) -> None:
 
 def _solve(instance: Instance, options: Options, earlier: Summary | None) -> _Solved:
     model = build(instance, extend=options.extend) if options.extend else None
-    digest = _digest(instance, options, model)
+    digest = fingerprint(instance, options, model)
     if earlier and earlier.fingerprint == digest:
         return _Solved(earlier, None)
     result = replace(options, extend=None).solve(instance if model is None else model)
@@ -141,22 +124,6 @@ def _solve(instance: Instance, options: Options, earlier: Summary | None) -> _So
         raise KeyboardInterrupt
     result = replace(result, details={**result.details, FINGERPRINT: digest})
     return _Solved(Summary.of(result), result.to_json())
-
-
-def _digest(instance: Instance, options: Options, extended: Model | None = None) -> str:
-    """An extension counts by the model that it gives, so any data that it reads counts too."""
-    printed = io.StringIO()
-    if extended is not None:
-        extended.pprint(printed)
-    limit = float(options.time_limit or "inf")
-    settings = [_version(), options.method, limit, options.gap, options.seed]
-    text = json.dumps([settings, instance.to_dict(), printed.getvalue()], default=str)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-@cache
-def _version() -> str:
-    return version("perishlot")
 
 
 def _record(name: str, outcome: _Solved | Exception, store: Store) -> dict[str, Any]:
@@ -182,29 +149,3 @@ def _notes(records: Sequence[dict[str, Any]], unfinished: int) -> list[str]:
     if unfinished:
         notes.append(f"Interrupted with {unfinished:,} to go: run it again to resume.")
     return notes
-
-
-class _SavedResults(Sequence[Result]):
-    """Reads each result from the store when it is asked for."""
-
-    def __init__(self, store: Store, names: list[str]) -> None:
-        self._store, self._names = store, names
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def json_texts(self) -> Iterator[str]:
-        """Each result's `to_json`, straight from the store."""
-        return map(self._store.saved_json, self._names)
-
-    @overload
-    def __getitem__(self, place: int) -> Result: ...
-    @overload
-    def __getitem__(self, place: slice) -> Sequence[Result]: ...
-    def __getitem__(self, place: int | slice) -> Result | Sequence[Result]:
-        if isinstance(place, slice):
-            return _SavedResults(self._store, self._names[place])
-        name = self._names[place]
-        if (result := self._store.saved(name)) is None:
-            raise PerishlotError(f"{self._store.location(name)}: is gone; run the batch again")
-        return result

@@ -7,10 +7,11 @@ from perishlot.formulations.instance import Instance
 from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
-from perishlot.solvers.solve import Extend, solve
+from perishlot.solvers.solve import Extend
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.runner import Options, Runner
 from perishlot.studies.study import Study
 
-_MODES = ("batches", "non-stop")
 _WAYS = {"batches": "in batches", "non-stop": "non-stop"}
 
 
@@ -24,6 +25,8 @@ def production_modes(
     gap: float = DEFAULT_GAP,
     seed: int = 0,
     progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
 ) -> Study:
     """The best plan in batches, the best plan non-stop, and what the cheaper one saves.
 
@@ -36,20 +39,20 @@ def production_modes(
     (2699.66, 1349.89, True)
     """
     *instances, notes = both_modes(instance, production_rate)
+    options = Options(method, extend, time_limit, gap, seed)
+    with Runner(jobs, executor, progress) as runner:
+        answers = runner.solve("modes", options, instances)
     results: dict[str, Result] = {}
-    for done, (mode, each) in enumerate(zip(_MODES, instances, strict=True)):
-        if progress:
-            progress(mode, done, len(_MODES))
-        results[mode] = solve(
-            each, method, extend=extend, time_limit=time_limit, gap=gap, seed=seed
-        )
-        if results[mode].interrupted:
-            break
+    for mode, answer in zip(_WAYS, answers, strict=True):
+        if isinstance(answer, Exception):
+            raise answer
+        if answer is not None:
+            results[mode] = answer
     costs = {mode: each.objective for mode, each in results.items() if each.feasible}
     records = [_record(mode, result, costs) for mode, result in results.items()]
     own_notes = [f"{mode.capitalize()}: {note}" for mode in results for note in results[mode].notes]
-    notes = [_verdict(records), *notes, *own_notes]
-    return Study("production_modes", records, list(results.values()), notes)
+    verdict = [] if runner.interrupted else [_verdict(records, instance.time_unit)]
+    return runner.study("production_modes", records, answers, [*verdict, *notes, *own_notes])
 
 
 def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[str, Any]:
@@ -69,7 +72,7 @@ def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[s
     }
 
 
-def _verdict(records: list[dict[str, Any]]) -> str:
+def _verdict(records: list[dict[str, Any]], unit: str) -> str:
     best = next((record for record in records if record["cheaper"]), None)
     if best is None:
         tied = records[0]["saving"] is not None
@@ -80,4 +83,4 @@ def _verdict(records: list[dict[str, Any]]) -> str:
     share = f" ({best['saving_share']:.1%})" if best["saving_share"] else ""
     proven = all(record["status"] == "optimal" for record in records)
     caution = "" if proven else " Not both plans are proven optimal."
-    return f"Producing {way} saves {best['saving']:,.2f} per time unit{share}.{caution}"
+    return f"Producing {way} saves {best['saving']:,.2f} per {unit}{share}.{caution}"

@@ -7,14 +7,13 @@ import typer
 
 import perishlot
 from perishlot._cli.app import command
-from perishlot._cli.display import BAD_INPUT, INFEASIBLE, NOTHING_FOUND, Display
+from perishlot._cli.display import BAD_INPUT, INFEASIBLE, INTERRUPTED, NOTHING_FOUND, Display
 from perishlot._cli.inputs import Settings
+from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
-from perishlot._cli.studying import Parallel
 from perishlot.formulations.overrides import parse_settings
 from perishlot.studies.study import Study
 
-_INTERRUPTED = 130
 _EXIT_STATUS = {"error": BAD_INPUT, "infeasible": INFEASIBLE, "unknown": NOTHING_FOUND}
 
 
@@ -37,17 +36,14 @@ def batch(
     method: MethodOption = "auto",
 ) -> None:
     """Solve every instance in a folder, saving each result as it finishes."""
-    with display.working() as progress:
+    with studying(method, search, parallel, display) as options:
         study = perishlot.batch(
             folder,
             parse_settings(settings),
             results=results,
             resume=resume,
             encoding=encoding,
-            method=method,
-            progress=progress,
-            **search.keywords(),
-            **parallel.keywords(),
+            **options,
         )
     display.finish(study, status=_exit_status(study))
 
@@ -55,6 +51,6 @@ def batch(
 def _exit_status(study: Study) -> int:
     """0 only if every instance has a plan."""
     if study.interrupted:
-        return _INTERRUPTED
+        return INTERRUPTED
     found = {record["status"] for record in study}
     return next((code for status, code in _EXIT_STATUS.items() if status in found), 0)

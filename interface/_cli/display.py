@@ -20,6 +20,7 @@ from perishlot.studies.study import Study
 BAD_INPUT = 2
 INFEASIBLE = 3
 NOTHING_FOUND = 4
+INTERRUPTED = 130
 
 _HOW_TO_SEE_ALL = "; --full or --out FILE gives all"
 
@@ -40,11 +41,16 @@ class Display:
     full: Annotated[bool, typer.Option("--full", help="Print every row of every table.")] = False
 
     @contextmanager
-    def working(self) -> Iterator[Progress]:
-        """Check the files to write; then show progress, and keep standard output clean."""
+    def working(self, task: str | None = "working") -> Iterator[Progress]:
+        """Check the files to write; then show progress, and keep standard output clean.
+
+        With no first `task`, the bar waits for the work's own first report.
+        """
         for path in self.files or ():
             check_format(path)
         with reserving(self.files or ()), stdout_to_stderr(), progress_bar() as progress:
+            if task:
+                progress(task, 0, None)
             yield progress
 
     def finish(

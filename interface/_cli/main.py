@@ -14,6 +14,8 @@ _COMMAND_MODULES = ("solving", "studying", "modes", "catalogues", "reproducing",
 def main() -> None:
     # Pydantic would read the metadata of every installed package to look for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # No array is large enough for BLAS threads. They take time to start, and rule out forking.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, so the collector is spared them, also at exit.
     gc.disable()
     load_commands(sys.argv[1:])

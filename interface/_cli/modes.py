@@ -8,6 +8,7 @@ import perishlot
 from perishlot._cli.app import command
 from perishlot._cli.display import Display
 from perishlot._cli.inputs import Inputs
+from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
 
 
@@ -15,6 +16,7 @@ from perishlot._cli.search import MethodOption, Search
 def modes(
     inputs: Inputs,
     search: Search,
+    parallel: Parallel,
     display: Display,
     production_rate: Annotated[
         float | None,
@@ -25,12 +27,8 @@ def modes(
     method: MethodOption = "auto",
 ) -> None:
     """Compare producing in batches with producing non-stop."""
-    with display.working() as progress:
+    with studying(method, search, parallel, display) as options:
         study = perishlot.production_modes(
-            inputs.load(),
-            production_rate=production_rate,
-            method=method,
-            progress=progress,
-            **search.keywords(),
+            inputs.load(), production_rate=production_rate, **options
         )
     display.finish(study)

@@ -59,6 +59,7 @@ def _count(done: float, total: float | None) -> str:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
+    """Its thread starts with the first report, so that workers can be forked before that."""
     bar = _Bar()
     if not sys.stderr.isatty():
         yield bar.report
@@ -67,9 +68,15 @@ def progress_bar() -> Iterator[Progress]:
     descriptor = os.dup(sys.stderr.fileno())
     with os.fdopen(descriptor, "w", encoding=sys.stderr.encoding, errors="replace") as terminal:
         drawing = Thread(target=bar.draw, args=(terminal,), daemon=True)
-        drawing.start()
+
+        def report(task: str, done: int, total: int | None) -> None:
+            bar.report(task, done, total)
+            if drawing.ident is None:
+                drawing.start()
+
         try:
-            yield bar.report
+            yield report
         finally:
             bar.finished.set()
-            drawing.join()
+            if drawing.ident is not None:
+                drawing.join()

@@ -6,10 +6,9 @@ import typer
 
 import perishlot
 from perishlot._cli.app import command
-from perishlot._cli.display import Display
+from perishlot._cli.display import INTERRUPTED, Display
 
 UNEXPLAINED = 1
-INTERRUPTED = 130
 
 
 @command

@@ -1,7 +1,6 @@
 """The commands that solve one instance many times."""
 
 import re
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
@@ -10,24 +9,10 @@ import perishlot
 from perishlot._cli.app import command
 from perishlot._cli.display import Display, exit_status
 from perishlot._cli.inputs import Inputs
+from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.overrides import parse_value
-
-
-@dataclass(frozen=True)
-class Parallel:
-    jobs: Annotated[
-        int, typer.Option(metavar="N", help="Solve on N local processes; 0 for one per core.")
-    ] = 1
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."),
-    ] = None
-
-    def keywords(self) -> dict[str, Any]:
-        """These options as the studies take them."""
-        return {"jobs": self.jobs, "executor": self.scheduler}
 
 
 @command
@@ -53,15 +38,9 @@ def sensitivity(
     if vary and by is not None:
         raise InputError("--by is for the ranking of all parameters; leave it or --vary out")
     step: dict[str, Any] = {} if by is None else {"by": parse_value(by)}
-    with display.working() as progress:
+    with studying(method, search, parallel, display) as options:
         study = perishlot.sensitivity(
-            inputs.load(),
-            _variations(vary) if vary else None,
-            method=method,
-            progress=progress,
-            **step,
-            **search.keywords(),
-            **parallel.keywords(),
+            inputs.load(), _variations(vary) if vary else None, **step, **options
         )
     display.finish(study)
 
@@ -90,17 +69,14 @@ def frontier(
 ) -> None:
     """Trace the optimum as a limit tightens, with the cost of each unit of waste avoided."""
     names = None if heuristics is None else [each.strip() for each in heuristics.split(",")]
-    with display.working() as progress:
+    with studying(method, search, parallel, display) as options:
         study = perishlot.frontier(
             inputs.load(),
             quantity,
             None if values is None else _values(values, "--values"),
             points=points,
             heuristics=[] if names == ["none"] else names,
-            method=method,
-            progress=progress,
-            **search.keywords(),
-            **parallel.keywords(),
+            **options,
         )
     display.finish(study)
 
@@ -120,15 +96,8 @@ def prices(
     method: MethodOption = "auto",
 ) -> None:
     """Find what each limit costs, by solving again without it."""
-    with display.working() as progress:
-        study = perishlot.limit_prices(
-            inputs.load(),
-            limits or None,
-            method=method,
-            progress=progress,
-            **search.keywords(),
-            **parallel.keywords(),
-        )
+    with studying(method, search, parallel, display) as options:
+        study = perishlot.limit_prices(inputs.load(), limits or None, **options)
     # The first result is the instance's own, which may be infeasible where the rest are not.
     display.finish(study, status=exit_status(study.results[0]) if study.results else None)
 
@@ -142,14 +111,8 @@ def gains(
     method: MethodOption = "auto",
 ) -> None:
     """Compare each party's cost with ordering alone, and find the fair compensation."""
-    with display.working() as progress:
-        study = perishlot.gains(
-            inputs.load(),
-            method=method,
-            progress=progress,
-            **search.keywords(),
-            **parallel.keywords(),
-        )
+    with studying(method, search, parallel, display) as options:
+        study = perishlot.gains(inputs.load(), **options)
     display.finish(study)
 
 

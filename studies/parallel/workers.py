@@ -15,6 +15,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from perishlot.formulations.errors import InputError, PerishlotError
+from perishlot.studies.parallel.bundles import Bundler, run_bundle
 
 if TYPE_CHECKING:
     from perishlot.studies.parallel.parcels import Registrations
@@ -25,7 +26,7 @@ Task: TypeAlias = tuple[int, Callable[[], Value]]
 Where: TypeAlias = Executor | str | None
 """Any executor, or the address of a Dask scheduler."""
 
-# Tasks in flight for each worker: enough that none waits for this process to hand out the next.
+# Bundles in flight for each worker: enough that none waits for this process to hand out the next.
 _DEPTH = 4
 # An executor does not say how many workers it has.
 _ASSUMED_WORKERS = 16
@@ -38,7 +39,7 @@ class WorkerLostError(PerishlotError):
 
 
 class Workers:
-    """A context in which tasks run. Local processes start with the first task."""
+    """A context in which tasks run."""
 
     def __init__(self, jobs: int = 1, executor: Where = None) -> None:
         if isinstance(jobs, bool) or not isinstance(jobs, int) or not 0 <= jobs <= _MOST_JOBS:
@@ -61,7 +62,7 @@ class Workers:
         self._address = executor if isinstance(executor, str) else None
         self._lent = executor if isinstance(executor, Executor) else None
         self._pool: Any = None
-        self._running: dict[Future[Any], Task[Any]] = {}
+        self._running: dict[Future[Any], list[Task[Any]]] = {}
         self._connection = ExitStack()
 
     def __enter__(self) -> Self:
@@ -70,6 +71,11 @@ class Workers:
 
             self._lent, count = self._connection.enter_context(cluster_at(self._address))
             self._jobs = max(self._jobs, count)
+        elif self._lent is None and self._jobs > 1:
+            from perishlot.studies.parallel.processes import can_fork, start_pool
+
+            if can_fork():  # It costs little, and a progress bar may soon rule it out.
+                self._pool = start_pool(self._jobs)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,75 +85,75 @@ class Workers:
         self._stop_pool()
         self._connection.close()
 
-    @property
-    def in_this_thread(self) -> bool:
-        return self._jobs == 1
-
     def run(self, tasks: Iterable[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
         """Each task's number with its value, or with the error that it raised, as it finishes."""
-        if self.in_this_thread:
+        if self._jobs == 1:
             return ((number, _attempt(work)) for number, work in tasks)
-        return self._spread(iter(tasks))
+        return self._spread(Bundler(tasks, singly=self._lent is not None))
 
-    def _spread(self, tasks: Iterator[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
+    def _spread(self, tasks: Bundler[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
         # A crash takes the whole local pool with it. Run alone, only the guilty task crashes again.
-        while suspects := (yield from self._until_crash(tasks, _DEPTH * self._jobs)):
+        while suspects := (yield from self._until_crash(tasks)):
             for suspect in suspects:
-                if (yield from self._until_crash(iter([suspect]), 1)):
+                if (yield from self._until_crash(Bundler([suspect]))):
                     yield suspect[0], WorkerLostError(_CRASHED)
 
     def _until_crash(
-        self, tasks: Iterator[Task[Value]], width: int
+        self, tasks: Bundler[Task[Value]]
     ) -> Generator[tuple[int, Value | Exception], None, list[Task[Value]]]:
-        """Keep `width` tasks in flight. Returns those that were lost with the local pool."""
+        """Keep the workers busy. Returns the tasks that were lost with the local pool."""
         lost: list[Task[Value]] = []
         while True:
-            for task in islice(tasks, 0 if lost else width - len(self._running)):
-                self._running[self._submit(task[1])] = task
+            room = 0 if lost else _DEPTH * self._jobs - len(self._running)
+            for bundle in islice(iter(tasks.take, []), room):
+                self._running[self._submit([self._sendable(work) for _, work in bundle])] = bundle
             if not self._running:
                 if lost:
                     self._stop_pool()
                 return lost
             for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                task = self._running.pop(future)
+                bundle = self._running.pop(future)
                 if self._lent is None and isinstance(future.exception(), BrokenExecutor):
-                    lost.append(task)
-                else:
-                    yield task[0], self._collect(future)
+                    lost += bundle
+                    continue
+                answers, seconds = self._collect(future)
+                tasks.settle(bundle, len(answers), seconds)
+                yield from zip((number for number, _ in bundle), answers, strict=False)
 
-    def _submit(self, work: Callable[[], Any]) -> Future[Any]:
+    def _sendable(self, work: Callable[[], Any]) -> Callable[[], Any]:
         if isinstance(self._lent, ThreadPoolExecutor):
-            work = partial(_attempt, work)
-        else:
-            from perishlot.studies.parallel.parcels import pack, run_parcel
+            return partial(_attempt, work)
+        from perishlot.studies.parallel.parcels import pack, run_parcel
 
-            work = partial(run_parcel, pack(work, self._registrations))
+        return partial(run_parcel, pack(work, self._registrations))
+
+    def _submit(self, works: list[Callable[[], Any]]) -> Future[Any]:
         if self._lent is None and self._pool is None:
             from perishlot.studies.parallel.processes import start_pool
 
             self._pool = start_pool(self._jobs)
         try:
-            return (self._lent or self._pool).submit(work)
+            return (self._lent or self._pool).submit(partial(run_bundle, works))
         except Exception as error:
             refused: Future[Any] = Future()
             refused.set_exception(error)
             return refused
 
-    def _collect(self, future: Future[Any]) -> Any:
+    def _collect(self, future: Future[Any]) -> tuple[list[Any], float]:
         """A task's own errors arrive as values, so any other is the executor's."""
         try:
-            answer = future.result()
+            answers, seconds = future.result()
         except Exception as error:
             if type(error).__name__ == "KilledWorker":  # Dask's, after its own retries.
-                return WorkerLostError(_CRASHED)
+                return [WorkerLostError(_CRASHED)], 0.0
             raise PerishlotError(
                 f"the workers can no longer be used: {str(error) or 'the work was cancelled'}"
             ) from error
         if isinstance(self._lent, ThreadPoolExecutor):
-            return answer
+            return answers, seconds
         from perishlot.studies.parallel.parcels import unpack
 
-        return _attempt(partial(unpack, answer))
+        return [_attempt(partial(unpack, answer)) for answer in answers], seconds
 
     @cached_property
     def _registrations(self) -> "Registrations":

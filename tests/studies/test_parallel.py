@@ -1,12 +1,16 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
 import perishlot
 from perishlot import InputError, sensitivity
+from perishlot.studies.parallel import bundles
 from perishlot.studies.parallel.workers import Workers
 
 COSTS = [5.0 * n * n for n in range(12, 0, -1)]
@@ -50,6 +54,43 @@ def test_a_crash_costs_only_the_solve_that_caused_it(shop):
     study = sensitivity(shop(), {"source": sources}, method="troubled", jobs=2)
     assert [record["status"] for record in study] == [*["optimal"] * 2, "error", *["optimal"] * 2]
     assert "crashed" in study[2]["message"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_workers_are_forked_only_from_a_single_thread_and_survive_a_crash(threads):
+    script = f"""
+import os, sys, threading
+from perishlot.studies.parallel.workers import Workers
+sys.inherited = True
+for _ in range(1, {threads}):
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+tasks = [lambda: hasattr(sys, "inherited")] * 200
+tasks[150] = lambda: os._exit(1)
+with Workers(2) as workers:
+    [(_, forked)] = workers.run(enumerate(tasks[:1]))
+    answers = sorted(workers.run(enumerate(tasks)))
+assert [number for number, _ in answers] == list(range(200))
+print(forked, [number for number, answer in answers if isinstance(answer, Exception)])
+"""
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, timeout=90
+    )
+    assert done.stdout == f"{threads == 1} [150]\n", done.stderr
+
+
+def test_bundles_grow_while_tasks_are_quick_and_give_back_what_follows_a_slow_one():
+    tasks, sizes = bundles.Bundler(range(100)), []
+    for _ in range(6):
+        sizes.append(len(bundle := tasks.take()))
+        tasks.settle(bundle, len(bundle), 1e-4)
+    assert sizes == [1, 2, 4, 8, 16, 16]
+
+    values, seconds = bundles.run_bundle([lambda: time.sleep(0.06), int])
+    assert values == [None]
+    tasks.settle(bundle := tasks.take(), len(values), seconds)
+    assert list(iter(tasks.take, [])) == [[task] for task in range(bundle[1], 100)]
 
 
 def test_errors_and_warnings_come_back_from_workers(shop):

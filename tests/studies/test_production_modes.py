@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -85,3 +86,9 @@ def test_the_command(capsys):
     assert run(["modes", "wong-3-1", "--production-rate", "2500", "--json"]) == 0
     results = json.loads(capsys.readouterr().out)["results"]
     assert [each["objective"] for each in results] == pytest.approx([2614.0608, 1349.886], abs=1e-3)
+
+
+def test_the_saving_is_given_in_the_instances_time_unit_wherever_it_is_solved():
+    with ThreadPoolExecutor(2) as executor:
+        study = perishlot.production_modes(perishlot.load("wee-2008"), executor=executor)
+    assert study.notes[0] == f"Producing non-stop saves {study[1]['saving']:,.2f} per year (50.0%)."
