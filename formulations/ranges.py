@@ -13,6 +13,8 @@ from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 WHOLE_DAY_SLACK = 0.9 * FEASIBILITY_TOLERANCE
 # Enough to narrow any range of logarithms to the precision of a float.
 _HALVINGS = 64
+_TRIALS = 48
+_STEP = 1 + 1e-6
 
 
 class Rule(NamedTuple):
@@ -60,6 +62,27 @@ def boundary(
             inside = holds(middle)
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
     return low, high
+
+
+def cheapest(cost: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """The point of lowest cost in each range: the best of a grid, then bisection on the slope."""
+    trials = np.geomspace(low, high, _TRIALS)
+    with np.errstate(all="ignore"):
+        best = np.nan_to_num(cost(trials), nan=np.inf).argmin(axis=0)
+    around = np.clip([best - 1, best + 1], 0, _TRIALS - 1)
+    low, high = np.take_along_axis(trials, around, axis=0)
+    return boundary(lambda t: cost(t * _STEP) < cost(t / _STEP), low, high)[0]
+
+
+def whole_days_in(
+    shortest: float | Floats, longest: float | Floats, day: float, slack: float = 1e-12
+) -> tuple[Floats, Floats]:
+    """The fewest and most whole days in each range, once it is widened by the share `slack`.
+
+    >>> [int(days) for days in whole_days_in(0.01, 30 / 365, 1 / 365)]
+    [4, 30]
+    """
+    return np.ceil(shortest / day * (1 - slack)), np.floor(longest / day * (1 + slack))
 
 
 def cheaper_whole_days(

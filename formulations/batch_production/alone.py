@@ -9,7 +9,7 @@ from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.ranges import boundary, cheaper_whole_days, rules_of
+from perishlot.formulations.ranges import boundary, cheaper_whole_days, rules_of, whole_days_in
 from perishlot.formulations.series import phi1, phi2
 
 
@@ -36,8 +36,8 @@ def intervals_alone(instance: BatchProduction) -> Floats:
     best = _reaching(marginal_stock_cost, chain.ordering_cost, shortest, longest)
     if not instance.whole_days:
         return best
-    fewest = np.maximum(np.ceil(shortest / day * (1 - FEASIBILITY_TOLERANCE)), 1)
-    most = np.maximum(np.floor(longest / day * (1 + FEASIBILITY_TOLERANCE)), fewest)
+    fewest, most = whole_days_in(shortest, longest, day, FEASIBILITY_TOLERANCE)
+    most = np.maximum(most, fewest)
     return cheaper_whole_days(partial(_cost, chain), best, fewest * day, most * day, day)
 
 

@@ -1,7 +1,5 @@
 """The intervals that a buyer's own limits allow, and the one it would choose for itself."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from perishlot.formulations.continuous_production.equations import Flow
@@ -12,15 +10,15 @@ from perishlot.formulations.ranges import (
     Rule,
     boundary,
     cheaper_whole_days,
+    cheapest,
     rules_of,
+    whole_days_in,
 )
 
 RISING = ("interval", "lot_size", "shipment_size", "supply_rate", "buyer_stock", "transit_stock")
 """The quantities of a buyer that never fall as its interval grows."""
 
-_TRIALS = 48
 _MOST_ROUNDS = 30
-_STEP = 1 + 1e-6
 
 
 def costs_alone(instance: ContinuousProduction) -> Floats:
@@ -83,17 +81,3 @@ def allowed_intervals(instance: ContinuousProduction, flow: Flow) -> tuple[Float
         elif rule.quantity in RISING:
             shortest = np.maximum(shortest, edge(rule))
     return shortest, longest
-
-
-def whole_days_in(shortest: Floats, longest: Floats, day: float) -> tuple[Floats, Floats]:
-    return np.ceil(shortest / day * (1 - 1e-12)), np.floor(longest / day * (1 + 1e-12))
-
-
-def cheapest(cost: Callable[[Floats], Floats], shortest: Floats, longest: Floats) -> Floats:
-    """Each buyer's interval of lowest cost: the best of a grid, then bisection on the slope."""
-    trials = np.geomspace(shortest, longest, _TRIALS)
-    with np.errstate(all="ignore"):
-        best = np.nan_to_num(cost(trials), nan=np.inf).argmin(axis=0)
-    around = np.clip([best - 1, best + 1], 0, _TRIALS - 1)
-    low, high = np.take_along_axis(trials, around, axis=0)
-    return boundary(lambda t: cost(t * _STEP) < cost(t / _STEP), low, high)[0]

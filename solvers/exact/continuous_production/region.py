@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.alone import (
-    RISING,
-    allowed_intervals,
-    cheapest,
-    whole_days_in,
-)
+from perishlot.formulations.continuous_production.alone import RISING, allowed_intervals
 from perishlot.formulations.continuous_production.equations import Account, Flow, Stocks
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, boundary, rules_of
+from perishlot.formulations.ranges import (
+    WHOLE_DAY_SLACK,
+    Rule,
+    boundary,
+    cheapest,
+    rules_of,
+    whole_days_in,
+)
 from perishlot.solvers.exact.choices.menu import (
     HUGE,
     Menu,

@@ -7,6 +7,7 @@ import numpy as np
 
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Integers
+from perishlot.formulations.ranges import whole_days_in
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.solvers.exact.choices.menu import Flags
 from perishlot.solvers.exact.choices.tree import Tree
@@ -46,11 +47,11 @@ class Search:
 
     def roots(self) -> list[Node]:
         instance, schedule = self._instance, self._instance.schedule
-        shortest, longest = self._region.shortest / self._unit, self._region.longest / self._unit
+        shortest, longest = self._region.shortest, self._region.longest
         most = schedule.max_deliveries
         if instance.whole_days:
-            shortest, longest = math.ceil(shortest * (1 - 1e-12)), math.floor(longest * (1 + 1e-12))
-            most = min(most, longest)
+            shortest, longest = map(int, whole_days_in(shortest, longest, instance.day))
+            most = min(most, int(longest))
         if shortest > longest:
             return []
         if most * len(instance.products) > _MOST_OPTIONS:

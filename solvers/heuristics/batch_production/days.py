@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from perishlot.formulations.batch_production import Policy
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.cycle import divisor_pairs, snap_to_day
+from perishlot.formulations.cycle import divisor_pairs
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
 from perishlot.formulations.series import phi2
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome
@@ -34,8 +35,10 @@ class DayGrid:
     def __init__(self, setting: Setting) -> None:
         self.setting, self.chain = setting, setting.chain
         chain, day = setting.chain, setting.problem.instance.day
-        fewest = max(1, math.ceil(snap_to_day(setting.shortest, day) / day - 1e-9))
-        most = min(_MOST_DAYS, math.floor(snap_to_day(setting.longest, day) / day + 1e-9))
+        fewest, most = map(
+            int, whole_days_in(setting.shortest, setting.longest, day, WHOLE_DAY_SLACK)
+        )
+        most = min(most, _MOST_DAYS)
         if fewest > most:
             raise NotApplicableError(
                 f"it plans cycles of 1 to {_MOST_DAYS:,} whole days, and none of them is allowed"

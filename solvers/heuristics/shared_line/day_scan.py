@@ -6,6 +6,7 @@ import numpy as np
 
 from perishlot.formulations.cycle import divisors
 from perishlot.formulations.errors import NotApplicableError
+from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
 from perishlot.formulations.shared_line.equations import Line
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.solvers.heuristics.shared_line.costs import product_costs, require_own_counts
@@ -13,7 +14,7 @@ from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
 _MOST_CYCLES = 3660
-_RUNNERS_UP = 5
+_LISTED = 5
 
 
 def run(problem: Problem[SharedLine]) -> Outcome:
@@ -21,8 +22,7 @@ def run(problem: Problem[SharedLine]) -> Outcome:
     instance = problem.instance
     require_own_counts(instance)
     line, schedule, day = Line.of(instance), instance.schedule, instance.day
-    shortest, longest = instance.cycle_range
-    fewest, most = max(1, math.ceil(shortest / day - 1e-9)), math.floor(longest / day + 1e-9)
+    fewest, most = map(int, whole_days_in(*instance.cycle_range, day, WHOLE_DAY_SLACK))
     if most - fewest >= _MOST_CYCLES:
         raise NotApplicableError(f"the schedule allows over {_MOST_CYCLES:,} cycles of whole days")
     plans = []
@@ -34,7 +34,7 @@ def run(problem: Problem[SharedLine]) -> Outcome:
             break
     cheapest = [
         {"cycle_days": days, "deliveries": deliveries.tolist(), "cost": cost}
-        for cost, days, deliveries in sorted(plans)[:_RUNNERS_UP]
+        for cost, days, deliveries in sorted(plans)[:_LISTED]
         if cost < math.inf
     ]
     if not cheapest:

@@ -185,6 +185,13 @@ def test_common_cycle_on_whole_days_is_the_best_common_plan():
     assert (result.details["cycle_days"], result.policy.deliveries[0]) == min(plans)[1:]
 
 
+@pytest.mark.parametrize("method", ["two-stage", "common-cycle"])
+@pytest.mark.parametrize(("limit", "days"), [("max", 23.9995), ("min", 120.0005)])
+def test_a_limit_just_short_of_a_whole_day_rules_that_day_out(method, limit, days):
+    chain = perishlot.load("wong-s1", {f"limits.{limit}_cycle_time": f"{days} days"})
+    assert perishlot.solve(chain, method).status == "feasible"
+
+
 def test_a_whole_day_plan_serves_a_continuous_calendar_and_says_so():
     result = perishlot.solve(
         perishlot.load("wong-s1", {"schedule.calendar": "continuous"}), "two-stage"
