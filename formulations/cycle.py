@@ -1,6 +1,6 @@
 """The repeating cycle with a whole number of deliveries to each row, on either calendar."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from functools import lru_cache
 from typing import Self
 
@@ -40,13 +40,15 @@ def snap_to_day(time: float, day: float) -> float:
     return days * day if days > 0 and abs(time / day - days) <= DAY_TOLERANCE else time
 
 
+def require_one_for_each_row(instance: Instance, key: str, entries: Sized) -> None:
+    """Refuse a policy whose list under `key` is for another number of buyers or products."""
+    if len(entries) != (rows := len(instance.members)):
+        raise InputError(f"{key}: has {len(entries)} entries for {rows} {instance.member_field}")
+
+
 def fit_cycle(instance: CyclicInstance, cycle_time: float, deliveries: Sequence[int]) -> float:
     """Check that a policy has a count for each row, and return its cycle time on the calendar."""
-    if len(deliveries) != len(instance.members):
-        raise InputError(
-            f"deliveries: has {len(deliveries)} entries for "
-            f"{len(instance.members)} {instance.member_field}"
-        )
+    require_one_for_each_row(instance, "deliveries", deliveries)
     return snap_to_day(cycle_time, instance.day) if instance.whole_days else cycle_time
 
 
@@ -63,7 +65,7 @@ def check_cycle(
     return checks
 
 
-def check_whole_days(instance: Instance, interval_days: np.ndarray) -> list[LimitCheck]:
+def check_whole_days(instance: Instance, interval_days: Floats) -> list[LimitCheck]:
     """A broken check for each row whose interval is not a whole number of days."""
     whole = np.maximum(np.round(interval_days), 1)
     return [
@@ -101,7 +103,8 @@ def divisors(days: int, largest: int) -> list[int]:
     [1, 2, 3, 4]
     """
     counts = np.arange(1, min(days, largest) + 1)
-    return counts[days % counts == 0].tolist()
+    found: list[int] = counts[days % counts == 0].tolist()
+    return found
 
 
 @lru_cache(maxsize=8)

@@ -27,10 +27,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     'did you mean demand_rate?'
     """
     choices = list(known)
-    if close := get_close_matches(word.lower(), choices, n=1) or get_close_matches(
-        word, choices, 1
-    ):
-        return f"did you mean {close[0]}?"
+    for spelling in (word.lower(), word):
+        if close := get_close_matches(spelling, choices, n=1):
+            return f"did you mean {close[0]}?"
     if not choices:
         return "there are none"
     return "choose from " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")

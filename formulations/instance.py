@@ -19,6 +19,7 @@ INSTANCE_FORMAT = 1
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class Member(Fields):

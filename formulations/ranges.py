@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from perishlot.formulations.instance import Floats, Instance
+from perishlot.formulations.instance import Flags, Floats, Instance
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 
 # Between whole days there is no approaching a limit, so what passes its check has to be allowed.
@@ -46,9 +45,7 @@ def rules_of(instance: Instance, slack: float = 0.0) -> list[Rule]:
     return list(rules.values())
 
 
-def boundary(
-    holds: Callable[[Floats], NDArray[np.bool_]], low: Floats, high: Floats
-) -> tuple[Floats, Floats]:
+def boundary(holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """The last point at which `holds` is true and the first at which it is not, in each range.
 
     It must be true up to some point and false beyond. Both are an end if that lies outside.

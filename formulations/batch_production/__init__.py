@@ -22,7 +22,7 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
-    capacity_key="vendor.production_rate",
     method_alone="buyer-led",
+    capacity_key="vendor.production_rate",
     **deferred_parts(__name__, "build", "simulate", "timeline", "costs_alone"),
 )

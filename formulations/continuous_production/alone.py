@@ -4,7 +4,7 @@ import numpy as np
 
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Flags, Floats
 from perishlot.formulations.ranges import (
     WHOLE_DAY_SLACK,
     Rule,
@@ -69,7 +69,7 @@ def allowed_intervals(instance: ContinuousProduction, flow: Flow) -> tuple[Float
     outside = shortest / 2, longest * 2
 
     def edge(rule: Rule) -> Floats:
-        def comes_before(interval: Floats) -> np.ndarray:
+        def comes_before(interval: Floats) -> Flags:
             value: Floats = getattr(flow.account(interval), rule.quantity)
             return value <= rule.bound if rule.upper else value < rule.bound
 

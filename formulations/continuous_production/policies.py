@@ -4,16 +4,12 @@ import numpy as np
 
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
-from perishlot.formulations.cycle import snap_to_day
-from perishlot.formulations.errors import InputError
+from perishlot.formulations.cycle import require_one_for_each_row, snap_to_day
 
 
 def fit(instance: ContinuousProduction, policy: Policy) -> Policy:
     """Check that there is an interval for each buyer, and put them on the calendar."""
-    if len(policy.intervals) != len(instance.buyers):
-        raise InputError(
-            f"intervals: has {len(policy.intervals)} entries for {len(instance.buyers)} buyers"
-        )
+    require_one_for_each_row(instance, "intervals", policy.intervals)
     if not instance.whole_days:
         return policy
     day = instance.day

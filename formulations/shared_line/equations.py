@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.formulations.series import phi2
 from perishlot.formulations.shared_line.instance import SharedLine
 
@@ -99,7 +99,7 @@ class Account:
         return self.output / self.line.production_rate + self.line.setup_time / self.cycle_time
 
     @property
-    def runs(self) -> np.ndarray:
+    def runs(self) -> Flags:
         """Whether the product's batch would fit in the cycle if it had the line to itself."""
         return np.isfinite(self.system_stock) & (self.output <= self.line.production_rate)
 

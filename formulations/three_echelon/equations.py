@@ -1,4 +1,4 @@
-"""All that follows from the number of deliveries at the retailer: its lots, sales and costs."""
+"""What follows from the number of deliveries: the lots, the production time and retail costs."""
 
 from functools import cached_property
 

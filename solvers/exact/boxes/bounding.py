@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.solvers.exact.boxes.forms import Forms, shares
 from perishlot.solvers.exact.boxes.linear import solve_duals
 from perishlot.solvers.exact.boxes.program import Program
@@ -24,7 +23,7 @@ class Boxes(NamedTuple):
     urge: Floats
     """How much there is to gain from splitting each decision."""
 
-    def chosen(self, which: Integers | NDArray[np.bool_]) -> "Boxes":
+    def chosen(self, which: Integers | Flags) -> "Boxes":
         return Boxes(*(part[..., which] for part in self))
 
     def joined(self, other: "Boxes") -> "Boxes":
@@ -72,7 +71,7 @@ def examine(program: Program, boxes: Boxes, cutoff: float) -> Findings:
     return Findings(Boxes(low, high, bound, urge).chosen(alive), points[:, alive], values[alive])
 
 
-def _urge(forms: Forms, prices: Floats, broken: NDArray[np.bool_], gap: Floats) -> Floats:
+def _urge(forms: Forms, prices: Floats, broken: Flags, gap: Floats) -> Floats:
     """Each decision's part in the errors that matter, which fades as they do.
 
     The Lagrangian's error counts against the gap, and a broken constraint's against its own swing.

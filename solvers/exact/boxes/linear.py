@@ -7,9 +7,8 @@ in bulk. Only multipliers come out, and any that are not negative give a valid b
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Flags, Floats
 
 _TOLERANCE = 1e-11
 
@@ -19,7 +18,7 @@ class Duals(NamedTuple):
     """Over programs and rows."""
     vertex: Floats
     """Over programs and decisions."""
-    unbounded: NDArray[np.bool_]
+    unbounded: Flags
     """Where the rows seem to contradict each other; the multipliers then add up to the proof."""
 
 

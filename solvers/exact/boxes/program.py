@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import NDArray
 from pyomo.core.expr import EqualityExpression, identify_variables
 
 from perishlot.formulations.assembly import value_or_none
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Flags, Floats
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.exact.boxes.graph import Graph, Node, Term
 from perishlot.solvers.exact.boxes.tape import Tape
@@ -65,7 +64,7 @@ class Program:
         self.low: Floats = np.where(self.integer, np.ceil(low), low)
         self.high: Floats = np.where(self.integer, np.floor(high), high)
 
-    def at(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def at(self, points: Floats) -> tuple[Floats, Flags]:
         """The objective at each point, infinite where one is broken; and the broken constraints."""
         values = self.tape.values(points)
         broken = ~(values[1:] <= self.limits + self._tolerances)

@@ -1,8 +1,8 @@
 """Cutting boxes in two."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from perishlot.formulations.instance import Flags
 from perishlot.solvers.exact.boxes.bounding import Boxes
 from perishlot.solvers.exact.boxes.forms import shares
 from perishlot.solvers.exact.boxes.program import Program
@@ -18,16 +18,16 @@ _WEIGHT_OF_WIDTH = 0.05
 _SLIVER = 1e-4
 
 
-def divisible(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
+def divisible(program: Program, boxes: Boxes) -> Flags:
     """For each box, whether it has a side that can be cut."""
     return np.asarray(_wide_sides(program, boxes).any(axis=0))
 
 
-def _wide_sides(program: Program, boxes: Boxes) -> NDArray[np.bool_]:
+def _wide_sides(program: Program, boxes: Boxes) -> Flags:
     """For each decision and box, whether floating point can still tell two halves apart."""
     size = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
     floor = _NARROWEST * (program.high - program.low)[:, None]
-    wide_enough: NDArray[np.bool_] = boxes.high - boxes.low > _NARROWEST * np.maximum(size, floor)
+    wide_enough: Flags = boxes.high - boxes.low > _NARROWEST * np.maximum(size, floor)
     return wide_enough
 
 

@@ -5,8 +5,8 @@ import math
 import highspy
 import numpy as np
 
-from perishlot.formulations.instance import Integers
-from perishlot.solvers.exact.choices.menu import Flags, Menu
+from perishlot.formulations.instance import Flags, Integers
+from perishlot.solvers.exact.choices.menu import Menu
 from perishlot.solvers.exact.choices.relaxation import new_highs
 
 # The objective is scaled to about this, so that HiGHS's absolute tolerances are far below a gap.

@@ -4,12 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Flags, Floats
 from perishlot.formulations.ranges import Rule
-
-Flags = NDArray[np.bool_]
 
 # Stands for a stock that overflows, and leaves room to multiply it by any field.
 HUGE = 1e150

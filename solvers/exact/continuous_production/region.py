@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.formulations.continuous_production import ContinuousProduction
 from perishlot.formulations.continuous_production.alone import RISING, allowed_intervals
 from perishlot.formulations.continuous_production.equations import Account, Flow, Stocks
-from perishlot.formulations.continuous_production.instance import ContinuousProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Flags, Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.ranges import (
     WHOLE_DAY_SLACK,
@@ -110,7 +110,7 @@ class Region:
         low, high = (Account(flow, intervals, Stocks(*np.hstack(list(ends)))) for ends in lines)
         return self._menu(box, low, high, np.full(intervals.shape, True)), intervals
 
-    def _menu(self, box: Box, low: Account, high: Account, allowed: np.ndarray) -> Menu:
+    def _menu(self, box: Box, low: Account, high: Account, allowed: Flags) -> Menu:
         """The ends are the box's two rates, between which every cost is a line in 1/P."""
         spans = self.rate_matters and box.slowest < box.fastest
         rates = np.array([box.slowest, box.fastest][: 1 + spans])[:, None, None]

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
+from perishlot.formulations.continuous_production import ContinuousProduction, Policy
 from perishlot.formulations.continuous_production.policies import start
-from perishlot.formulations.instance import Floats
-from perishlot.solvers.exact.choices.menu import Flags
+from perishlot.formulations.instance import Flags, Floats
 from perishlot.solvers.exact.choices.tree import Tree
 from perishlot.solvers.exact.continuous_production.region import Box, Region
 from perishlot.solvers.method import Outcome
@@ -35,12 +34,12 @@ class Node(NamedTuple):
 
 def run(problem: Problem[ContinuousProduction]) -> Outcome:
     with np.errstate(all="ignore"):
-        search = Search(problem)
+        search = _Search(problem)
     root = Node(search.region.box, np.array(start(problem.instance).intervals))
     return search.tree.search([root], search.expand, _MOST_NODES)
 
 
-class Search:
+class _Search:
     def __init__(self, problem: Problem[ContinuousProduction]) -> None:
         self._problem = problem
         self.region = Region(problem.instance)

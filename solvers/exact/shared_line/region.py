@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, rules_of
+from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.equations import Account, Line
-from perishlot.formulations.shared_line.instance import SharedLine
 from perishlot.solvers.exact.choices.menu import (
-    Flags,
     Menu,
     envelope,
     in_terms_of_waste,

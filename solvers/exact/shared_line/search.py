@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Integers
+from perishlot.formulations.instance import Flags, Integers
 from perishlot.formulations.ranges import whole_days_in
-from perishlot.formulations.shared_line.instance import Policy, SharedLine
-from perishlot.solvers.exact.choices.menu import Flags
+from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.solvers.exact.choices.tree import Tree
 from perishlot.solvers.exact.shared_line.region import Region
 from perishlot.solvers.method import Outcome
@@ -33,11 +32,11 @@ class Node(NamedTuple):
 
 
 def run(problem: Problem[SharedLine]) -> Outcome:
-    search = Search(problem)
+    search = _Search(problem)
     return search.tree.search(search.roots(), search.expand, _MOST_NODES)
 
 
-class Search:
+class _Search:
     def __init__(self, problem: Problem[SharedLine]) -> None:
         self._instance = instance = problem.instance
         self._region = Region(instance)

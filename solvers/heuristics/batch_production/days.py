@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from perishlot.formulations.batch_production import Policy
 from perishlot.formulations.batch_production.stock import system_stock
 from perishlot.formulations.cycle import divisor_pairs
 from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
 from perishlot.formulations.series import phi2
 from perishlot.solvers.heuristics.batch_production.setting import Setting
@@ -98,7 +97,7 @@ class DayGrid:
         stock: Floats = self._scale[cycles] * np.log1p(share * lead / room)
         return stock
 
-    def fits(self, lead: Floats) -> NDArray[np.bool_]:
+    def fits(self, lead: Floats) -> Flags:
         """Whether the batch can be made within its cycle."""
         return self.load + self.chain.deterioration_rate * lead <= 1
 

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from perishlot.formulations.batch_production import BatchProduction
 from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.solvers.heuristics.batch_production.common_cycle import cheapest_common_options
 from perishlot.solvers.heuristics.batch_production.days import EVERY, DayGrid, Options
 from perishlot.solvers.heuristics.batch_production.setting import Setting
@@ -62,7 +61,7 @@ def _most_waste(setting: Setting) -> float:
     return float(by_share if waste is None else min(by_share, waste))
 
 
-def _meets(grid: DayGrid, cycles: Options, lead: Floats, most_waste: float) -> NDArray[np.bool_]:
+def _meets(grid: DayGrid, cycles: Options, lead: Floats, most_waste: float) -> Flags:
     stock = grid.base_stock[cycles] + grid.lead_stock(cycles, lead)
     return grid.fits(lead) & (grid.chain.deterioration_rate * stock <= most_waste)
 

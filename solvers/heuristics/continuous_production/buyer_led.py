@@ -1,7 +1,7 @@
 """Wong (2015), section 3.2: each buyer minimises its own cost."""
 
+from perishlot.formulations.continuous_production import ContinuousProduction, Policy
 from perishlot.formulations.continuous_production.alone import intervals_alone
-from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

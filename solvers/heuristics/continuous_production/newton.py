@@ -6,8 +6,8 @@ this out for each variant, in terms that cancel at low rates; here G is differen
 
 import numpy as np
 
+from perishlot.formulations.continuous_production import ContinuousProduction, Policy
 from perishlot.formulations.continuous_production.equations import Account, Flow
-from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats
 from perishlot.solvers.method import Outcome

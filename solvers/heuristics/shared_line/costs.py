@@ -4,8 +4,8 @@ import numpy as np
 
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.equations import Line
-from perishlot.formulations.shared_line.instance import SharedLine
 
 
 def product_costs(line: Line, cycle_time: float | Floats, deliveries: Integers) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from perishlot.formulations.cycle import divisors
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
+from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.formulations.shared_line.equations import Line
-from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.solvers.heuristics.shared_line.costs import product_costs, require_own_counts
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem

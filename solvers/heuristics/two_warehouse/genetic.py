@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.instance import Floats, Integers
-from perishlot.formulations.two_warehouse.instance import TwoWarehouse
+from perishlot.formulations.two_warehouse import TwoWarehouse
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.heuristics.two_warehouse.lattice import BROKEN, Lattice
 from perishlot.solvers.method import Outcome

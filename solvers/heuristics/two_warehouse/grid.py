@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.two_warehouse.instance import TwoWarehouse
+from perishlot.formulations.two_warehouse import TwoWarehouse
 from perishlot.solvers.heuristics.two_warehouse.lattice import STEPS, Lattice
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem

@@ -8,8 +8,8 @@ import numpy as np
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
 from perishlot.formulations.limits import Limit
+from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.equations import account
-from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 
 STEPS = 300
 """In the longest cycle. On the published instances that makes the source's step of 0.1."""

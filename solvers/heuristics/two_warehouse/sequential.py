@@ -6,8 +6,8 @@ import numpy as np
 
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.equations import Account, account
-from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.policies import decisions_for
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.method import Outcome
