@@ -6,8 +6,16 @@ import numpy as np
 
 from perishlot.formulations.units import DAYS_IN
 
-_PER_TIME = ("_rate", "holding_cost", "backlog_cost", "stock_sensitivity")
-_MONEY = ("_cost", "_price", "_cost_over_rate", "deposit", "backlog_discount")
+# The power of the time unit, or of the currency, in each field. The first ending that fits counts.
+_PER_TIME = {
+    ("holding_cost_over_rate",): 2,
+    ("_rate", "holding_cost", "backlog_cost", "stock_sensitivity", "_intercept", "_slope"): 1,
+    ("_time", "fresh_period", "horizon", "intervals"): -1,
+}
+_MONEY = {
+    ("_cost", "price", "_cost_over_rate", "deposit", "backlog_discount"): 1,
+    ("demand_slope",): -1,
+}
 
 
 def samples_of(model):
@@ -22,19 +30,15 @@ def sample(model, seed):
 
 
 def in_unit(instance, policy, unit):
-    if convert := getattr(samples_of(instance.model), "in_unit", None):
-        return convert(instance, policy, unit)
     ratio = DAYS_IN[unit] / DAYS_IN[instance.time_unit]
-    factors = {_PER_TIME: ratio, ("_time",): 1 / ratio}
-    data = _scaled(instance.to_dict(), factors) | {"time_unit": unit}
-    return instance.from_dict(data), type(policy)(**_scaled(dict(policy), factors))
+    powers = _PER_TIME | {("deterioration_scale",): getattr(instance, "deterioration_shape", 1)}
+    data = _scaled(instance.to_dict(), ratio, powers) | {"time_unit": unit}
+    return instance.from_dict(data), type(policy)(**_scaled(dict(policy), ratio, powers))
 
 
 def in_currency(instance, policy, factor):
-    policy = type(policy)(**_scaled(dict(policy), {("price",): factor}))
-    if convert := getattr(samples_of(instance.model), "in_currency", None):
-        return convert(instance, factor), policy
-    return instance.from_dict(_scaled(instance.to_dict(), {_MONEY: factor})), policy
+    data = _scaled(instance.to_dict(), factor, _MONEY)
+    return instance.from_dict(data), type(policy)(**_scaled(dict(policy), factor, _MONEY))
 
 
 def in_reverse(instance, policy):
@@ -43,12 +47,12 @@ def in_reverse(instance, policy):
     return instance.model_copy(update=rows), policy.model_copy(update=lists)
 
 
-def _scaled(value, factors, key=""):
-    """Plain data, with each number multiplied by the factor for the ending of its key."""
+def _scaled(value, factor, powers, key=""):
+    """Plain data, with each number multiplied by the power of `factor` for its key."""
     if isinstance(value, dict):
-        return {name: _scaled(item, factors, name) for name, item in value.items()}
+        return {name: _scaled(item, factor, powers, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_scaled(item, factors, key) for item in value]
+        return [_scaled(item, factor, powers, key) for item in value]
     if isinstance(value, float):
-        return value * next((by for endings, by in factors.items() if key.endswith(endings)), 1)
+        return value * factor ** next((n for ends, n in powers.items() if key.endswith(ends)), 0)
     return value

@@ -1,6 +1,7 @@
 """What the six model folders have in common."""
 
 import math
+import re
 from importlib import import_module
 from typing import get_args
 
@@ -10,7 +11,7 @@ import perishlot
 from perishlot.formulations.fields import Fields
 from perishlot.formulations.registry import BUNDLED_MODELS
 from tests.formulations.sampling import sample
-from tests.support import optima
+from tests.support import ROOT, optima
 
 every_model = pytest.mark.parametrize("model", BUNDLED_MODELS)
 
@@ -31,6 +32,21 @@ def test_a_model_exports_just_the_classes_of_its_instance_and_policy(model):
     needed = {*records_in(folder.FORMULATION.instance), folder.FORMULATION.policy}
     assert {getattr(folder, name) for name in folder.__all__} == needed
     assert {"Limits", "Policy", "Schedule"} < set(folder.__all__)
+
+
+@every_model
+def test_a_model_has_the_usual_files_and_keeps_to_itself(model):
+    folder = model.replace("-", "_")
+    paths = (ROOT / "formulations" / folder).glob("*.py")
+    files = {path.stem: path.read_text(encoding="utf-8") for path in paths}
+    usual = {"instance", "equations", "evaluation", "policies", "minlp", "simulation", "timeline"}
+    assert usual <= set(files)
+
+    # A product of a shared line is batch production, and modes.py converts to and from it.
+    files.pop("modes", None)
+    allowed = {folder, "batch_production"} if model == "shared-line" else {folder}
+    imports = re.findall(r"perishlot\.formulations(?:\.| import )(\w+)", "".join(files.values()))
+    assert {name for name in imports if name.replace("_", "-") in BUNDLED_MODELS} == allowed
 
 
 @every_model

@@ -8,12 +8,17 @@ import pytest
 
 import perishlot
 from perishlot.formulations.assembly import read_policy, write_policy
-from perishlot.formulations.registry import BUNDLED_MODELS, formulation_named
+from perishlot.formulations.registry import BUNDLED_MODELS
 from perishlot.formulations.units import DAYS_IN
 from tests.formulations.sampling import in_currency, in_reverse, in_unit, sample
 
 every_model = pytest.mark.parametrize("model", BUNDLED_MODELS)
-many_seeds = pytest.mark.parametrize("seed", range(12))
+# More seeds go to the models with more options to cover.
+SEEDS = {"continuous-production": 25, "shared-line": 15, "two-warehouse": 40}
+every_sample = pytest.mark.parametrize(
+    ("model", "seed"),
+    [(model, seed) for model in BUNDLED_MODELS for seed in range(SEEDS.get(model, 12))],
+)
 
 
 def turnover(result):
@@ -34,57 +39,55 @@ def restatements(instance, policy):
         yield *in_reverse(instance, policy), 1
 
 
-@many_seeds
-@every_model
+@every_sample
 def test_the_simulation_agrees_and_accounts_for_every_unit(model, seed):
     instance, policy = sample(model, seed)
     result, played = perishlot.evaluate(instance, policy), perishlot.simulate(instance, policy)
     assert result.feasible
-    assert played.objective == same_money(result.objective, result, 1e-8)
-    assert played.produced == pytest.approx(played.sold + played.deteriorated, rel=1e-8)
+    assert played.objective == pytest.approx(result.objective, rel=1e-9)
+    assert played.produced == pytest.approx(played.sold + played.deteriorated, rel=1e-9)
+    assert played.deteriorated == pytest.approx(
+        result.quantities["waste_rate"], rel=1e-9, abs=1e-10
+    )
     share = played.deteriorated / played.produced if played.produced else 0
     assert share == pytest.approx(result.quantities["deterioration_share"], abs=1e-8)
     peak = max(trace.levels.max() for trace in played.stocks.values())
     for trace in played.stocks.values():
-        assert trace.levels.min() >= -1e-8 * peak
-        assert np.diff(trace.times).min() >= -1e-12 * np.ptp(trace.times)
+        assert trace.levels.min() >= -1e-9 * peak
+        assert np.diff(trace.times).min() >= 0
 
 
-@many_seeds
-@every_model
+@every_sample
 def test_the_pyomo_model_agrees_and_admits_the_policy(model, seed):
     instance, policy = sample(model, seed)
     result, built = perishlot.evaluate(instance, policy), perishlot.build(instance)
     write_policy(instance, result.policy, built)
     assert pyo.value(built.objective) == same_money(result.objective, result, 1e-7)
+    # Priced production alone has quadrature rules in its model.
+    tolerance = 1e-7 if model == "priced-production" else 1e-8
     for quantity in instance.quantities:
         values = [pyo.value(each) for each in built.component(quantity.name).values()]
         expected = np.atleast_1d(result.quantities[quantity.name])
-        near_zero = 1e-7 * (turnover(result) if quantity.kind == "money" else 1)
-        assert values == pytest.approx(expected, rel=1e-7, abs=near_zero), quantity.name
+        assert values == pytest.approx(expected, rel=tolerance, abs=1e-13), quantity.name
     for part in built.component_data_objects((pyo.Var, pyo.Constraint)):
         value = part.value if part.ctype is pyo.Var else pyo.value(part.body)
-        slack = 1e-7 * max(1, abs(value))
+        slack = 1e-9 * max(1, abs(value))
         assert part.lb is None or value >= part.lb - slack, part.name
         assert part.ub is None or value <= part.ub + slack, part.name
-    returned = perishlot.evaluate(instance, read_policy(instance, built))
-    assert returned.objective == same_money(result.objective, result, 1e-9)
+    for key, value in read_policy(instance, built):
+        assert value == pytest.approx(result.policy[key], rel=1e-12), key
 
 
-@many_seeds
-@every_model
+@every_sample
 def test_costs_sum_to_the_objective_and_every_quantity_is_given(model, seed):
     instance, policy = sample(model, seed)
     result = perishlot.evaluate(instance, policy)
     total = math.fsum(amount for party in result.costs.values() for amount in party.values())
     assert (-total if instance.maximises else total) == same_money(result.objective, result, 1e-12)
-    assert set(result.quantities) == {
-        each.name for each in formulation_named(model).instance.quantities
-    }
+    assert set(result.quantities) == {each.name for each in instance.quantities}
 
 
-@many_seeds
-@every_model
+@every_sample
 def test_unit_currency_and_order_do_not_change_a_price(model, seed):
     instance, policy = sample(model, seed)
     objective = perishlot.evaluate(instance, policy).objective

@@ -3,7 +3,6 @@
 import numpy as np
 
 from perishlot.formulations.continuous_production import ContinuousProduction, Policy
-from perishlot.formulations.units import DAYS_IN
 
 
 def random_instance(rng, buyers=None, **fields):
@@ -46,31 +45,3 @@ def random_policy(instance, rng):
     days = np.exp(rng.uniform(np.log(1), np.log(60), len(instance.buyers)))
     whole = np.round(days) if instance.whole_days else days
     return Policy(intervals=(whole * instance.day).tolist())
-
-
-def in_unit(instance, policy, unit):
-    """The same problem and policy in another time unit. The set-up stays a yearly cost."""
-    ratio = DAYS_IN[unit] / DAYS_IN[instance.time_unit]
-    powers = {
-        "deterioration_rate": 1,
-        "demand_rate": 1,
-        "holding_cost": 1,
-        "holding_cost_over_rate": 2,
-        "deterioration_cost_over_rate": 1,
-        "fresh_period": -1,
-        "transit_time": -1,
-    }
-
-    def convert(table):
-        return {
-            key: value * ratio ** powers[key] if key in powers else value
-            for key, value in table.items()
-        }
-
-    data = convert(instance.to_dict())
-    data |= {
-        "time_unit": unit,
-        "vendor": convert(data["vendor"]),
-        "buyers": [convert(row) for row in data["buyers"]],
-    }
-    return ContinuousProduction(**data), Policy(intervals=[t / ratio for t in policy.intervals])

@@ -5,22 +5,10 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.assembly import read_policy, write_policy
 from perishlot.formulations.continuous_production import Policy
 from perishlot.formulations.continuous_production.alone import costs_alone, intervals_alone
 from perishlot.formulations.continuous_production.timeline import timeline
 from tests.formulations.sampling import sample
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_pyomo_model_agrees_with_the_evaluator(seed):
-    chain, policy = sample("continuous-production", seed)
-    model = perishlot.build(chain)
-    write_policy(chain, policy, model)
-    for name, expected in perishlot.evaluate(chain, policy).quantities.items():
-        values = [pyo.value(each) for each in model.component(name).values()]
-        assert values == pytest.approx(np.ravel(expected), rel=1e-8, abs=1e-13), name
-    assert read_policy(chain, model).intervals == pytest.approx(policy.intervals, rel=1e-12)
 
 
 @pytest.mark.parametrize(("interval", "wrong_side"), [(0.02, 1), (0.05, 0)])
@@ -32,21 +20,6 @@ def test_pyomo_model_cannot_put_an_interval_on_the_wrong_side_of_the_fresh_perio
     model.outlasts_fresh_period["B1"] = wrong_side
     aging = pyo.value(model.definitions.aging_time["B1"].expr.args[1])
     assert aging < model.aging_time["B1"].lb or interval - aging > model.fresh_time["B1"].ub
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_simulation_agrees_with_the_evaluator(seed):
-    chain, policy = sample("continuous-production", seed)
-    result, run = perishlot.evaluate(chain, policy), perishlot.simulate(chain, policy)
-    assert run.objective == pytest.approx(result.objective, rel=1e-9)
-    assert run.produced == pytest.approx(result.quantities["production_rate"], rel=1e-9)
-    assert run.produced == pytest.approx(run.sold + run.deteriorated, rel=1e-9)
-    assert sum(sum(kinds.values()) for kinds in result.costs.values()) == pytest.approx(
-        result.objective, rel=1e-12
-    )
-    for trace in run.stocks.values():
-        assert trace.levels.min() >= -1e-9 * trace.levels.max()
-        assert (np.diff(trace.times) >= 0).all()
 
 
 def test_simulated_stocks_have_the_mean_of_the_evaluator():

@@ -4,7 +4,6 @@ import math
 
 from perishlot.formulations.priced_production import PricedProduction
 from perishlot.formulations.priced_production.policies import from_cycle
-from perishlot.formulations.units import DAYS_IN
 
 
 def random_instance(rng):
@@ -39,36 +38,3 @@ def random_policy(instance, rng):
     cycle = instance.cycle_range[1] * float(rng.uniform(0.03, 1))
     fill_rate = float(rng.choice([0, 1, *rng.uniform(0.1, 1, 4)]))
     return from_cycle(instance, cycle, fill_rate, float(rng.uniform(*instance.price_range)))
-
-
-def in_unit(instance, policy, unit):
-    factor = DAYS_IN[unit] / DAYS_IN[instance.time_unit]
-    rates = "discount_rate demand_intercept demand_slope production_rate holding_cost backlog_cost"
-    shortest, longest = instance.cycle_range
-    scale = instance.deterioration_scale * factor**instance.deterioration_shape
-    converted = instance.with_values(
-        {name: getattr(instance, name) * factor for name in rates.split()}
-        | {
-            "time_unit": unit,
-            "deterioration_scale": scale,
-            "schedule.min_cycle_time": shortest / factor,
-            "schedule.max_cycle_time": longest / factor,
-        }
-    )
-    times = {name: policy[name] / factor for name in ("stock_time", "idle_shortage_time")}
-    return converted, policy.model_copy(update=times)
-
-
-def in_currency(instance, factor):
-    """The price of a policy changes by `factor` too."""
-    names = [name for name, _ in instance if name.endswith("_cost")]
-    price = instance.price
-    return instance.with_values(
-        {name: getattr(instance, name) * factor for name in (*names, "deposit", "backlog_discount")}
-        | {
-            "demand_slope": instance.demand_slope / factor,
-            "price": [end * factor for end in price]
-            if isinstance(price, tuple)
-            else price * factor,
-        }
-    )

@@ -1,11 +1,9 @@
 import math
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.assembly import write_policy
 from perishlot.formulations.shared_line import Policy
 from perishlot.formulations.shared_line.products import separately
 from perishlot.formulations.shared_line.timeline import timeline
@@ -26,31 +24,6 @@ def test_each_product_is_batch_production_with_one_buyer(seed):
     ]:
         expected = [each.quantities[theirs] for each in alone]
         assert result.quantities[ours] == pytest.approx(expected, rel=1e-12)
-    total = sum(sum(kinds.values()) for kinds in result.costs.values())
-    assert total == pytest.approx(result.objective, rel=1e-12)
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_pyomo_model_agrees_with_the_evaluator(seed):
-    line, policy = sample("shared-line", seed)
-    model = perishlot.build(line)
-    write_policy(line, policy, model)
-    for name, expected in perishlot.evaluate(line, policy).quantities.items():
-        values = [pyo.value(each) for each in model.component(name).values()]
-        assert values == pytest.approx(np.ravel(expected), rel=1e-8, abs=1e-13), name
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_simulation_agrees_with_the_evaluator(seed):
-    line, policy = sample("shared-line", seed)
-    result, run = perishlot.evaluate(line, policy), perishlot.simulate(line, policy)
-    assert run.objective == pytest.approx(result.objective, rel=1e-9)
-    assert run.deteriorated == pytest.approx(result.quantities["waste_rate"], rel=1e-8)
-    assert run.produced == pytest.approx(run.sold + run.deteriorated, rel=1e-9)
-    assert len(run.stocks) == 2 * len(line.products)
-    for trace in run.stocks.values():
-        assert trace.levels.min() >= -1e-9 * trace.levels.max()
-        assert (np.diff(trace.times) >= 0).all()
 
 
 def test_set_up_times_count_against_capacity():
@@ -75,7 +48,9 @@ def test_batches_follow_each_other_with_the_set_up_between():
         0.139453, abs=1e-6
     )
 
-    shelf = perishlot.simulate(line, POLICY).stocks["P2 at the buyer"]
+    stocks = perishlot.simulate(line, POLICY).stocks
+    assert len(stocks) == 2 * len(line.products)
+    shelf = stocks["P2 at the buyer"]
     arrivals = shelf.times[1:][np.diff(shelf.levels) > 0]
     assert len(arrivals) == 5
     assert np.abs(arrivals - at["P2", "delivery"]).min() < 1e-12

@@ -2,7 +2,6 @@
 
 import perishlot
 from perishlot.formulations.three_echelon import Policy, ThreeEchelon
-from perishlot.formulations.units import DAYS_IN
 
 
 def random_instance(rng):
@@ -59,28 +58,3 @@ def random_policy(instance, rng):
         if perishlot.evaluate(instance, policy).feasible:
             return policy
     raise AssertionError("the line can supply no number of deliveries")
-
-
-def in_unit(instance, policy, unit):
-    factor = DAYS_IN[unit] / DAYS_IN[instance.time_unit]
-    values = {
-        "time_unit": unit,
-        "horizon": instance.horizon / factor,
-        "discount_rate": instance.discount_rate * factor,
-        "demand.ramp_time": instance.demand.ramp_time / factor,
-    }
-    values |= _scaled(instance, ("_rate", "holding_cost", "backlog_cost"), factor)
-    return instance.with_values(values), policy
-
-
-def in_currency(instance, factor):
-    return instance.with_values(_scaled(instance, ("_cost",), factor))
-
-
-def _scaled(instance, endings, factor):
-    return {
-        f"{part}.{name}": value * factor
-        for part in ("demand", "raw_material", "manufacturer", "retailer")
-        for name, value in getattr(instance, part)
-        if name.endswith(endings)
-    }

@@ -7,7 +7,7 @@ import perishlot
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.solvers.exact.choices.menu import envelope
 from tests.formulations.continuous_production.samples import random_instance
-from tests.solvers.exact.choices import CALENDARS, assert_no_policy_beats_the_bound, exact
+from tests.solvers.exact.searching import CALENDARS, assert_no_policy_beats_the_bound, exact
 from tests.support import optima
 
 
@@ -18,14 +18,6 @@ def brute_force(chain, days, most_rate):
     rate = account.supply_rate.sum(axis=-1)
     cost = account.joint_cost(rate[:, None]).sum(axis=-1) + chain.vendor.setup_cost
     return cost.min(where=rate <= most_rate, initial=np.inf)
-
-
-@pytest.mark.parametrize("optimum", optima("continuous-production"), ids=str)
-def test_auto_proves_the_reference_optima(optimum):
-    result = perishlot.solve(optimum.load())
-    assert (result.status, result.solver) == ("optimal", "exact")
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-    assert result.policy.intervals == pytest.approx(optimum.policy["intervals"], rel=1e-4)
 
 
 @pytest.mark.parametrize("calendar", CALENDARS)

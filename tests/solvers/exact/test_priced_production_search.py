@@ -8,19 +8,11 @@ from perishlot.formulations.priced_production.equations import Plans, idle_share
 from perishlot.solvers.assessment import assess
 from perishlot.solvers.exact.priced_production.screening import narrowed, profit_ceilings
 from tests.formulations.priced_production.samples import random_instance
-from tests.support import optima
+from tests.solvers.exact.searching import exact
 
 
 def firm(**values):
     return perishlot.load("ghiami-4-1", values)
-
-
-@pytest.mark.parametrize("optimum", optima("priced-production"), ids=str)
-def test_auto_proves_the_reference_optima(optimum):
-    result = perishlot.solve(optimum.load(), time_limit=None)
-    assert (result.status, result.solver) == ("optimal", "exact")
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-    assert dict(result.policy) == pytest.approx(optimum.policy, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -107,7 +99,7 @@ def test_without_a_pyomo_model_there_is_still_a_policy():
 
 
 def test_a_line_slower_than_demand_is_infeasible():
-    assert perishlot.solve(firm(price=20, production_rate=50), "exact").status == "infeasible"
+    assert exact(firm(price=20, production_rate=50)).status == "infeasible"
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,7 @@ from perishlot.formulations.shared_line.equations import Line
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.shared_line.region import Region
 from tests.formulations.shared_line.samples import random_instance
-from tests.solvers.exact.choices import CALENDARS, assert_no_policy_beats_the_bound, exact
-from tests.support import optima
+from tests.solvers.exact.searching import CALENDARS, assert_no_policy_beats_the_bound, exact
 
 
 def brute_force(line, most_share=1.0):
@@ -59,15 +58,6 @@ def tight_line(count, calendar, seed=0, **schedule):
 
 def without_set_up_times(line):
     return line.with_values({"products.*.setup_time": 0})
-
-
-@pytest.mark.parametrize("optimum", optima("shared-line"), ids=str)
-def test_auto_proves_the_reference_optima(optimum):
-    result = perishlot.solve(optimum.load())
-    assert (result.status, result.solver) == ("optimal", "exact")
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-    assert list(result.policy.deliveries) == optimum.policy["deliveries"]
-    assert result.policy.cycle_time == pytest.approx(optimum.policy["cycle_time"], abs=1e-6)
 
 
 @pytest.mark.parametrize("calendar", CALENDARS)

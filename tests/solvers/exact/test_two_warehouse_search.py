@@ -8,7 +8,6 @@ import pytest
 
 import perishlot
 from tests.formulations.two_warehouse.samples import random_instance, scan
-from tests.support import optima
 
 STORES = ("own_warehouse", "rented_warehouse", "wholesaler")
 
@@ -17,16 +16,6 @@ def solved(name, settings=None):
     result = perishlot.solve(perishlot.load(name, settings))
     assert (result.status, result.solver) == ("optimal", "exact")
     return result
-
-
-@pytest.mark.parametrize("optimum", optima("two-warehouse"), ids=str)
-def test_auto_proves_each_reference_optimum(optimum):
-    result = perishlot.solve(optimum.load())
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(optimum.objective, abs=1e-4)
-    assert {key: result.policy[key] for key in optimum.policy} == pytest.approx(
-        optimum.policy, abs=1e-4
-    )
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import perishlot
-from perishlot._cli.inputs import parse_settings
 from perishlot.data.figures import published_figures
+from perishlot.formulations.overrides import parse_settings
 from perishlot.formulations.two_warehouse.equations import account
 from tests.formulations.two_warehouse.samples import random_instance, scan
 from tests.support import optima

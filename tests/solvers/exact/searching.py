@@ -1,4 +1,4 @@
-"""What the tests of the two searches over choices share."""
+"""What the tests of the exact searches share."""
 
 import numpy as np
 
