@@ -12,7 +12,7 @@ from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.dual import Ascent, ascend
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.options import Menus, Options
-from perishlot.solvers.exact.batch_production.region import Region
+from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
 from perishlot.solvers.exact.batch_production.rows import Boxes
 
 
@@ -30,6 +30,10 @@ class Relaxation:
         self._chain, self._deadline = Chain.of(instance), deadline
         self.region = Region(instance, self._chain)
         self.options = Options(instance, self._chain, self.region)
+        per_delivery = self._chain.delivery_cost
+        self._one_each = per_delivery.sum()
+        self._for_one_unit = np.sqrt(per_delivery * self._chain.demand).sum() ** 2
+        """The least sum of A_i/t_i if that of D_i t_i is 1, by the Cauchy-Schwarz inequality."""
 
     def bound(self, every_box: Boxes, incumbent: Incumbent, *, improve: bool = False) -> Bounded:
         """Raise each box's bound. With `improve`, offer the incumbent what turns up at points."""
@@ -65,10 +69,13 @@ class Relaxation:
         return np.fmax(0, self._floor(boxes, Coupling.over(boxes, self._chain, self.region)))
 
     def _floor(self, boxes: Boxes, coupling: Coupling) -> Floats:
-        """One delivery each, and the least stock there can be, held wherever that is cheapest."""
-        chain = self._chain
-        per_cycle = chain.setup_cost + chain.delivery_cost.sum()
+        """The fewest deliveries and the least stock there can be, held wherever is cheapest."""
+        chain, longest = self._chain, boxes.cycle[:, -1]
+        # The sum of D_i t_i is at most that of the lots, which the capacity bounds.
+        spare_rate = boxes.rate[:, -1] * (1 + ROUNDING) - chain.total_demand
+        most_lots = np.divide(spare_rate, chain.deterioration_rate)
+        deliveries = np.fmax(self._one_each / longest, self._for_one_unit / most_lots)
         stock_cost = min(chain.vendor_stock_cost, chain.stock_cost.min())
         held = stock_cost * coupling.least_stock[:, 0] if stock_cost else 0
-        floor: Floats = per_cycle / boxes.cycle[:, -1] + chain.base_shipping + held
+        floor: Floats = chain.setup_cost / longest + deliveries + chain.base_shipping + held
         return floor

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.instance import Integers
 from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import Knapsack
@@ -21,6 +22,7 @@ _MOST_BOXES_IN_A_ROUND = 4_000
 _MOST_OPEN_BOXES = 300_000
 _FAILURES_IN_A_ROUND = 6
 _NARROW, _NARROWEST = 0.02, 1e-12
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _FIRST_CAPACITY, _LAST_CAPACITY = 1_000, 256_000
 
 
@@ -129,17 +131,18 @@ class Search:
         cycle_width, rate_width = boxes.widths()
         narrow = np.maximum(cycle_width, rate_width) < _NARROW
         from_width = np.abs(boxes.bound) * (1 - menus.shrink[:, 0])
-        failures = 0
-        for row in np.argsort(boxes.bound, kind="stable").tolist():
+        from_width += np.maximum(boxes.price, 0) * coupling.slack[:, 0] * 2
+        patience = _FAILURES_IN_A_ROUND
+        for row in _in_turn(boxes).tolist():
             cutoff = self.incumbent.cutoff
             room = cutoff - boxes.bound[row]
-            if not room > 0 or self._problem.deadline.passed or failures > _FAILURES_IN_A_ROUND:
+            if patience < 0 or self._problem.deadline.passed:
                 break
             hopeful = narrow[row] and from_width[row] < room and found.cheapest[row] >= cutoff
-            if boxes.are_points or hopeful:
+            if room > 0 and (boxes.are_points or hopeful):
                 bound = self._knapsack(boxes.take([row]), menus.take([row]), coupling.take([row]))
                 boxes.bound[row] = np.fmax(boxes.bound[row], bound)
-                failures += not boxes.are_points and bound < self.incumbent.cutoff
+                patience += 1 if boxes.are_points or bound >= self.incumbent.cutoff else -1
 
     def _knapsack(self, box: Boxes, menu: Menus, coupling: Coupling) -> float:
         """A box that is not a point gets one try, as splitting it helps too."""
@@ -173,3 +176,11 @@ class Search:
                 for value, ends in ((incumbent.cycle, boxes.cycle), (incumbent.rate, boxes.rate))
             )
             incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
+
+
+def _in_turn(boxes: Boxes) -> Integers:
+    """Lowest bound first. Ranges are then taken evenly, as the lowest are the hardest to close."""
+    order = np.argsort(boxes.bound, kind="stable")
+    if boxes.are_points:
+        return order
+    return order[np.argsort(np.arange(len(order)) * _GOLDEN % 1)]

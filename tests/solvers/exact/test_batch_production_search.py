@@ -4,6 +4,7 @@ import pytest
 import perishlot
 from benchmarks.chains import random_chain, with_binding_waste_limit
 from perishlot.solvers.catalogue import method_named
+from perishlot.solvers.deadline import Deadline
 from tests.solvers.small_chains import feasible_policies, small_chain, with_random_limits
 from tests.support import optima
 
@@ -22,7 +23,7 @@ def test_it_proves_each_reference_optimum(row):
 def test_no_listed_policy_beats_the_bound(calendar, seed):
     rng = np.random.default_rng(seed)
     chain = with_random_limits(small_chain(rng, calendar, rate_range=seed % 8 == 0), rng)
-    problem = perishlot.Problem(chain)
+    problem = perishlot.Problem(chain, deadline=Deadline(120))
     outcome = method_named("exact", chain.model).run(problem)
     costs = [verdict.objective for verdict in feasible_policies(chain)]
     if outcome.infeasible:
@@ -101,8 +102,9 @@ def test_the_production_rate_is_chosen_within_its_range():
     assert result.objective == pytest.approx(1892.31, abs=0.005)
 
 
-def test_at_the_time_limit_it_returns_a_policy_and_a_valid_bound():
-    chain = random_chain(500, 0, "continuous")
+@pytest.mark.parametrize(("buyers", "calendar"), [(500, "continuous"), (5000, "days")])
+def test_at_the_time_limit_it_returns_a_policy_and_a_valid_bound(buyers, calendar):
+    chain = random_chain(buyers, 0, calendar)
     rushed, proven = perishlot.solve(chain, "exact", time_limit=1e-9), perishlot.solve(chain)
     assert rushed.status == "feasible"
     assert 0 < rushed.bound <= proven.objective <= rushed.objective
