@@ -13,15 +13,15 @@ from tests.formulations.shared_line.samples import random_instance
 from tests.solvers.exact.searching import CALENDARS, assert_no_policy_beats_the_bound, exact
 
 
-def brute_force(line, most_share=1.0):
-    """The lowest cost of all counts, at every whole day or on a fine grid; from Wong's (7.4)."""
+def brute_force(line, most_shares):
+    """For each limit on the share, the lowest of Wong's (7.4) at every day or on a fine grid."""
     k, D, P = (
         line.column(name) for name in ("deterioration_rate", "demand_rate", "production_rate")
     )
     g_b = line.column("holding_cost") + k * line.column("deterioration_cost")
     g_v = line.column("vendor_holding_cost") + k * line.column("vendor_deterioration_cost")
     days = np.arange(1, 366) if line.whole_days else np.linspace(1, 365, 7281)
-    T, lowest = days[:, None] / 365, math.inf
+    T, lowest = days[:, None] / 365, np.full(len(most_shares), math.inf)
     for n in itertools.product(range(1, line.schedule.max_deliveries + 1), repeat=len(k)):
         with np.errstate(invalid="ignore"):
             run = np.log1p(D / P * np.expm1(k * T) / (1 - D / P * np.expm1(k * T / n))) / k
@@ -29,10 +29,11 @@ def brute_force(line, most_share=1.0):
         cost += (g_b - g_v) * n * D / (k * T) * (np.expm1(k * T / n) / k - T / n)
         cost += g_v * (P * run - D * T) / (k * T)
         fits = (run + line.column("setup_time")).sum(axis=1) <= T[:, 0]
-        fits &= 1 - (D * T).sum(axis=1) / (P * run).sum(axis=1) <= most_share
         if line.whole_days:
             fits &= days % math.lcm(*n) == 0
-        lowest = cost.sum(axis=1).min(where=fits, initial=lowest)
+        share = 1 - (D * T).sum(axis=1) / (P * run).sum(axis=1)
+        allowed = fits & (share <= np.array(most_shares)[:, None])
+        lowest = np.minimum(lowest, np.where(allowed, cost.sum(axis=1), math.inf).min(axis=1))
     return lowest
 
 
@@ -70,7 +71,7 @@ def test_a_binding_capacity_against_brute_force(calendar, seed):
     share = 0.98 * result.quantities["deterioration_share"]
     limited = exact(line.with_values({"limits.max_deterioration_share": share}))
     assert limited.objective > result.objective
-    for found, lowest in [(result, brute_force(line)), (limited, brute_force(line, share))]:
+    for found, lowest in zip((result, limited), brute_force(line, [1, share]), strict=True):
         assert found.status == "optimal"
         assert found.bound <= lowest * (1 + 1e-10)
         assert found.objective <= lowest * (1 + 1e-6)

@@ -8,6 +8,7 @@ import perishlot
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.search import run
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.solve import prepare
 from tests.formulations.two_warehouse.samples import scan
 
 CHAIN = perishlot.load("ghiami-5-1")
@@ -71,7 +72,8 @@ def test_a_contradiction_is_proven():
     def contradict(model):
         model.odd = pyo.Constraint(expr=model.order_size <= model.lot_size - 1)
 
-    assert exact(contradict).status == "infeasible"
+    _, extension = prepare(CHAIN, contradict)
+    assert run(Problem(CHAIN, extension=extension)).infeasible
 
 
 @pytest.mark.parametrize(("least", "proven"), [(0.1, True), (0.9, False)])
