@@ -1,7 +1,7 @@
 """Time units, and the spelling of times and shares with a unit: "10 days", "0.7%"."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
@@ -26,6 +26,8 @@ _SHORT_NAMES = {
     "d": "day",
     "min": "minute",
 }
+
+_LONGEST_IN_DAYS = 730
 
 _NUMBER = r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d{1,3})?)"
 _TIME = re.compile(rf"{_NUMBER}\s*+([a-z]+)", re.IGNORECASE)
@@ -75,6 +77,23 @@ def read_time(value: object) -> object:
             "give a number, or pass this part to the instance as a dict"
         )
     return float(match[1]) * DAYS_IN[own] / DAYS_IN[unit]
+
+
+def spell_time(time: float, unit: str, rounded: Callable[[float], float] = float) -> str:
+    """A time in `unit` as a planner would say it, and as `read_time` takes it.
+
+    That is in days, unless it is under one, or long or round in its own unit.
+
+    >>> [spell_time(time, "year") for time in (60 / 365, 0.5 / 365, 1, 2.3456)]
+    ['60 days', '12 hours', '1 year', '2.3456 years']
+    """
+    time = float(f"{time:.12g}")
+    days = time * DAYS_IN[unit]
+    if time and days < _LONGEST_IN_DAYS and not (time >= 1 and (2 * time).is_integer()):
+        unit = next((each for each in ("day", "hour") if days >= 0.999 * DAYS_IN[each]), "minute")
+        time = days / DAYS_IN[unit]
+    amount = f"{rounded(time):.7g}"
+    return f"{amount} {unit}{'s' * (amount != '1')}"
 
 
 def read_share(value: object) -> object:

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
+from typing import Any, NamedTuple
 
-from perishlot.formulations.errors import InputError, PerishlotError
+from perishlot.formulations.errors import PerishlotError
+from perishlot.formulations.instance import Instance
 from perishlot.formulations.limits import Limit
 from perishlot.solvers.assessment import assess
+from perishlot.solvers.diagnosis import wording
 from perishlot.solvers.diagnosis.conditions import Condition, conditions_of
 from perishlot.solvers.diagnosis.conflict import Conflict, find_conflict
 from perishlot.solvers.diagnosis.nearest import (
-    Nearest,
     capacities,
     least_capacity,
     nearest_to_addition,
@@ -21,15 +21,19 @@ from perishlot.solvers.diagnosis.trials import Trials
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.result import Result
 
-_MOST_NAMED = 6
 _MOST_MEASURED = 3
+
+
+class Remedy(NamedTuple):
+    sentence: str
+    figures: dict[str, Any]
 
 
 def explain(problem: Problem[Any], result: Result) -> Result:
     """The result with as much of its explanation as the deadline, or Ctrl-C, leaves time for."""
     trials, conditions = Trials(problem), conditions_of(problem)
     conflict, interrupted = Conflict(conditions, minimal=not conditions), False
-    remedies: list[tuple[str, dict[str, Any]]] = []
+    remedies: list[Remedy] = []
     try:
         conflict = find_conflict(trials, conditions)
         if not conflict.conditions:
@@ -43,10 +47,10 @@ def explain(problem: Problem[Any], result: Result) -> Result:
     findings = {
         "limits": [each.key for each in conflict.conditions],
         "minimal": conflict.minimal,
-        "nearest": [figures for _, figures in remedies],
+        "nearest": [remedy.figures for remedy in remedies],
     }
     if conflict.conditions:
-        cause = _conflicting(conflict)
+        cause = _conflicting(problem.instance, conflict)
     elif remedies:
         cause = "No policy exists: production cannot cover demand and what deteriorates."
     else:
@@ -54,14 +58,14 @@ def explain(problem: Problem[Any], result: Result) -> Result:
     return replace(
         result,
         details={**result.details, "conflict": findings},
-        notes=(*result.notes, cause, *(sentence for sentence, _ in remedies)),
+        notes=(*result.notes, cause, *(remedy.sentence for remedy in remedies)),
         interrupted=interrupted,
         seconds=problem.deadline.elapsed,
     )
 
 
-def _conflicting(conflict: Conflict) -> str:
-    names = _listed(conflict.conditions)
+def _conflicting(instance: Instance, conflict: Conflict) -> str:
+    names = wording.listed(instance, conflict.conditions)
     if len(conflict.conditions) == 1:
         doubt = "" if conflict.minimal else " Whether one exists without it was not settled."
         return f"No policy meets {names}.{doubt}"
@@ -79,78 +83,56 @@ def _beyond_the_model(problem: Problem[Any]) -> str:
 
 def _looser(
     trials: Trials, condition: Condition, conflict: Conflict, conditions: Sequence[Condition]
-) -> list[tuple[str, dict[str, Any]]]:
+) -> list[Remedy]:
     """How far one condition must give: with all the rest in force, if that can be."""
+    instance = trials.instance
     others = [each for each in conditions if each is not condition]
     suffices = trials.meet(others).found is not None
     if not suffices:
         others = [each for each in conflict.conditions if each is not condition]
     if isinstance(condition, Limit):
         nearest, upper = nearest_to_limit(trials, condition, others), condition.upper
-        subject = _subject(trials, condition)
     else:
-        try:
-            nearest = nearest_to_addition(trials, condition, others)
-        except InputError:  # The body has no best value, for want of bounds on added variables.
-            return []
-        upper, subject = condition.low is None, f"value of {condition.key}"
+        nearest, upper = nearest_to_addition(trials, condition, others), condition.low is None
     if nearest is None:
         return []
-    value = _attainable(nearest.value, upper)
-    extreme = "lowest" if upper else "highest"
-    finding = f"{extreme} possible {subject}" if nearest.proven else f"{extreme} {subject} found"
-    given = _listed(others) if len(others) <= 2 or not suffices else "everything else as it is"
-    opening = f"With {given}, the" if others else "The" if suffices else "Taken alone, the"
-    sentence = f"{opening} {finding} is {value:.6g}{_edges(nearest)}."
+    value = wording.attainable(nearest.value, upper)
+    if isinstance(condition, Limit):
+        subject = wording.subject(instance, condition)
+        figure = wording.spell_nearest(instance, condition, nearest.value)
+    else:
+        subject, figure = f"value of {condition.key}", wording.spell_number(value)
+    if len(others) > 2 and suffices:
+        opening = "With everything else as it is, the"
+    elif others:
+        opening = f"With {wording.listed(instance, others)}, the"
+    else:
+        opening = "The" if suffices else "Taken alone, the"
+    finding = _extreme(subject, upper, nearest.proven)
+    sentence = f"{opening} {finding} is {figure}{wording.edges(nearest, condition)}."
     if not suffices:
         sentence += " Other limits may have to give as well."
     figures = {"key": condition.key, "value": value, "proven": nearest.proven, "suffices": suffices}
-    return [(sentence, figures)]
+    return [Remedy(sentence, figures)]
 
 
-def _more_capacity(trials: Trials, key: str | None) -> list[tuple[str, dict[str, Any]]]:
+def _more_capacity(trials: Trials, key: str | None) -> list[Remedy]:
     nearest = least_capacity(trials, key) if key else None
     if key is None or nearest is None:
         return []
     present = capacities(trials.instance, key)
     figures: dict[str, Any] = {"key": key, "proven": nearest.proven}
-    least = "lowest possible {}" if nearest.proven else "lowest {} found"
     if key in present:
-        figures["value"] = value = _attainable(nearest.value * present[key], upper=True)
-        finding = f"{least.format(key)} is {value:.6g}, against the {present[key]:.6g} given"
+        figures["value"] = value = wording.attainable(nearest.value * present[key], upper=True)
+        needed, given = map(wording.spell_number, (value, present[key]))
+        figure = f"{needed}, against the {given} given"
     else:
-        figures["factor"] = factor = _attainable(nearest.value, upper=True)
-        finding = f"{least.format(key)} is {factor:.6g} times what is given"
-    return [(f"For any plan to exist, the {finding}.", figures)]
+        figures["factor"] = factor = wording.attainable(nearest.value, upper=True)
+        figure = f"{wording.spell_number(factor)} times what is given"
+    finding = _extreme(key, lowest=True, proven=nearest.proven)
+    return [Remedy(f"For any plan to exist, the {finding} is {figure}.", figures)]
 
 
-def _subject(trials: Trials, limit: Limit) -> str:
-    instance = trials.instance
-    if limit.member is not None:
-        return f"{limit.quantity} of {instance.members[limit.member].name}"
-    per_row = any(each.per_member for each in instance.quantities if each.name == limit.quantity)
-    shared = per_row and len(instance.members) > 1
-    return f"{limit.quantity} for all {instance.member_field}" if shared else limit.quantity
-
-
-def _edges(nearest: Nearest) -> str:
-    """What stops the nearest policy, which a user may be free to move."""
-    checks = nearest.reached_by.evaluation.checks
-    names = list(dict.fromkeys(check.name for check in checks if check.binding))
-    return f", with a plan that sits on {' and '.join(names[:3])}" if names else ""
-
-
-def _attainable(value: float, upper: bool) -> float:
-    """Six digits, rounded so that the figure can be used as the limit."""
-    rounding = ROUND_CEILING if upper else ROUND_FLOOR
-    return float(Context(prec=6, rounding=rounding).create_decimal(f"{value:.9g}"))
-
-
-def _listed(conditions: Sequence[Condition]) -> str:
-    names = [
-        f"{each.key} = {each.bound:.7g}" if isinstance(each, Limit) else each.key
-        for each in conditions[:_MOST_NAMED]
-    ]
-    if len(conditions) > _MOST_NAMED:
-        names.append(f"{len(conditions) - _MOST_NAMED:,} more")
-    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+def _extreme(subject: str, lowest: bool, proven: bool) -> str:
+    extreme = "lowest" if lowest else "highest"
+    return f"{extreme} possible {subject}" if proven else f"{extreme} {subject} found"

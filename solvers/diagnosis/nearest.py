@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perishlot.formulations.errors import InputError
 from perishlot.formulations.fields import LARGEST, span
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.instance import Instance
@@ -15,6 +16,8 @@ from perishlot.solvers.diagnosis.conditions import Addition, Condition
 from perishlot.solvers.diagnosis.trials import Trial, Trials
 
 PRECISION = 1e-5
+# No precision is relative to 0, so next to it this share of the limit is as good as nothing.
+_NOTHING = 1e-9
 _MOST_STEPS = 60
 
 
@@ -74,7 +77,10 @@ def nearest_to_addition(
     def aim(model: Model, copy: Callable[[Expression], Expression]) -> None:
         _seek(model, [copy(addition.body)], upper, weight)
 
-    trial = trials.optimise(others, aim, start.policy, PRECISION)
+    try:
+        trial = trials.optimise(others, aim, start.policy, PRECISION)
+    except InputError:  # The body has no best value, for want of bounds on added variables.
+        return None
     if trial.found is None:
         return None
     return Nearest(trial.found.objective / weight, trial.found, trial.optimal)
@@ -115,16 +121,18 @@ def _bisect(
     attempt: Callable[[float], tuple[Trial, float]], beyond: float, nearest: Nearest
 ) -> Nearest:
     """Close in from a value that is proven to be out of reach, and one that is attained."""
+    nothing, leapt = _NOTHING * abs(beyond), True
     for step in range(_MOST_STEPS):
-        margin = PRECISION * abs(nearest.value)
+        margin = PRECISION * abs(nearest.value) or nothing
         distance = beyond - nearest.value
         if abs(distance) <= margin:
             return nearest._replace(proven=True)
-        # Whole days and counts leave gaps, so the best so far is often the best of all.
-        target = nearest.value + (distance / 2 if step % 3 else math.copysign(margin / 2, distance))
+        # Whole days and counts leave gaps, so a value that leapt past its target is often the best.
+        is_probe = leapt and step % 3 == 0
+        target = nearest.value + (math.copysign(margin, distance) if is_probe else distance) / 2
         trial, value = attempt(target)
         if trial.found:
-            nearest = Nearest(value, trial.found, proven=False)
+            nearest, leapt = Nearest(value, trial.found, proven=False), abs(value - target) > margin
         elif trial.infeasible:
             beyond = target
         else:

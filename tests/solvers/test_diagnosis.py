@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pyomo.environ as pyo
@@ -49,6 +50,46 @@ def test_only_the_limits_that_conflict_are_named_and_each_remedy_is_tight():
         assert status_with(instance, key, tighter) == "infeasible"
 
 
+@pytest.mark.parametrize(
+    ("example", "limits", "stated"),
+    [
+        ("wong-s1", CLASH, "limits.min_cycle_time = 60 days"),
+        ("wong-s1", {"limits.max_interval": "12 h"}, "limits.max_interval = 12 hours"),
+        ("wong-s1", {"limits.min_cycle_time": "400 days"}, "limits.min_cycle_time = 400 days"),
+        ("wong-s1", {"limits.min_cycle_time": 3}, "limits.min_cycle_time = 3 years"),
+        ("wong-5-4", {"limits.min_interval": 0.1, "limits.max_waste_rate": 4}, "= 36.5 days"),
+    ],
+)
+def test_times_are_in_a_planners_unit_and_can_be_typed_back(example, limits, stated):
+    instance = perishlot.load(example, limits)
+    conflict, words = conflict_of(instance)
+    assert stated in words
+    [time] = re.findall(r"possible [\w ]+ is ([\d.]+ [a-z]+)", words)
+    remedy = conflict["nearest"][0]
+    mended = instance.with_values({remedy["key"]: time})
+    assert mended.stated_limits()[0].bound == pytest.approx(remedy["value"], rel=1e-5)
+    assert perishlot.solve(mended).feasible
+
+
+def test_a_share_is_given_as_a_percentage_too_and_a_large_number_in_full():
+    assert "deterioration_share is 0.00422861 (0.423%)" in conflict_of(CHAIN.with_values(CLASH))[1]
+    _, words = conflict_of(CHAIN.with_values({"buyers.*.demand_rate": 300_000}))
+    assert "is 1500420, against the 300000 given" in words
+
+
+def test_only_the_edge_that_stops_a_decision_is_named():
+    rates = {"vendor.production_rate": [2e5, 4e5], "limits.min_production_rate": 5e5}
+    _, words = conflict_of(CHAIN.with_values(rates | {"schedule.max_deliveries": 1}))
+    assert words.endswith("is 400000, with a plan at the edge of vendor.production_rate.")
+
+
+def test_a_value_that_only_the_tolerance_allows_is_not_offered():
+    limits = {"limits.min_fill_rate": 1, "limits.min_shortage_time": 3}
+    conflict, _ = conflict_of(perishlot.load("ghiami-2-2", limits))
+    assert conflict["nearest"][0]["key"] == "limits.min_shortage_time"
+    assert conflict["nearest"][0]["value"] == 0
+
+
 def test_a_second_conflict_is_not_hidden():
     instance = CHAIN.with_values({"buyers.B1.max_lot_size": 1, "buyers.B2.max_lot_size": 1})
     conflict, words = conflict_of(instance)
@@ -62,7 +103,7 @@ def test_one_row_is_found_among_hundreds():
     limits = {"buyers.*.max_interval": 0.9, "buyers.B177.max_interval": "12 hours"}
     conflict, words = conflict_of(chain.with_values(changes | limits))
     assert conflict["limits"] == ["buyers.B177.max_interval"]
-    assert "lowest possible interval of B177 is 0.00273973" in words
+    assert "lowest possible interval of B177 is 1 day." in words
 
 
 def test_a_limit_on_the_objective_gives_the_optimum():
