@@ -1,6 +1,7 @@
 """Dotted keys, such as `buyers.B3.demand_rate`, applied to the plain data of an instance."""
 
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -83,8 +84,16 @@ def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
         raise InputError(f"{key}: put a row's name before {field}, or * for every row")
     names = [str(row.get("name")) for row in rows]
     if name != "*" and name not in names:
-        raise InputError(f"{key}: no row is named {name}; {suggestion(name, names)}")
+        alike = [own for own in names if _as_seen(own) == _as_seen(name)]
+        if len(alike) != 1:
+            raise InputError(f"{key}: no row is named {name}; {suggestion(name, names)}")
+        name = alike[0]
     return [
         _in_table(row, field, value, key) if name in ("*", own_name) else row
         for own_name, row in zip(names, rows, strict=True)
     ]
+
+
+def _as_seen(name: str) -> str:
+    """A name as it looks: macOS stores accents apart, and pasted text has no-break spaces."""
+    return unicodedata.normalize("NFKC", name)

@@ -27,7 +27,8 @@ _SHORT_NAMES = {
     "min": "minute",
 }
 
-_LONGEST_IN_DAYS = 730
+LONGEST_IN_DAYS = 730
+"""Beyond this, nobody counts a time in days."""
 
 _NUMBER = r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d{1,3})?)"
 _TIME = re.compile(rf"{_NUMBER}\s*+([a-z]+)", re.IGNORECASE)
@@ -89,7 +90,7 @@ def spell_time(time: float, unit: str, rounded: Callable[[float], float] = float
     """
     time = float(f"{time:.12g}")
     days = time * DAYS_IN[unit]
-    if time and days < _LONGEST_IN_DAYS and not (time >= 1 and (2 * time).is_integer()):
+    if time and days < LONGEST_IN_DAYS and not (time >= 1 and (2 * time).is_integer()):
         unit = next((each for each in ("day", "hour") if days >= 0.999 * DAYS_IN[each]), "minute")
         time = days / DAYS_IN[unit]
     amount = f"{rounded(time):.7g}"

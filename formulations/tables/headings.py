@@ -10,9 +10,10 @@ from pydantic import BaseModel
 
 from perishlot.formulations.errors import InputError, suggestion
 from perishlot.formulations.mistakes import excerpt
+from perishlot.formulations.tables.notes import split_note, without_brackets
 from perishlot.formulations.tables.table import Table
 
-_NOTE = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_CEILING = re.compile(r"(?<![a-z])(?:limit|cap)(?![a-z])", re.IGNORECASE)
 _LONGEST_HEADING = 200
 _MOST_SHOWN = 10
 # How alike a heading and a field must be to count as a misspelling. Where the field has a column
@@ -23,7 +24,7 @@ _LIKE_ABSENT, _LIKE_PRESENT = 0.8, 0.9
 class Column(NamedTuple):
     place: int
     note: str
-    """What the heading says in brackets, such as a unit."""
+    """What the heading says beside the name, such as a unit."""
     chosen: bool
     """Whether the user said which field it holds."""
 
@@ -54,7 +55,7 @@ class Headings:
         key = _key(heading)
         if key in self._ignored or key in self._chosen:
             return self._chosen.get(key)
-        field = self._known.get(_key(_NOTE.sub("", heading[:_LONGEST_HEADING])))
+        field = self._known.get(_key(without_brackets(heading[:_LONGEST_HEADING])))
         return None if field in self._chosen.values() else field
 
     def count_in(self, row: Sequence[object]) -> int:
@@ -63,6 +64,8 @@ class Headings:
 
     def match(self, table: Table) -> dict[str, Column]:
         """The column of each field that has one. Warns of the columns that are left out."""
+        keys = [_key(heading) for heading in table.headings]
+        parts = [split_note(heading[:_LONGEST_HEADING]) for heading in table.headings]
         found: dict[str, Column] = {}
         for place, heading in enumerate(table.headings):
             if (field := self.field_of(heading)) is None:
@@ -72,9 +75,13 @@ class Headings:
                     f"columns {found[field].place + 1} and {place + 1} both hold {field}; "
                     "remove or rename one"
                 )
-            note = " ".join(_NOTE.findall(heading)) + ("%" if "%" in _NOTE.sub("", heading) else "")
-            found[field] = Column(place, note.strip(), _key(heading) in self._chosen)
-        keys = [_key(heading) for heading in table.headings]
+            found[field] = Column(place, parts[place][1], keys[place] in self._chosen)
+        # "Demand Rate per week" is the column of its field only if no other is.
+        for place, (name, note) in enumerate(parts):
+            field = self._known.get(_key(name))
+            is_free = keys[place] not in self._ignored and keys[place] not in self._chosen
+            if field and field not in ("name", *found) and is_free:
+                found[field] = Column(place, note, chosen=False)
         for alias in self._names:
             if "name" not in found and alias in keys and alias not in self._ignored:
                 found["name"] = Column(keys.index(alias), "", chosen=False)
@@ -132,7 +139,7 @@ class Headings:
 
     def _misspelt(self, heading: str, found: Mapping[str, Column]) -> str | None:
         """The field that an unknown heading most likely stands for."""
-        bare = _NOTE.sub("", heading)
+        bare = _CEILING.sub("max", without_brackets(heading))
         key, words = _key(bare), set(_words(bare))
         likeness = {}
         for known, field in self._known.items():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from perishlot.formulations.mistakes import excerpt
@@ -16,6 +17,10 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TO_ASCII = _FULL_WIDTH | str.maketrans(
     "\u00a0\u202f\u2009\u2007\u2019\u2212\u2013\uffe5", "    '--¥"
 )
+_NEEDS_TRANSLATION = re.compile(f"[{''.join(map(chr, _TO_ASCII))}]")
+# Shops in much of Europe write a round amount as 50,- or 50.--.
+_NO_CENTS = re.compile(r"(?<=\d[.,])--?(?!\d)")
+_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -54,26 +59,35 @@ def read_number(text: str, mark: str) -> Reading | None:
     """
     if len(text) > _LONGEST_NUMBER:
         return None
-    text = text if text.isascii() else text.translate(_TO_ASCII)
+    if _NEEDS_TRANSLATION.search(text):
+        text = text.translate(_TO_ASCII)
     # Accountants put a negative amount in brackets, and a dash for zero.
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
-    elif text.strip("- ") != text and (currency := currency_named(text.strip("- "))):
-        return Reading(0.0, currency=currency)
+    elif "-" in text:
+        if currency := currency_named(text.strip("- ")):
+            return Reading(0.0, currency=currency)
+        text = _NO_CENTS.sub("00", text)
     found = _NUMBER[mark].fullmatch(text)
-    if found is None or (found["sign"] and found["inner"]):
+    if found is None:
         return None
-    whole = re.sub(r"\D", "", found["whole"])
-    value = float(
-        f"{found['sign']}{found['inner']}{whole}.{found['fraction'] or 0}{found['exponent'] or ''}"
-    )
-    before, after = found["before"] or "", found["after"] or ""
+    sign, before, inner, whole, _, fraction, exponent, after = found.groups("")
+    meaning = _meaning(before, after)
+    if meaning is None or (sign and inner):
+        return None
+    digits = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+    return Reading(float(f"{sign}{inner}{digits}.{fraction or 0}{exponent}"), *meaning)
+
+
+@lru_cache(maxsize=256)
+def _meaning(before: str, after: str) -> tuple[str, str | None] | None:
+    """The unit and the currency that the text around a number gives, if it is no other text."""
     if not before and not after:
-        return Reading(value)
+        return "", None
     if not before and (unit := "%" if after == "%" else unit_named(after)):
-        return Reading(value, unit)
+        return unit, None
     currency = None if before and after else currency_named(before or after)
-    return Reading(value, currency=currency) if currency else None
+    return ("", currency) if currency else None
 
 
 class NumberReader:
@@ -112,7 +126,9 @@ class NumberReader:
     def _first_mark_shown(self, place: int) -> tuple[str, str] | None:
         """The decimal mark of the first cell that makes sense with only one, and that cell."""
         for row, cell in enumerate(self._table.columns[place]):
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+            if not isinstance(cell, str) or ("." not in cell and "," not in cell):
+                continue
+            if not _EITHER_MARK.fullmatch(cell):
                 marks = [mark for mark in _NUMBER if read_number(cell, mark)]
                 if len(marks) == 1:
                     return marks[0], f"as in {cell} ({self._table.place(row, place)})"

@@ -1,7 +1,5 @@
 """Turn a table into validated buyers or products, placing each mistake at its row and column."""
 
-import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, time
@@ -9,22 +7,16 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from perishlot.formulations.mistakes import excerpt, explain
+from perishlot.formulations.mistakes import explain
+from perishlot.formulations.tables.columns import read_columns
 from perishlot.formulations.tables.headings import Column, Headings
-from perishlot.formulations.tables.kinds import kind_of, read_note
-from perishlot.formulations.tables.numbers import NumberReader
 from perishlot.formulations.tables.table import Table
+from perishlot.formulations.tables.totals import without_totals
 from perishlot.formulations.units import times_in
 
 _Record = TypeVar("_Record", bound=BaseModel)
 
 _MOST_SHOWN = 10
-_NO_VALUE = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "nan", "none", "null"})
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(total[es]?|sum(me|ma|a)?|gesamt|totaal|razem|итого|合计|合計):?",
-    re.IGNORECASE,
-)
 
 
 def rows_of(
@@ -39,8 +31,8 @@ def rows_of(
         raise table.error("has no rows of values")
     columns = (headings or Headings(record)).match(table)
     table = _without_empty_rows(table, columns)
-    values = _read_columns(table, columns, record, time_unit, decimal)
-    rows = _without_totals(table, values)
+    values = read_columns(table, columns, record, time_unit, decimal)
+    rows = without_totals(table, values)
     if not rows:
         raise table.error("has no rows of values")
     with times_in(time_unit):
@@ -67,83 +59,8 @@ def _without_empty_rows(table: Table, columns: Mapping[str, Column]) -> Table:
     )
 
 
-def _read_columns(
-    table: Table,
-    columns: Mapping[str, Column],
-    record: type[BaseModel],
-    time_unit: str,
-    decimal: str | None,
-) -> dict[str, list[Any]]:
-    kinds = {field: kind_of(record.model_fields[field]) for field in columns}
-    numeric = [field for field, kind in kinds.items() if kind in ("number", "time")]
-    numbers = NumberReader(table, [columns[field].place for field in numeric], decimal)
-    values: dict[str, list[Any]] = {}
-    for field, (place, note, chosen) in columns.items():
-        cells = table.columns[place]
-        if kinds[field] == "text":
-            values[field] = [_as_text(cell) for cell in cells]
-        elif kinds[field] == "flag":
-            values[field] = [_FLAGS.get(str(_as_text(cell)).lower(), cell) for cell in cells]
-        else:
-            understood = read_note(note, kinds[field], time_unit)
-            if understood is None and not chosen:
-                raise table.error(
-                    f"{table.place(None, place)}: values are taken as they stand, with rates per "
-                    f"{time_unit}. Convert them and remove the note from the heading, or if they "
-                    f'need no conversion give --column "{excerpt(table.headings[place])}={field}"'
-                )
-            unit, currency = understood or ("", None)
-            if currency:
-                numbers.note_currency(currency, None, place)
-            values[field] = numbers.read(place, unit)
-        if record.model_fields[field].default is None:
-            values[field] = [
-                "" if isinstance(value, str) and value.lower() in _NO_VALUE else value
-                for value in values[field]
-            ]
-    return values
-
-
-def _as_text(cell: object) -> object:
-    """A name as it was typed, though a spreadsheet took it for a number or a date."""
-    if isinstance(cell, str):
-        # ="007" is how exports keep a spreadsheet from dropping the zeros.
-        text = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
-        # A no-break space looks like any other, so nobody would type one in --set.
-        return text.replace("\u00a0", " ")
-    if isinstance(cell, float) and cell.is_integer():
-        return f"{cell:.0f}"
-    return str(cell) if isinstance(cell, int | float | date | time) else cell
-
-
 def _is_empty(cell: object) -> bool:
     return isinstance(cell, str) and not cell
-
-
-def _without_totals(table: Table, values: Mapping[str, Sequence[Any]]) -> list[int]:
-    """The rows, but for those named like a total that also sum a column of the rows above."""
-    rows: list[int] = []
-    overall, since = dict.fromkeys(values, 0.0), 0
-    for row, name in enumerate(values["name"]):
-        if rows and isinstance(name, str) and _TOTAL.fullmatch(name):
-            is_total = False
-            for field, column in values.items():
-                part = sum(_amount(column[above]) for above in rows[since:])
-                overall[field] += part
-                own = _amount(column[row])
-                is_total |= own > 0 and any(
-                    math.isclose(own, total, rel_tol=1e-3) for total in (part, overall[field])
-                )
-            since = len(rows)
-            if is_total:
-                table.warn(f"{table.place(row, None)}: left out, as it totals the rows above")
-                continue
-        rows.append(row)
-    return rows
-
-
-def _amount(value: object) -> float:
-    return float(value) if isinstance(value, int | float) and abs(value) < 1e100 else 0.0
 
 
 def _validate(

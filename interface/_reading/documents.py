@@ -18,6 +18,7 @@ _TOO_DEEP = f"is nested deeper than the limit of {MOST_NESTING} levels"
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,500}+"|'[^'\n]*+'"""
 # tomllib takes quadratic time and memory over the parts of one dotted key.
 _DEEP_KEY = re.compile(rf"\.(?:[ \t]*+(?:{_KEY_PART})[ \t]*+\.){{{MOST_NESTING}}}")
+_CONTAINERS = (dict, list)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _TOML_LINE = re.compile(r"\(at line (\d+), column \d+\)")
 
@@ -88,14 +89,24 @@ def _parse_toml(text: str) -> object:
 
 
 def _quoted(line: str) -> str:
-    return f": {excerpt(line.strip())}" if line.strip() else ""
+    """The line of a syntax error, and what a word processor has put there that is hard to see."""
+    if not line.strip():
+        return ""
+    text = f": {excerpt(line.strip())}"
+    if "\u00a0" in line:
+        return f"{text}; it has a no-break space, so retype its spaces"
+    if re.search(r"[\u2018-\u201e]", line):
+        return f'{text}; it has curly quotes, so retype them as "'
+    return text
 
 
 def _check(container: dict[str, Any] | list[Any], location: Location, root: object) -> None:
     if len(location) >= MOST_NESTING:
         raise InputError(_TOO_DEEP)
     for key, value in container.items() if isinstance(container, dict) else enumerate(container):
-        if isinstance(value, dict | list):
+        if type(value) is float and value == value:
+            continue  # The commonest case by far.
+        if isinstance(value, _CONTAINERS):
             _check(value, (*location, key), root)
         elif cause := _flaw(value):
             raise InputError(f"{dotted((*location, key), root)}: {cause}")

@@ -71,7 +71,8 @@ def _lone_text(row: Sequence[object]) -> str:
 
 def _notes(rows: Rows, places: Sequence[int]) -> list[int]:
     """Rows of one text: comments and rules, such as # or ----, and footnotes after an empty row."""
-    comments = [place for place in places if _COMMENT.match(_lone_text(rows[place]))]
+    lone = (place for place in places if _filled(rows[place]) == 1)
+    comments = [place for place in lone if _COMMENT.match(_lone_text(rows[place]))]
     start = len(places)
     while start and _lone_text(rows[places[start - 1]]):
         start -= 1

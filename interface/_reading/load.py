@@ -1,9 +1,10 @@
 """Load an instance from a file, a bundled name or a mapping, with its rows from a table."""
 
+import gc
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,19 @@ def load(
     return read_instance(source, overrides, {"buyers": buyers, "products": products}, options)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows form no cycles, and searching them for some would take a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collection()
 def read_instance(
     source: FilePath | Mapping[str, Any],
     overrides: Mapping[str, object] | None = None,

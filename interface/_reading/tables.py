@@ -1,6 +1,7 @@
 """Read buyers or products from a file, a list of records or a DataFrame."""
 
 import os
+import re
 
 from perishlot._reading.decoding import decode
 from perishlot._reading.delimited import find_separator, split_rows
@@ -16,6 +17,8 @@ from perishlot.formulations.tables.table import Table
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+# Many programs export HTML or XML under the name of a workbook.
+_MARKUP = re.compile(r"""\s*+(?:<(?:\?xml|!doctype|html|table)\b|\[?\s*+\{\s*+")""", re.IGNORECASE)
 
 
 def read_members(
@@ -39,6 +42,8 @@ def _table_in_file(path: FilePath, field: str, headings: Headings, options: Tabl
             raise InputError("is an old xls workbook or has a password; save it as xlsx or CSV")
         if not content.startswith(_ZIP):
             text = decode(content, path, options.encoding)
+            if _MARKUP.match(text):
+                raise InputError("holds HTML, XML or JSON, not a table; save it as xlsx or CSV")
             separator = options.separator or find_separator(text, headings)
             return table_in(split_rows(text, separator), headings, str(path), separator)
         from perishlot._reading.workbook import read_sheet

@@ -25,11 +25,15 @@ SAME_TABLE = {
     "french": f"{SEMICOLONS}\nCafé\xa0Müller;10\u202f000;50;1,25;12\nB2;2\xa0500;1 060,5;2;13",
     "swiss": f"{SEMICOLONS}\nCafé Müller;10'000;CHF 50;1.25;12\nB2;2\u2019500;1'060.50;2;13",
     "american": f'{HEADER}\nCafé Müller,"10,000",$50,$ 1.25,12\nB2,"2,500","US$1,060.50",2,1.3E1',
+    "no cents": f"{SEMICOLONS}\nCafé Müller;10.000;50,-;1,25;€ 12,--\nB2;2500;1060,5;2,\u2013;13",
     "padded quotes": CLEAN.replace("B2,", ' "B2" , '),
     "headings": CLEAN.replace(
         HEADER, "Buyer, Demand Rate ,ORDERING-COST,HoldingCost,Deterioration  cost"
     ),
     "units in headings": CLEAN.replace("_rate", "_rate (units/year)").replace("_cost", "_cost [€]"),
+    "units after headings": CLEAN.replace("demand", "Annual demand").replace(
+        "ng_cost", "ng cost in EUR"
+    ),
     "title": "Buyers; spring, 2026\nname\n\n" + CLEAN,
     "empty rows and columns": "".join(f",{line},,\n,,,\n\n" for line in CLEAN.splitlines()),
     "separator after every row": CLEAN.replace("12\n", "12,\n").replace("13\n", "13,\n"),
@@ -112,6 +116,35 @@ def test_limits_take_units_and_may_be_left_empty(tmp_path):
     assert [buyer.min_interval for buyer in buyers] == [0.2, None, 1]
 
 
+@pytest.mark.parametrize(
+    ("heading", "columns"),
+    [
+        ("Max Interval in days", None),
+        ("max_interval_days", None),
+        ("Max Interval / d", None),
+        ("Shelf life days", {"Shelf life days": "max_interval"}),
+        ("Shelf life (calendar days)", {"Shelf life (calendar days)": "max_interval"}),
+    ],
+)
+def test_a_unit_in_a_heading_is_never_lost(tmp_path, heading, columns):
+    assert read(tmp_path, with_column(heading, "73"), columns=columns)[0].max_interval == 0.2
+
+
+@pytest.mark.parametrize(("cells", "taken"), [(("7", ""), "7 years"), (("1", "9 days"), "1 year")])
+def test_a_time_that_was_probably_meant_in_days_is_named(tmp_path, cells, taken):
+    content = f"{HEADER},max_interval\nB1,1,1,1,1,{cells[0]}\nB2,1,1,1,1,{cells[1]}"
+    with pytest.warns(PerishlotWarning, match=f"row 2, column max_interval: .* as {taken}\\."):
+        assert read(tmp_path, content)[0].max_interval == float(cells[0])
+    in_days = perishlot.load("wong-s1", {"time_unit": "day"}, buyers=write(tmp_path, content))
+    assert in_days.buyers[0].max_interval == float(cells[0])
+
+
+def test_a_chosen_column_of_another_period_is_named(tmp_path):
+    content = CLEAN.replace("demand_rate", "Weekly sales")
+    with pytest.warns(PerishlotWarning, match="Weekly sales: .* per year, not per week"):
+        assert read(tmp_path, content, columns={"Weekly sales": "demand_rate"}) == EXPECTED
+
+
 def test_names_stay_as_typed(tmp_path):
     rows = '007,1,1,1,1\n"Smith, ""J""",1,1,1,1\nNA,1,1,1,1\n#1,1,1,1,1\nTotal,9,1,1,1'
     names = [buyer.name for buyer in read(tmp_path, f"{HEADER}\n{rows}")]
@@ -128,6 +161,8 @@ def with_column(heading, cell="1"):
     [
         (with_column("Region"), "left out unknown column Region"),
         (with_column("ordering_code"), "left out unknown column ordering_code"),
+        (with_column("Credit limit"), "left out unknown column Credit limit"),
+        (with_column("Demand Rate per week"), "left out unknown column Demand Rate per week"),
         (with_column(""), "left out unknown column 6 (no heading)"),
         (CLEAN + "Total,12500,,,\n", "row 4: left out, as it totals the rows above"),
         (CLEAN + "\nFrom the sales ledger\n", "left out row 5 (From the sales ledger)"),
@@ -164,6 +199,12 @@ def test_a_gap_among_costs_is_named(tmp_path):
         (with_column("Shipping"), "did you mean shipping_cost?"),
         (with_column("max_intervall"), "did you mean max_interval?"),
         (with_column("interval max"), "did you mean max_interval?"),
+        (with_column("Lot size limit"), "did you mean max_lot_size?"),
+        (with_column("interval min"), "did you mean min_interval?"),
+        ("<html><table><tr><td>name</td>", "holds HTML, XML or JSON, not a table"),
+        ('[{"name": "B1"}]', "holds HTML, XML or JSON, not a table"),
+        (CLEAN.replace("_rate", " rate per week"), "as they stand, with rates per year"),
+        (CLEAN.replace("demand", "daily demand"), "as they stand, with rates per year"),
         (with_column("max_cycle_time"), "column max_cycle_time: is not a limit that a row can"),
         (with_column("Demand Rate"), "columns 2 and 6 both hold demand_rate"),
         (with_column("max_lot_size", "#REF!"), "row 2, column max_lot_size: should be a valid"),

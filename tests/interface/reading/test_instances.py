@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -46,6 +47,8 @@ def test_instances_take_any_encoding_and_line_end(tmp_path, text, encoding, line
         (TOML.replace("= 10000", "= -1"), "buyers.Café.demand_rate: should be above 0"),
         (TOML.replace("= 10000", '= "10000"'), "demand_rate: should be a number without quotes"),
         (TOML.replace("= 10000", "= 10,000"), "(at line 18, column 17): demand_rate = 10,000"),
+        (TOML.replace("= 10000", "=\xa010000"), "it has a no-break space"),
+        (TOML.replace('"year"', "\u201cyear\u201d"), "it has curly quotes"),
         (TOML.replace("= 10000", "= nan"), "buyers.Café.demand_rate: is NaN"),
         (TOML.replace("= 10000", "= 0x" + "f" * 9000), "demand_rate: is too large a number"),
         (TOML.replace("= 10000", "= " + "9" * 9000), "holds a number with thousands of digits"),
@@ -111,6 +114,18 @@ def test_an_instance_carries_its_tables_options_and_the_callers_win(tmp_path):
     assert perishlot.load(path, decimal=",").buyers[0].demand_rate == 1.2
     with pytest.raises(InputError, match="buyers: decimals: unknown key; did you mean decimal"):
         perishlot.load(write(tmp_path, WITHOUT_BUYERS + entry.replace("mal", "mals"), "chain.toml"))
+
+
+def test_a_row_is_found_by_its_name_as_it_looks():
+    stored = "Cafe\u0301\xa0Nord"
+    chain = perishlot.load("wong-s1", {"buyers.B1.name": stored, "buyers.Café Nord.demand_rate": 7})
+    assert (chain.buyers[0].name, chain.buyers[0].demand_rate) == (stored, 7)
+
+
+def test_reading_leaves_the_garbage_collector_as_it_was():
+    with pytest.raises(InputError):
+        perishlot.load("gone.toml")
+    assert gc.isenabled()
 
 
 def test_settings_reach_any_key():
