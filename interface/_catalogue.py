@@ -18,8 +18,8 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.batch import run_batch
+from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where, Workers
-from perishlot.studies.runner import Options
 from perishlot.studies.store import FINGERPRINT
 from perishlot.studies.study import Study
 

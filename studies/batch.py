@@ -16,8 +16,9 @@ from perishlot.solvers.method import MethodKind
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import build
+from perishlot.studies.answers import ERROR, message_of
+from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Task, Workers
-from perishlot.studies.runner import ERROR, Options, message_of
 from perishlot.studies.store import FINGERPRINT, SavedResults, Store, fingerprint
 from perishlot.studies.study import Study
 

@@ -7,17 +7,15 @@ from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Model
 from perishlot.formulations.instance import Instance
 from perishlot.solvers.catalogue import ALL, AUTO, method_named, methods_for
-from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
-    Problem,
     Progress,
     relative_gap,
-    validate_options,
 )
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend, prepare, solve_problem
+from perishlot.studies.options import Options
 from perishlot.studies.study import Study
 
 
@@ -36,18 +34,15 @@ def compare(
     By default these are the model's heuristics and `auto`; "all" adds every back end. A method that
     does not apply is left out, with its reason in `notes`. Each policy must meet `extend`.
     """
-    validate_options(time_limit, gap, seed)
+    options = Options(AUTO, extend, time_limit, gap, seed)
     data, extension = prepare(instance, extend)
     names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data.model)
     results, refusals = [], []
     for done, name in enumerate(names):
         if progress:
             progress(name, done, len(names))
-        problem = Problem(
-            data, extension=extension, deadline=Deadline(time_limit), gap=gap, seed=seed
-        )
         try:
-            results.append(solve_problem(problem, name))
+            results.append(solve_problem(options.problem(data, extension), name))
         except NotApplicableError as refusal:
             refusals.append(str(refusal))
             continue

@@ -1,43 +1,36 @@
 """The optimal objective against a limit on any quantity, and the price of avoiding waste."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.catalogue import AUTO, method_named, methods_for
+from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.limited_quantity import LimitedQuantity
-from perishlot.studies.parallel.workers import Where
-from perishlot.studies.runner import (
+from perishlot.studies.answers import (
     Answer,
-    Options,
-    Runner,
-    as_list,
     message_of,
     objective_of,
     status_of,
     unproven_note,
     worsening,
 )
+from perishlot.studies.frontier_heuristics import Point, heuristic_points, heuristics_named
+from perishlot.studies.limited_quantity import LimitedQuantity
+from perishlot.studies.options import Options, as_list
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 _WASTE = "waste_rate"
 _MOST_POINTS = 1000
 # A smaller share of the waste is within a solver's tolerance, and would give a wild ratio.
 _NEGLIGIBLE_WASTE = 1e-4
-
-
-class _Point(NamedTuple):
-    method: str
-    bound: float | None
-    answer: Answer
 
 
 def frontier(
@@ -71,7 +64,7 @@ def frontier(
     axis = LimitedQuantity.named(instance, quantity)
     if isinstance(points, bool) or not isinstance(points, int) or not 2 <= points <= _MOST_POINTS:
         raise InputError(f"points: should be from 2 to {_MOST_POINTS:,}, not {points!r:.60}")
-    rivals = _heuristics_named(instance, heuristics, method)
+    rivals = heuristics_named(instance, heuristics, method)
     free = axis.limited(instance, None)
     asked = None if values is None else [axis.limited(free, each) for each in as_list(values)]
     if asked == []:
@@ -85,7 +78,7 @@ def frontier(
             [base] = runner.solve("optimum", options, [free])
             limited = _spread(free, axis, base, points - 1, options, runner)
             answers = runner.solve("frontier", options, limited)
-            curve = [_Point(method, None, base)]
+            curve = [Point(method, None, base)]
             if not limited and objective_of(base) is not None and not runner.interrupted:
                 side = "lower" if axis.upper else "higher"
                 notes.append(f"No plan with a {side} {axis.quantity.name} was found.")
@@ -93,31 +86,19 @@ def frontier(
             limited, curve = asked, []
             base, *answers = runner.solve("frontier", options, [free, *limited])
         curve += [
-            _Point(method, axis.bound_in(each), answer)
+            Point(method, axis.bound_in(each), answer)
             for each, answer in zip(limited, answers, strict=True)
         ]
         curve = [point for point in curve if point.answer is not None]
-        loose = _heuristic_points(free, axis, curve, rivals, options, runner)
+        loose, absences = heuristic_points(free, axis, curve, rivals, options, runner)
 
-    if silent := [name for name in rivals if name not in {point.method for point in loose}]:
-        notes += [] if runner.interrupted else [f"No feasible plan from {', '.join(silent)}."]
-    notes += unproven_note(point.answer for point in curve)
+    notes += absences + unproven_note(point.answer for point in curve)
     looser = _looser_neighbours(axis, base, curve)
     records = [
         *(_record(axis, point, base, looser.get(place)) for place, point in enumerate(curve)),
         *({**_record(axis, point, base, None), "heuristic": True} for point in loose),
     ]
     return runner.study("frontier", records, (point.answer for point in (*curve, *loose)), notes)
-
-
-def _heuristics_named(
-    instance: Instance, names: str | Iterable[str] | None, method: str
-) -> list[str]:
-    if names is None:
-        found = methods_for(instance.model, "heuristic")
-    else:
-        found = [method_named(str(name), instance.model) for name in as_list(names)]
-    return [name for name in dict.fromkeys(each.name for each in found) if name != method]
 
 
 def _spread(
@@ -144,46 +125,8 @@ def _spread(
     return [axis.limited(free, bound) for bound in axis.bounds_from(start, count, attainable)]
 
 
-def _heuristic_points(
-    free: Instance,
-    axis: LimitedQuantity,
-    curve: Sequence[_Point],
-    names: Sequence[str],
-    options: Options,
-    runner: Runner,
-) -> list[_Point]:
-    """Each heuristic's own plan, and its plans under the limits if it proves to heed them."""
-
-    def run(trials: Sequence[tuple[str, float | None]]) -> list[_Point]:
-        solves = [
-            partial(replace(options, method=name).probe, axis.limited(free, bound))
-            for name, bound in trials
-        ]
-        answers = runner.run("heuristics", solves)
-        return [_Point(*trial, answer) for trial, answer in zip(trials, answers, strict=True)]
-
-    met = [p.bound for p in curve if p.bound is not None and objective_of(p.answer) is not None]
-    bounds = sorted(set(met), reverse=axis.upper)
-    found = run([(name, None) for name in names])
-    unmet = {}
-    for point in found:
-        value = axis.value_in(point.answer)
-        unmet[point.method] = [b for b in bounds if value is None or axis.tighter(b, value)]
-    # Most heuristics ignore limits, which one trial shows.
-    trials = run([(name, rest.pop(len(rest) // 2)) for name, rest in unmet.items() if rest])
-    heeding = [point.method for point in trials if objective_of(point.answer) is not None]
-    found += trials + run([(name, bound) for name in heeding for bound in unmet[name]])
-
-    distinct: dict[tuple[str, str], _Point] = {}
-    order = [None, *bounds]
-    for point in sorted(found, key=lambda p: (names.index(p.method), order.index(p.bound))):
-        if isinstance(point.answer, Result) and point.answer.feasible:
-            distinct.setdefault((point.method, repr(point.answer.policy)), point)
-    return list(distinct.values())
-
-
 def _looser_neighbours(
-    axis: LimitedQuantity, base: Answer, curve: Sequence[_Point]
+    axis: LimitedQuantity, base: Answer, curve: Sequence[Point]
 ) -> dict[int, Answer]:
     """For each place on the curve, the plan under the next looser limit."""
     limited = [
@@ -196,7 +139,7 @@ def _looser_neighbours(
     return {place: looser for place, (looser, _) in zip(places, pairwise(plans), strict=True)}
 
 
-def _record(axis: LimitedQuantity, point: _Point, base: Answer, looser: Answer) -> dict[str, Any]:
+def _record(axis: LimitedQuantity, point: Point, base: Answer, looser: Answer) -> dict[str, Any]:
     answer = point.answer
     return {
         "method": point.method,

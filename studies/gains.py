@@ -14,8 +14,10 @@ from perishlot.solvers.conclusion import list_checks
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.studies.answers import Answer, message_of, status_of
+from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where
-from perishlot.studies.runner import Answer, Options, Runner, message_of, status_of
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 Costs = dict[str, float]

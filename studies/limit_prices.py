@@ -12,13 +12,8 @@ from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.lifting import Lift, build_without, lifts_of, without_stated
-from perishlot.studies.parallel.workers import Where
-from perishlot.studies.runner import (
+from perishlot.studies.answers import (
     Answer,
-    Options,
-    Runner,
-    as_list,
     message_of,
     objective_of,
     share_of,
@@ -26,6 +21,10 @@ from perishlot.studies.runner import (
     unproven_note,
     worsening,
 )
+from perishlot.studies.lifting import Lift, build_without, lifts_of, without_stated
+from perishlot.studies.options import Options, as_list
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 

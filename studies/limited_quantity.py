@@ -11,7 +11,7 @@ from perishlot.formulations.errors import InputError, suggestion
 from perishlot.formulations.instance import Instance
 from perishlot.formulations.quantities import Quantity
 from perishlot.solvers.result import Result
-from perishlot.studies.runner import Answer
+from perishlot.studies.answers import Answer
 
 _MORE_IS_BETTER = {"fill_rate"}
 # Costs tend to grow without end as a quantity nears 0, so the default range stops short of that.

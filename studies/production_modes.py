@@ -8,8 +8,9 @@ from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where
-from perishlot.studies.runner import Options, Runner
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 _WAYS = {"batches": "in batches", "non-stop": "non-stop"}

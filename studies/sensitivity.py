@@ -12,19 +12,18 @@ from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.result import Result, to_plain
 from perishlot.solvers.solve import Extend
-from perishlot.studies.parallel.workers import Where
-from perishlot.studies.parameters import can_scale, number_at, scaled, values_at
-from perishlot.studies.runner import (
+from perishlot.studies.answers import (
     Answer,
-    Options,
-    Runner,
-    as_list,
     message_of,
     objective_of,
     share_of,
     status_of,
     unproven_note,
 )
+from perishlot.studies.options import Options, as_list
+from perishlot.studies.parallel.workers import Where
+from perishlot.studies.parameters import can_scale, number_at, scaled, values_at
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 from perishlot.studies.tornado import tornado
 

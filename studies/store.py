@@ -12,7 +12,7 @@ from perishlot.formulations.errors import PerishlotError
 from perishlot.formulations.formulation import Model
 from perishlot.formulations.instance import Instance
 from perishlot.solvers.result import Result
-from perishlot.studies.runner import Options
+from perishlot.studies.options import Options
 
 FINGERPRINT = "fingerprint"
 """Its key in a saved result's `details`."""

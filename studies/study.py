@@ -43,12 +43,12 @@ class Study(list[dict[str, Any]]):
 
     def __str__(self) -> str:
         from perishlot.solvers.presentation.terminal import page_text
-        from perishlot.studies.presentation import page_of
+        from perishlot.studies.presentation.pages import page_of
 
         return page_text(page_of(self))
 
     def _repr_html_(self) -> str:
         from perishlot.solvers.presentation.markup import notebook_html
-        from perishlot.studies.presentation import page_of
+        from perishlot.studies.presentation.pages import page_of
 
         return notebook_html(page_of(self))

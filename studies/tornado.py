@@ -4,15 +4,10 @@ from typing import Any, NamedTuple
 
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
+from perishlot.studies.answers import Answer, objective_of, status_of, unproven_note
+from perishlot.studies.options import Options
 from perishlot.studies.parameters import can_scale, number_at, real_parameters, scaled
-from perishlot.studies.runner import (
-    Answer,
-    Options,
-    Runner,
-    objective_of,
-    status_of,
-    unproven_note,
-)
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 _SIDES = {"low": -1, "high": 1}

@@ -68,7 +68,7 @@ class Display:
 
     def _print_tables(self, answers: Sequence[Result | Study]) -> None:
         from perishlot.solvers.presentation.terminal import print_page
-        from perishlot.studies.presentation import page_of
+        from perishlot.studies.presentation.pages import page_of
 
         with answering() as console:
             for place, answer in enumerate(answers):

@@ -8,7 +8,7 @@ from io import StringIO
 
 from perishlot.formulations.mistakes import printable
 from perishlot.solvers.presentation.page import columns_of
-from perishlot.solvers.presentation.result_page import result_columns
+from perishlot.solvers.presentation.result_tables import result_columns
 from perishlot.solvers.result import Result, to_plain
 from perishlot.studies.study import Study
 

@@ -14,7 +14,7 @@ from perishlot.formulations.errors import PerishlotError
 from perishlot.solvers.presentation.markup import escaped, table_html
 from perishlot.solvers.presentation.page import TONES, Page, Table
 from perishlot.solvers.result import Result
-from perishlot.studies.presentation import page_of, with_companions
+from perishlot.studies.presentation.pages import page_of, with_companions
 from perishlot.studies.study import Study
 
 _MOST_ROWS = 10_000

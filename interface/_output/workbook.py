@@ -16,7 +16,7 @@ from perishlot.formulations.errors import InputError
 from perishlot.solvers.presentation.page import Column, Page, Style, Table
 from perishlot.solvers.presentation.spelling import decimals_for, is_number, spell, spell_column
 from perishlot.solvers.result import Result
-from perishlot.studies.presentation import page_of, with_companions
+from perishlot.studies.presentation.pages import page_of, with_companions
 from perishlot.studies.study import Study
 
 _MOST_ROWS = 1_048_575

@@ -7,7 +7,7 @@ from rich.console import Console
 import perishlot
 from perishlot.solvers.presentation.spelling import spell
 from perishlot.solvers.presentation.terminal import print_page
-from perishlot.studies.presentation import page_of
+from perishlot.studies.presentation.pages import page_of
 from tests.interface.answers import ONE_OF_EACH_MODEL, STUDIES, awkward, started, study, thousand
 
 

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from perishlot._output.drawing import canvas
 from perishlot._output.drawing.canvas import label, new_chart, number_axis
 from perishlot.formulations.errors import InputError
+from perishlot.solvers.presentation.naming import style_of
 from perishlot.solvers.presentation.page import Style
-from perishlot.solvers.presentation.result_page import style_of
 from perishlot.solvers.presentation.spelling import is_number
-from perishlot.studies.presentation import objective_of
+from perishlot.studies.presentation.records import objective_label
 from perishlot.studies.study import Study
 
 _MOST_PANELS = 18
@@ -37,7 +37,7 @@ def sensitivity_chart(study: Study) -> Figure:
         axes = figure.add_subplot(down, across, place)
         _draw_response(axes, records, ticks=8 // across + 1)
         axes.set_xlabel(label(parameter, 100 // across))
-    figure.supylabel(f"best {objective_of(study)}", fontsize=9)
+    figure.supylabel(f"best {objective_label(study)}", fontsize=9)
     canvas.legend_below(figure)
     return figure
 
@@ -77,7 +77,7 @@ def frontier_chart(study: Study) -> Figure:
     curve = sorted((each for each in found if not each["heuristic"]), key=lambda r: r["value"])
     priced = [each for each in curve if each["cost_per_unit_avoided"] is not None]
     quantity = found[0]["quantity"]
-    figure = new_chart(f"Best {objective_of(study)} against {quantity}", 6.2 if priced else 4.4)
+    figure = new_chart(f"Best {objective_label(study)} against {quantity}", 6.2 if priced else 4.4)
     heights = [2, 1] if priced else [1]
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
 
@@ -88,7 +88,7 @@ def frontier_chart(study: Study) -> Figure:
     for (method, points), (colour, mark) in zip(heuristics.items(), cycle(_POINTS)):
         looks = {"marker": mark, "color": colour, "mfc": "none", "ms": 8, "linestyle": "none"}
         _draw(column[0], points, "objective", label=label(method), **looks)
-    column[0].set_ylabel(objective_of(study))
+    column[0].set_ylabel(objective_label(study))
     if priced:
         looks = {"marker": ".", "color": canvas.INK}
         _draw(column[1], priced, "cost_per_unit_avoided", label="mean cost per unit", **looks)

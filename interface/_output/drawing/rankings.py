@@ -13,7 +13,7 @@ from perishlot._output.drawing.canvas import MOST_ROWS, height_for, new_chart, n
 from perishlot.formulations.errors import InputError
 from perishlot.solvers.presentation.page import Column
 from perishlot.solvers.presentation.spelling import is_number, spell
-from perishlot.studies.presentation import objective_of, title_of
+from perishlot.studies.presentation.records import objective_label, title_of
 from perishlot.studies.study import Study
 
 _STANDINGS = {
@@ -39,7 +39,7 @@ def compare_chart(study: Study) -> Figure:
     canvas.name_rows(axes, [record["method"] for record in study])
     number_axis(axes.xaxis, ticks=5)
     axes.margins(x=0.16)
-    axes.set_xlabel(objective_of(study))
+    axes.set_xlabel(objective_label(study))
 
     seconds = [max(record["seconds"], 1e-4) for record in study]
     drawn = clock.barh(range(len(study)), seconds, height=0.4, color=canvas.GREY, log=True)
@@ -92,7 +92,7 @@ def tornado_chart(study: Study) -> Figure:
     axes.use_sticky_edges = False
     canvas.name_rows(axes, [record["parameter"] for record in shown], 44)
     number_axis(axes.xaxis)
-    axes.set_xlabel(f"best {objective_of(study)}; {spell(base, 'money')} with the data as given")
+    axes.set_xlabel(f"best {objective_label(study)}; {spell(base, 'money')} with the data as given")
     canvas.legend_below(figure)
     return figure
 
@@ -168,6 +168,6 @@ def objectives_chart(study: Study) -> Figure:
     if not shown:
         raise InputError(f"there is nothing to draw: no record of {study.kind} has an objective")
     figure = new_chart(title_of(study), height_for(len(shown)))
-    objectives = Column(objective_of(study), [record["objective"] for record in shown], "money")
+    objectives = Column(objective_label(study), [record["objective"] for record in shown], "money")
     canvas.bars(figure.add_subplot(), [next(iter(each.values())) for each in shown], objectives)
     return figure

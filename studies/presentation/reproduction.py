@@ -9,9 +9,8 @@ from typing import Any
 
 from perishlot.data.figures import SOURCES, errata
 from perishlot.solvers.presentation.page import Page, Style, Table, columns_of
+from perishlot.studies.presentation.records import Record
 from perishlot.studies.study import Study
-
-Record = Mapping[str, Any]
 
 _CASE = ("instance", "set", "method", "policy")
 _LONG_LIST = 10

@@ -1,0 +1,58 @@
+"""The options that every study takes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from perishlot.formulations.errors import InputError
+from perishlot.formulations.formulation import Model
+from perishlot.formulations.instance import Instance
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.problem import Problem, validate_options
+from perishlot.solvers.result import Result
+from perishlot.solvers.solve import Extend, prepare, solve, solve_problem
+
+if TYPE_CHECKING:
+    from perishlot.solvers.extension.checking import Extension
+
+
+@dataclass(frozen=True)
+class Options:
+    """How each instance of a study is solved."""
+
+    method: str
+    extend: Extend | None
+    time_limit: float | None
+    gap: float
+    seed: int
+
+    def __post_init__(self) -> None:
+        validate_options(self.time_limit, self.gap, self.seed)
+        if not isinstance(self.method, str):
+            raise InputError(f"method: should be a name such as 'auto', not {self.method!r:.60}")
+
+    def solve(self, subject: Instance | Model) -> Result:
+        return solve(
+            subject,
+            self.method,
+            extend=self.extend,
+            time_limit=self.time_limit,
+            gap=self.gap,
+            seed=self.seed,
+        )
+
+    def probe(self, instance: Instance) -> Result:
+        """As `solve`, but spends no time on explaining why an instance is infeasible."""
+        return solve_problem(self.problem(*prepare(instance, self.extend)), self.method)
+
+    def problem(self, instance: Instance, extension: "Extension | None") -> Problem[Any]:
+        """One for a method to work on, with its time running from now."""
+        deadline = Deadline(self.time_limit)
+        return Problem(
+            instance, extension=extension, deadline=deadline, gap=self.gap, seed=self.seed
+        )
+
+
+def as_list(given: object) -> list[Any]:
+    """Any collection as a list, and a lone number or text as a list of one."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

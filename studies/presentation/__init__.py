@@ -1,0 +1,1 @@
+"""Studies as pages, for the terminal, notebooks, spreadsheets and reports."""
