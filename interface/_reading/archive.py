@@ -9,6 +9,7 @@ from perishlot._reading.sizes import MOST_BYTES, MOST_CELLS, MOST_COMPRESSION, M
 from perishlot.formulations.errors import InputError
 
 _ALWAYS_UNPACKED = 2**24
+_TAIL = 2**16
 _CELL = rb"<(?:\w{1,9}:)?c"
 _FILLED_CELL = re.compile(
     _CELL + rb"""\s(?:[^<>]{0,200}?\s)?r=["']([A-Za-z]+)(\d+)["'][^<>]{0,200}+(?<!/)>"""
@@ -29,14 +30,16 @@ def repacked(content: bytes) -> io.BytesIO:
     parts = _unpack(content)
     if not any(name.lower().endswith("workbook.xml") for name in parts):
         raise InputError("is not an xlsx workbook; save it as xlsx or CSV")
+    sheets = {name: xml for name, xml in parts.items() if b"sheetData" in xml}
+    for xml in sheets.values():
+        # The end of a sheet shows at once that it is too long.
+        _check_extent(xml[-_TAIL:])
+        _check_extent(xml)
     _check_shared_text(parts.values())
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as copy:
         for name, xml in parts.items():
-            if b"sheetData" in xml:
-                _check_extent(xml)
-                xml = _with_faults_as_text(xml)
-            copy.writestr(name, xml)
+            copy.writestr(name, _with_faults_as_text(xml) if name in sheets else xml)
     archive.seek(0)
     return archive
 

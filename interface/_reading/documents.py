@@ -18,12 +18,15 @@ _TOO_DEEP = f"is nested deeper than the limit of {MOST_NESTING} levels"
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,500}+"|'[^'\n]*+'"""
 # tomllib takes quadratic time and memory over the parts of one dotted key.
 _DEEP_KEY = re.compile(rf"\.(?:[ \t]*+(?:{_KEY_PART})[ \t]*+\.){{{MOST_NESTING}}}")
+_OTHER_TABLES = 100
 _CONTAINERS = (dict, list)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _TOML_LINE = re.compile(r"\(at line (\d+), column \d+\)")
 
 
-def read_document(path: FilePath, encoding: str | None = None) -> dict[str, Any]:
+def read_document(
+    path: FilePath, encoding: str | None = None, *, is_instance: bool = False
+) -> dict[str, Any]:
     """The keys and values of a file. Its content tells JSON from TOML, whatever its name."""
     suffix = Path(path).suffix.lower()
     if suffix in (".csv", ".tsv", ".xlsx"):
@@ -36,7 +39,8 @@ def read_document(path: FilePath, encoding: str | None = None) -> dict[str, Any]
         raise InputError("is empty")
     if text.count(",") > MOST_VALUES:
         raise InputError(f"has more values than the limit of {MOST_VALUES:,}")
-    if text.count("\n[[") > MOST_ROWS:
+    # A result has many tables for each row, but an instance has one, and a few besides.
+    if is_instance and text.count("[[") + text.count("{") > MOST_ROWS + _OTHER_TABLES:
         raise InputError(f"has more rows than the limit of {MOST_ROWS:,}")
     # No TOML document starts with a brace.
     is_json = re.match(r"\s*+\{", text) or suffix == ".json"

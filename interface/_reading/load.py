@@ -131,7 +131,7 @@ def _read_source(
             "no such file" if Path(source).suffix else f"no such file or example; {hint}"
         )
     _note(source)
-    return read_document(source, encoding), Path(source).parent
+    return read_document(source, encoding, is_instance=True), Path(source).parent
 
 
 def _given_table(model: type[Instance], tables: Mapping[str, object]) -> object:

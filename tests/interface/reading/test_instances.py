@@ -64,7 +64,9 @@ def test_instances_take_any_encoding_and_line_end(tmp_path, text, encoding, line
             "demand_rate: is given more than once in Café",
         ),
         (JSON.replace("Wong", "\\ud800"), "source: holds half of a surrogate pair"),
-        ("\n[[buyers]]" * 2_000_001, "has more rows than the limit of 2,000,000"),
+        # Neither is closed, so these are refused before they are parsed.
+        (" [[buyers\n" * 2_001_000, "has more rows than the limit of 2,000,000"),
+        ('{"buyers": [' + "{}," * 2_001_000, "has more rows than the limit of 2,000,000"),
         (JSON[:-1], "is not valid JSON"),
     ],
     ids=lambda value: value[-30:],
