@@ -18,8 +18,3 @@ def cycle_range(instance: CyclicInstance, model: Model) -> tuple[float, float]:
         return low, high
     day = instance.day
     return math.ceil(low / day * (1 - 1e-9)) * day, math.floor(high / day * (1 + 1e-9)) * day
-
-
-def day_counts(days: int, most: int) -> list[int]:
-    """The delivery counts that divide a cycle into whole days."""
-    return [count for count in range(1, min(days, most) + 1) if days % count == 0]

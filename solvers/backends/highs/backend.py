@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.cycle import CyclicInstance
+from perishlot.formulations.cycle import CyclicInstance, divisors
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats
-from perishlot.solvers.backends.cycles import cycle_range, day_counts
+from perishlot.solvers.backends.cycles import cycle_range
 from perishlot.solvers.backends.highs.search import search
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -32,16 +32,13 @@ def run(problem: Problem[Any]) -> Outcome:
     most = instance.schedule.max_deliveries
     if shortest > longest:
         return Outcome(infeasible=True, solver_status="infeasible")
-    try:
-        if instance.whole_days:
-            days = range(round(shortest / instance.day), round(longest / instance.day) + 1)
-            cycles = np.array(days, dtype=np.float64) * instance.day
-            return search(problem, cycles, [day_counts(each, most) for each in days])
-        if shortest == longest:
-            return search(problem, np.array([shortest]), [range(1, most + 1)])
-        return _scan(problem, shortest, longest)
-    except TimeoutError:
-        return Outcome(solver_status="time limit")
+    if instance.whole_days:
+        days = range(round(shortest / instance.day), round(longest / instance.day) + 1)
+        cycles = np.array(days, dtype=np.float64) * instance.day
+        return search(problem, cycles, [divisors(each, most) for each in days])
+    if shortest == longest:
+        return search(problem, np.array([shortest]), [range(1, most + 1)])
+    return _scan(problem, shortest, longest)
 
 
 def _scan(problem: Problem[Any], shortest: float, longest: float) -> Outcome:
@@ -56,7 +53,8 @@ def _scan(problem: Problem[Any], shortest: float, longest: float) -> Outcome:
     for reach, points in _SCANS:
         while True:
             search(problem, grid(reach, points), [range(1, most + 1)] * points)
-            if most == allowed or (problem.best and max(problem.best.policy["deliveries"]) < most):
+            roomy = problem.best and max(problem.best.policy["deliveries"]) < most
+            if roomy or most == allowed or problem.deadline.passed:
                 break
             most = min(4 * most, allowed)
     _polish(problem, shortest, longest)

@@ -7,33 +7,56 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.instance import Floats, Integers
 from perishlot.solvers.backends.frontier import Frontier
 from perishlot.solvers.backends.highs.linear import LinearModel
 from perishlot.solvers.backends.highs.milp import Milp, Part, Solution
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
+# The first tables hold about this many numbers, where an exact search has ranked the cycle times.
+_FIRST_CELLS = 1_500_000
+
+Task = Integers | tuple[LinearModel, Part]
+"""The places of some cycle times that are yet to be tabulated, or one that has been."""
+
 
 def search(problem: Problem[Any], cycles: Floats, counts: Sequence[Sequence[int]]) -> Outcome:
     """The outcome's bound holds for these cycle times and counts only."""
+    frontier: Frontier[Task] = Frontier(problem, "highs")
+    floors, waves = np.full(len(cycles), -np.inf), [np.arange(len(cycles))]
+    if problem.narrowing:
+        floors = problem.narrowing.floors(cycles, cycles)
+        waves = _waves(floors, counts, len(problem.model.deliveries))
+    for wave in waves:
+        frontier.add(floors[wave].min(), wave)
     with np.errstate(all="ignore"):
-        linear = LinearModel(problem.model, cycles, counts, problem.deadline)
-        floors = np.nan_to_num(
-            linear.extent(linear.objective)[0], nan=-np.inf, posinf=np.inf, neginf=-np.inf
-        )
-        if problem.narrowing:
-            floors = np.maximum(floors, problem.narrowing.floors(cycles, cycles))
-        frontier: Frontier[Part] = Frontier(problem, "highs")
-        for cycle in np.flatnonzero(linear.possible()).tolist():
-            frontier.add(floors[cycle], Part(cycle))
-        for floor, part in frontier:
-            _work_on(problem, linear, frontier, floor, part)
+        for floor, task in frontier:
+            if isinstance(task, tuple):
+                _work_on(problem, frontier, floor, *task)
+                continue
+            try:
+                listed = [counts[place] for place in task]
+                linear = LinearModel(problem.model, cycles[task], listed, problem.deadline)
+            except TimeoutError:
+                frontier.settle(floor)
+                continue
+            bounds = np.fmax(floors[task], linear.extent(linear.objective)[0])
+            for cycle in np.flatnonzero(linear.possible()).tolist():
+                frontier.add(bounds[cycle], (linear, Part(cycle)))
     return frontier.outcome()
 
 
+def _waves(floors: Floats, counts: Sequence[Sequence[int]], rows: int) -> list[Integers]:
+    """The cycle times from the lowest floor up, in groups that double. Most are never needed."""
+    order = np.argsort(floors, kind="stable")
+    cells = rows * np.cumsum([len(counts[place]) for place in order])
+    groups = np.log2(1 + cells / _FIRST_CELLS).astype(int)
+    return [order[groups == group] for group in np.unique(groups)]
+
+
 def _work_on(
-    problem: Problem[Any], linear: LinearModel, frontier: Frontier[Part], floor: float, part: Part
+    problem: Problem[Any], frontier: Frontier[Task], floor: float, linear: LinearModel, part: Part
 ) -> None:
     cycle_time, rows = float(linear.table.cycles[part.cycle]), len(linear.allowed)
     count_range = np.ones(rows), np.full(rows, np.inf)
@@ -43,7 +66,7 @@ def _work_on(
     solution = milp.solve(problem.deadline.remaining, problem.gap / 4)
     bound = max(floor, solution.bound)
     if not part.integer:
-        frontier.add(bound, replace(part, integer=True))
+        frontier.add(bound, (linear, replace(part, integer=True)))
         return
     if solution.deliveries is None:
         frontier.settle(bound)
@@ -55,7 +78,7 @@ def _work_on(
     if added and not frontier.closes(bound):
         problem.offer(policy)  # Before it is excluded, a policy gets its best completion.
     for child in [part] if frontier.closes(bound) else _refine(linear, milp, part, solution):
-        frontier.add(bound, child)
+        frontier.add(bound, (linear, child))
 
 
 def _refine(linear: LinearModel, milp: Milp, part: Part, solution: Solution) -> list[Part]:

@@ -11,7 +11,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from perishlot.solvers.backends.cycles import day_counts
+from perishlot.formulations.cycle import divisors
 from perishlot.solvers.backends.ipopt.program import Floats, Point, Program, function_of
 from perishlot.solvers.deadline import Deadline
 
@@ -57,10 +57,10 @@ def scan_days(
 
 def _divisors_around(days: int, counts: Floats) -> Floats:
     """The days, the divisor at or below each count, and the next one up."""
-    divisors = np.array(day_counts(days, days))
-    below = np.maximum(np.searchsorted(divisors, counts + 1e-4, side="right") - 1, 0)
-    above = np.minimum(below + 1, len(divisors) - 1)
-    return np.concatenate([[days], divisors[below], divisors[above]]).astype(np.float64)
+    allowed = np.array(divisors(days, days))
+    below = np.maximum(np.searchsorted(allowed, counts + 1e-4, side="right") - 1, 0)
+    above = np.minimum(below + 1, len(allowed) - 1)
+    return np.concatenate([[days], allowed[below], allowed[above]]).astype(np.float64)
 
 
 def _choice_program(program: Program, cycle: DayCycle) -> Program:

@@ -12,9 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from perishlot.formulations.assembly import write_policy
+from perishlot.formulations.cycle import divisors
 from perishlot.formulations.instance import Policy
 from perishlot.formulations.modelling import definitions
-from perishlot.solvers.backends.cycles import cycle_range, day_counts
+from perishlot.solvers.backends.cycles import cycle_range
 from perishlot.solvers.backends.frontier import Frontier
 from perishlot.solvers.backends.scip.choices import add_hulls, add_tables
 from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
@@ -133,7 +134,7 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
             program.alias(variable[index], model.component(variable.name)[index])
 
     if instance.whole_days and ends[0] == ends[1]:
-        counts = day_counts(round(middle / instance.day), int(most.max()))
+        counts = divisors(round(middle / instance.day), int(most.max()))
         table = Tabulation(twin, np.array([middle]), [counts], problem.deadline)
         load_rows(problem, program, add_tables(program, table, fewest, most))
     else:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.cycle import divisor_table
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.instance import Floats, Integers
 from perishlot.formulations.series import phi2
@@ -61,7 +61,7 @@ class Options:
         self._pull = np.nanmax(self._features[:, 1] / per_delivery, initial=0) / 2
         self._lead_pull = np.max(demand / per_delivery)
         if self._day:
-            self._divisors = _divisor_table(instance.schedule.day_range(self._day)[1])
+            self._divisors = divisor_table(instance.schedule.day_range(self._day)[1])
 
     def __len__(self) -> int:
         return len(self._features)
@@ -197,14 +197,3 @@ class Options:
         for divisor in divisors.T[:, :, None]:
             np.copyto(found, divisor, where=divisor <= limit)
         return found
-
-
-@cache
-def _divisor_table(most_days: int) -> Floats:
-    """Row N holds the divisors of N in order, padded with N."""
-    rows: list[list[int]] = [[1], *([] for _ in range(most_days))]
-    for divisor in range(1, most_days + 1):
-        for multiple in range(divisor, most_days + 1, divisor):
-            rows[multiple].append(divisor)
-    width = max(map(len, rows))
-    return np.array([row + row[-1:] * (width - len(row)) for row in rows], dtype=np.float64)

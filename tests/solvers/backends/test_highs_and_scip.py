@@ -128,3 +128,13 @@ def test_scip_is_not_misled_by_a_start_at_which_the_vendor_holds_nothing():
     rng = np.random.default_rng(229)
     chain = with_random_limits(small_chain(rng, "continuous"), rng)
     assert_proves(perishlot.solve(chain, "scip"), perishlot.solve(chain, "exact").objective)
+
+
+@pytest.mark.parametrize("most", [45, 70])
+def test_highs_reaches_the_same_proof_with_the_days_tabulated_in_waves(monkeypatch, most):
+    chain = perishlot.load("wong-s1", {"limits.max_delivery_rate": most})
+    alone = perishlot.solve(chain, "highs")
+    monkeypatch.setattr("perishlot.solvers.backends.highs.search._FIRST_CELLS", 20)
+    in_waves = perishlot.solve(chain)
+    assert (in_waves.status, in_waves.solver) == ("optimal", "highs")
+    assert in_waves.objective == pytest.approx(alone.objective, rel=1e-6)
