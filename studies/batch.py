@@ -66,6 +66,10 @@ def run_batch(
     _fail_now_if_unknown(options.method)
     records: dict[int, dict[str, Any]] = {}
 
+    def report() -> None:
+        if progress:
+            progress("batch", len(records), len(names))
+
     def settle(place: int, outcome: _Solved | Exception) -> None:
         name = names[place]
         try:
@@ -74,8 +78,7 @@ def run_batch(
         except PerishlotError as error:
             outcome = error
         records[place] = _record(name, outcome, store)
-        if progress:
-            progress("batch", len(records), len(names))
+        report()
 
     def tasks() -> Iterator[Task[_Solved]]:
         for place, name in enumerate(names):
@@ -85,16 +88,15 @@ def run_batch(
                 settle(place, error)
                 continue
             earlier = Summary.of(saved) if saved and resume else None
-            if (
-                earlier
-                and not options.extend
-                and earlier.fingerprint == fingerprint(instance, options)
-            ):
-                settle(place, _Solved(earlier, None))
+            # With an extension the fingerprint needs the Pyomo model, so that is a worker's job.
+            plain = None if options.extend else earlier
+            if plain and plain.fingerprint == fingerprint(instance, options):
+                settle(place, _Solved(plain, None))
             else:
                 yield place, partial(_solve, instance, options, earlier)
 
     with suppress(KeyboardInterrupt), workers:
+        report()
         for place, outcome in workers.run(tasks()):
             settle(place, outcome)
     ordered = [records[place] for place in sorted(records)]
@@ -143,8 +145,8 @@ def _record(name: str, outcome: _Solved | Exception, store: Store) -> dict[str, 
 
 
 def _notes(records: Sequence[dict[str, Any]], unfinished: int) -> list[str]:
-    counts = Counter(record["status"] for record in records)
-    notes = [", ".join(f"{n:,} {status}" for status, n in counts.items()) + "."] if counts else []
+    counts = Counter(record["status"] for record in records).most_common()
+    notes = [", ".join(f"{n:,} {status}" for status, n in counts) + "."] if counts else []
     if resumed := sum(record["resumed"] for record in records):
         notes.append(f"{resumed:,} saved by an earlier run and still valid.")
     if unfinished:

@@ -75,7 +75,7 @@ def gains(
     together, alone = _totals(joint), _costs_alone(instance, apart)
     records = _records(vendor, together, alone)
     notes = [
-        _verdict(records, apart, joint.instance.time_unit),
+        _verdict(records, instance),
         *_cautions(joint, apart if vendor in alone else None),
     ]
     return runner.study("gains", records, [joint, apart if vendor in alone else None], notes)
@@ -127,6 +127,7 @@ def _records(vendor: str, together: Costs, alone: Costs) -> list[dict[str, Any]]
             "gain": gain.get(party),
             "compensation": received[party],
             "gain_after": gain[party] + received[party] if party in gain else None,
+            "cost_after": together[party] - received[party],
         }
         for party in (vendor, *buyers)
     ]
@@ -142,23 +143,36 @@ def _compensation(vendor: str, buyers: Mapping[str, float], vendor_gain: float |
     return {vendor: 0.0 - math.fsum(received.values()), **received}
 
 
-def _verdict(records: list[dict[str, Any]], apart: Answer, unit: str) -> str:
+def _verdict(records: list[dict[str, Any]], instance: Instance) -> str:
     vendor, *buyers = records
-    name = vendor["party"]
+    name, unit = vendor["party"], instance.time_unit
     owed = math.fsum(each["compensation"] for each in buyers if each["compensation"] > 0)
     opening = f"Compensation of {owed:,.2f} per {unit} leaves no buyer worse off than alone."
     if vendor["gain"] is None:
-        reason = f" ({apart})" if isinstance(apart, Exception) else ""
-        return (
-            f"{opening} Whether the {name} can afford it is not known: the model has no plan in "
-            f"which it serves the buyers' own orders{reason}."
-        )
+        return f"{opening} {_vendors_prospect(vendor, instance)}"
     surplus = math.fsum(each["gain"] for each in records)
     if surplus >= -_TOLERANCE * math.fsum(abs(each["cost_joint"]) for each in records):
         return f"{opening} After it, the chain as a whole still gains {max(0.0, surplus):,.2f}."
     return (
         f"{opening} The {name} cannot cover it: this joint plan costs the chain {-surplus:,.2f} "
         "more than ordering alone, so no payments leave everybody as well off."
+    )
+
+
+def _vendors_prospect(vendor: Mapping[str, Any], instance: Instance) -> str:
+    """What can be said where no plan prices the buyers' own orders for the vendor."""
+    name, even = vendor["party"], vendor["cost_after"]
+    bound = getattr(formulation_of(instance), "vendor_bound_alone", None)
+    least = bound(instance) if bound else None
+    if least is not None and least > even:
+        return (
+            f"The {name} still gains at least {least - even:,.2f}: however it timed its runs, "
+            f"serving the buyers' own orders would cost it at least {least:,.2f}."
+        )
+    floor = "" if least is None else f" That cost is at least {least:,.2f}."
+    return (
+        f"Whether the {name} gains too is not known, as the model has no plan in which it serves "
+        f"the buyers' own orders. It gains if serving them costs it more than {even:,.2f}.{floor}"
     )
 
 

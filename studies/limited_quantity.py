@@ -24,12 +24,16 @@ _BISECTIONS = 4
 class LimitedQuantity:
     quantity: Quantity
     upper: bool
+    unit: float
+    """What its default limits are round numbers of: for a time, a day."""
 
     @classmethod
     def named(cls, instance: Instance, name: str) -> Self:
         """From "lot_size", or from "max_lot_size" or "min_lot_size" to say which way."""
         choices = {
-            prefix + quantity.name: cls(quantity, upper)
+            prefix + quantity.name: cls(
+                quantity, upper, instance.day if quantity.kind == "time" else 1
+            )
             for quantity in instance.quantities
             for prefix, upper in (
                 ("max_", True),
@@ -71,14 +75,14 @@ class LimitedQuantity:
         end = self._furthest(start, attainable)
         if end is None:
             return []
-        step = (end - start) / count
+        first, step = start / self.unit, (end - start) / self.unit / count
         whole = self.quantity.kind == "count"
         digits = 0 if whole else 1 - math.floor(math.log10(abs(step)))
         # Rounding towards `start` keeps the last bound attainable.
         loosen = math.ceil if self.upper else math.floor
         scale = 10.0**digits
         bounds = (
-            round(loosen(round((start + place * step) * scale, 6)) / scale, digits)
+            round(loosen(round((first + place * step) * scale, 6)) / scale, digits) * self.unit
             for place in range(1, count + 1)
         )
         return [bound for bound in dict.fromkeys(bounds) if self.tighter(bound, start)]

@@ -1,11 +1,10 @@
 """The chart that goes with each answer."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from matplotlib.figure import Figure
 
-from perishlot._output.drawing import curves, plans, rankings
+from perishlot._output.drawing import curves, dated, plans, rankings, tallies
 from perishlot._output.drawing.canvas import house_style, render
 from perishlot._output.files import check_answer
 from perishlot.formulations.errors import InputError
@@ -13,13 +12,13 @@ from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
 _STUDY_CHARTS: dict[str, Callable[[Study], Figure]] = {
-    "batch": partial(rankings.tally_chart, "status", "Instances by status"),
+    "batch": tallies.batch_chart,
     "compare": rankings.compare_chart,
-    "dated_plan": plans.dated_plan_chart,
+    "dated_plan": dated.dated_plan_chart,
     "frontier": curves.frontier_chart,
     "gains": rankings.gains_chart,
     "limit_prices": rankings.limit_prices_chart,
-    "reproduce": partial(rankings.tally_chart, "verdict", "Published figures by verdict"),
+    "reproduce": tallies.reproduction_chart,
     "sensitivity": curves.sensitivity_chart,
     "tornado": rankings.tornado_chart,
 }

@@ -18,6 +18,7 @@ from perishlot.studies.presentation.pages import page_of, with_companions
 from perishlot.studies.study import Study
 
 _MOST_ROWS = 10_000
+_ROWS_IN_VIEW = 20
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { margin: 0 auto; max-width: 62rem; padding: 2rem 1.25rem; background: #fff; color: #24292f;
@@ -108,7 +109,9 @@ def _tables(tables: Sequence[Table]) -> str:
 
 
 def _rows(table: Table) -> str:
-    return f'<div class="rows" tabindex="0">{table_html(table, _MOST_ROWS)}</div>'
+    # Many browsers show no scroll bar until one scrolls.
+    hint = f"<p>{len(table):,} rows</p>" if len(table) > _ROWS_IN_VIEW else ""
+    return f'{hint}<div class="rows" tabindex="0">{table_html(table, _MOST_ROWS)}</div>'
 
 
 def _picture(draw: Callable[[], Figure], under: str = "") -> str:

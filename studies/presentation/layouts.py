@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from perishlot.formulations.formulation import deferred
-from perishlot.solvers.presentation.naming import name_checks, style_of
+from perishlot.solvers.presentation.naming import in_days, kind_of, name_checks
 from perishlot.solvers.presentation.page import Column, Page, Table
 from perishlot.solvers.presentation.spelling import spell
+from perishlot.solvers.result import Result
+from perishlot.studies.answers import ERROR
 from perishlot.studies.presentation.records import (
-    Record,
+    frontier_axis,
+    grouped,
     in_full,
     messages,
     objective_label,
@@ -48,15 +52,12 @@ def _compare(study: Study) -> Page:
 def _sensitivity(study: Study) -> Page:
     """A table for each parameter, with the best policy at each setting."""
     results = iter(study.results)
-    groups: dict[str, list[Record]] = {}
-    for record in study:
-        policy = None if record["status"] == "error" else next(results).policy
-        groups.setdefault(record["parameter"], []).append({**record, **dict(policy or ())})
-    policy_keys = next((list(dict(each.policy)) for each in study.results if each.policy), [])
-    keys = " ".join(["setting status objective objective_change:change", *policy_keys])
+    decisions = [{} if each["status"] == ERROR else _decisions(next(results)) for each in study]
+    rows = [{**record, **own} for record, own in zip(study, decisions, strict=True)]
+    keys = " ".join(["setting status objective objective_change:change", *max(decisions, key=len)])
     tables = [
         Table(parameter, styled_columns(records, keys), glance=None)
-        for parameter, records in groups.items()
+        for parameter, records in grouped(rows, "parameter").items()
     ]
     base = study[0]["base_objective"]
     return Page(
@@ -65,6 +66,19 @@ def _sensitivity(study: Study) -> Page:
         tables=[*tables, in_full(study)],
         notes=messages(study, "parameter", "setting"),
     )
+
+
+def _decisions(result: Result) -> dict[str, Any]:
+    """The policy, with its times in days. A list may be named by its quantity's plural."""
+    instance, decisions = result.instance, {}
+    for key, value in result.policy or ():
+        if value is None or kind_of(instance, key.removesuffix("s")) != "time":
+            decisions[key] = value
+        elif isinstance(value, tuple):
+            decisions[f"{key}_in_days"] = [round(in_days(instance, each), 2) for each in value]
+        else:
+            decisions[f"{key}_in_days"] = in_days(instance, value)
+    return decisions
 
 
 def _tornado(study: Study) -> Page:
@@ -84,17 +98,19 @@ def _tornado(study: Study) -> Page:
     )
 
 
-def _or(objective: float | None, status: str | None) -> float | str | None:
-    return status if objective is None else objective
+def _or(figure: float | None, word: str | None) -> float | str | None:
+    return word if figure is None else figure
 
 
 def _frontier(study: Study) -> Page:
-    quantity = study[0]["quantity"]
-    style = style_of(study.results[0].instance, quantity) if study.results else "number"
+    quantity, style, records = frontier_axis(study)
+    rows = [{**each, "limit": _or(each["limit"], "none")} for each in records]
     styles = {"limit": style, "value": style}
-    keys = "limit status value:attained objective extra_cost cost_per_unit_avoided"
-    curve = [record for record in study if not record["heuristic"]]
-    points = [record for record in study if record["heuristic"]]
+    unit = quantity.removeprefix(study[0]["quantity"]).replace(" ", "_")
+    keys = f"limit:limit{unit} status value:attained{unit} objective extra_cost"
+    keys += " cost_per_unit_avoided"
+    curve = [row for row in rows if not row["heuristic"]]
+    points = [row for row in rows if row["heuristic"]]
     marginal = "marginal_cost_per_unit:cost_of_last_unit"
     return Page(
         title=f"Best {objective_label(study)} against {quantity}",
@@ -103,7 +119,7 @@ def _frontier(study: Study) -> Page:
             Table("Heuristics", styled_columns(points, f"method {keys}", styles), labels=2),
             in_full(study),
         ],
-        notes=messages(study, "method", "limit"),
+        notes=messages(records, "method", "limit"),
     )
 
 
@@ -118,14 +134,16 @@ def _limit_prices(study: Study) -> Page:
 
 
 def _gains(study: Study) -> Page:
-    keys = "party cost_alone cost_joint gain compensation gain_after"
+    outcome = "cost_after" if study[0]["gain_after"] is None else "gain_after"
+    keys = f"party cost_alone cost_joint gain compensation {outcome}"
     table = Table("", styled_columns(study, keys))
-    facts = []
+    instance = study.results[0].instance
+    facts = ["A profit is a negative cost."] if instance.maximises else []
     if len(table.head(table.glance)) < len(table):
         ranked = sorted(study, key=lambda each: (each["role"] == "buyer", each["gain"] or 0))
         table = replace(table, columns=styled_columns(ranked, keys))
-        facts = ["The buyers who fare worst come first."]
-    unit = study.results[0].instance.time_unit
+        facts.append("The buyers who fare worst come first.")
+    unit = instance.time_unit
     return Page(title=f"Who gains from the joint plan, per {unit}", facts=facts, tables=[table])
 
 
@@ -137,9 +155,10 @@ def _production_modes(study: Study) -> Page:
 
 def _batch(study: Study) -> Page:
     """From the records alone, as the results stay on disk."""
+    model = "model" if len({record["model"] for record in study} - {None}) > 1 else ""
     return Page(
         title=f"Catalogue of {len(study):,} {'instance' if len(study) == 1 else 'instances'}",
-        tables=[Table("", styled_columns(study, "instance status objective gap seconds"))],
+        tables=[Table("", styled_columns(study, f"instance {model} status objective gap seconds"))],
         notes=messages(study, "instance"),
     )
 

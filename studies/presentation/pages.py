@@ -21,11 +21,11 @@ def page_of(answer: Result | Study) -> Page:
     return replace(
         page,
         tables=[table for table in page.tables if len(table)],
-        notes=list(dict.fromkeys([*page.notes, *_grouped(answer.notes)])),
+        notes=list(dict.fromkeys([*page.notes, *_merged(answer.notes)])),
     )
 
 
-def _grouped(notes: Sequence[str]) -> list[str]:
+def _merged(notes: Sequence[str]) -> list[str]:
     """The notes, with one line for all the methods that were left out for one reason."""
     others: list[str] = []
     left_out: dict[str, list[str]] = {}

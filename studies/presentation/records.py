@@ -1,10 +1,11 @@
 """What the pages and charts of all studies make of their records."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from perishlot.solvers.presentation.naming import objective_name, style_of
+from perishlot.solvers.presentation.naming import in_days, kind_of, objective_name, style_of
 from perishlot.solvers.presentation.page import Column, Style, Table, columns_of
 from perishlot.solvers.presentation.spelling import spell
 from perishlot.studies.study import Study
@@ -12,7 +13,8 @@ from perishlot.studies.study import Study
 _KEYS_BY_STYLE: dict[Style, str] = {
     "state": "status",
     "money": "objective claimed_objective base_objective low_objective high_objective swing "
-    "extra_cost objective_without price cost_alone cost_joint gain compensation gain_after saving",
+    "extra_cost objective_without price cost_alone cost_joint gain compensation gain_after saving "
+    "cost_after cost_per_unit_avoided marginal_cost_per_unit",
     "share": "gap gap_to_best price_share saving_share",
     "change": "change objective_change",
     "seconds": "seconds",
@@ -30,6 +32,13 @@ def title_of(study: Study) -> str:
 def objective_label(study: Study) -> str:
     """Such as "cost per year"."""
     return objective_name(study.results[0]) if study.results else "objective"
+
+
+def grouped(records: Iterable[Record], key: str) -> dict[str, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[record[key]].append(record)
+    return groups
 
 
 def styled_columns(
@@ -57,3 +66,19 @@ def messages(records: Iterable[Record], *keys: str) -> list[str]:
             lines.append(message if f"{name}: " in message else f"{name}: {message}")
     more = len(lines) - _MOST_MESSAGES
     return [*lines[:_MOST_MESSAGES], *([f"{more:,} more are in the records."] * (more > 0))]
+
+
+def frontier_axis(study: Study) -> tuple[str, Style, list[Record]]:
+    """The name and style of a frontier's quantity, and the records with any times in days."""
+    quantity, records = study[0]["quantity"], list[Record](study)
+    if not study.results:
+        return quantity, "number", records
+    instance = study.results[0].instance
+    if kind_of(instance, quantity) != "time":
+        return quantity, style_of(instance, quantity), records
+    keys = ("limit", "value")
+    records = [
+        {**each, **{key: in_days(instance, each[key]) for key in keys if each[key] is not None}}
+        for each in records
+    ]
+    return f"{quantity} in days", "number", records

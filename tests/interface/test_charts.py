@@ -65,7 +65,7 @@ def test_every_study_draws_what_it_found(kind, tmp_path):
         "tornado": {"buyers.*.demand_rate", "parameter 10% higher"},
         "frontier": {"deterioration_share", "greedy-waste", "0.4%"},
         "limit_prices": {"limits.max_deterioration_share", "1,447.23"},
-        "gains": {"B5", "-954.28"},
+        "gains": {"B5", "-954.28", "vendor"},
         "dated_plan": {"B5", "production", "delivery"},
     }
     assert expected[kind] <= svg_texts(study(kind), tmp_path)
@@ -93,3 +93,40 @@ def test_letters_that_no_font_has_draw_one_warning(tmp_path):
 def test_a_study_with_nothing_to_draw_says_so(records):
     with pytest.raises(perishlot.InputError, match="nothing to draw"):
         perishlot.plot(perishlot.Study("own", records))
+
+
+def test_objectives_that_differ_by_rounding_are_drawn_as_equal():
+    result = started("wong-s1")
+    record = {"status": "feasible", "claimed_objective": None, "gap_to_best": 0, "seconds": 1}
+    records = [
+        {**record, "method": name, "objective": 1000 + 1e-7 * len(name)} for name in ("a", "bb")
+    ]
+    low, high = perishlot.plot(perishlot.Study("compare", records, [result])).axes[0].get_xlim()
+    assert low < 999.99 < 1000.01 < high
+
+
+def test_a_catalogue_draws_the_largest_objectives_of_each_model():
+    def record(name, model, objective, status="optimal"):
+        return {"instance": name, "model": model, "status": status, "objective": objective}
+
+    records = [record(f"milk-{n}", "dairy", float(n)) for n in range(1000)]
+    records += [record("rye", "bread", 5.0), record("bad", None, None, "error")]
+    drawn = panels(perishlot.plot(perishlot.Study("batch", records)))
+    assert {title: [bar.get_width() for bar in axes.patches] for title, axes in drawn.items()} == {
+        "instances by status": [1001, 1],
+        "dairy: objective, the 10 largest of 1,000": list(range(999, 989, -1)),
+        "bread: objective": [5],
+    }
+
+
+def test_published_figures_are_counted_by_source_and_verdict():
+    pairs = [("wong", "matches")] * 3 + [("singh", "matches"), ("singh", "unexplained")]
+    records = [{"source": source, "verdict": verdict} for source, verdict in pairs]
+    [axes] = perishlot.plot(perishlot.Study("reproduce", records)).axes
+    widths = {bars.get_label(): [bar.get_width() for bar in bars] for bars in axes.containers}
+    assert widths == {"matches": [3, 1], "unexplained": [0, 1]}
+
+
+def test_production_modes_have_a_bar_each(tmp_path):
+    modes = perishlot.production_modes(perishlot.load("wee-2008"))
+    assert {"batches", "2,699.66", "non-stop", "1,349.89"} <= svg_texts(modes, tmp_path)

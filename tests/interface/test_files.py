@@ -166,3 +166,7 @@ def test_what_is_no_answer_is_refused(tmp_path):
     with pytest.raises(perishlot.InputError, match="include"):
         perishlot.save(started("wong-s1"), tmp_path / "a.json", include=["dated_plan"])
     assert not list(tmp_path.iterdir())
+
+
+def test_the_report_says_how_long_a_table_that_scrolls_is(tmp_path):
+    assert "<p>1,000 rows</p>" in perishlot.save(thousand(), tmp_path / "a.html").read_text()

@@ -86,3 +86,15 @@ def test_what_an_extension_adds_is_told_apart_from_the_costs():
 def test_a_study_of_a_users_own_kind_is_shown_as_it_stands():
     text = printed(perishlot.Study("own_study", [{"site": "A", "trucks": 3}], notes=["A note."]))
     assert text.split() == ["Own", "study", "site", "trucks", "─" * 12, "A", "3", "-", "A", "note."]
+
+
+def test_a_limit_that_all_but_binds_is_named():
+    chain = perishlot.load("wong-s1")
+    share = perishlot.solve(chain).quantities["deterioration_share"]
+    result = perishlot.solve(chain.with_values({"limits.max_deterioration_share": 1.0005 * share}))
+    assert "Within 0.1% of binding: max_deterioration_share." in str(result)
+
+
+def test_a_sensitivity_table_gives_times_in_days():
+    table = page_of(study("sensitivity")).tables[0]
+    assert {column.key: column.values for column in table.columns}["cycle_time_in_days"][0] == 40

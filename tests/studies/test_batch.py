@@ -162,3 +162,10 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(shop, tmp_path, stop):
     study = batch(tmp_path, method="troubled")
     assert column(study, "resumed") == [True, False, True, True]
     assert column(study, "objective") == pytest.approx([200, 400, 600, 800])
+
+
+def test_progress_is_reported_from_the_start(shop, tmp_path):
+    write_shops(tmp_path, ["", ""])
+    seen = []
+    batch(tmp_path, progress=lambda *step: seen.append(step))
+    assert seen == [("batch", done, 2) for done in range(3)]

@@ -1,5 +1,8 @@
 """The studies assume nothing about a model."""
 
+from inspect import signature
+
+import pandas as pd
 import pytest
 
 import perishlot
@@ -28,3 +31,25 @@ def test_less_waste_has_a_price(example):
     assert point["value"] <= limit * (1 + 1e-7)
     assert point["cost_per_unit_avoided"] > 0
     assert point["extra_cost"] == pytest.approx(abs(point["objective"] - free.objective))
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_a_sensitivity_table_and_the_price_of_a_limit_drop_into_a_data_frame(example):
+    instance = perishlot.load(example, {"limits.max_deterioration_share": 0.9})
+    varied = perishlot.sensitivity(instance, {"limits.max_deterioration_share": 0.8}, gap=1e-2)
+    prices = perishlot.limit_prices(instance, "limits.max_deterioration_share", gap=1e-2)
+    assert pd.DataFrame(varied)["objective_change"].tolist() == pytest.approx([0], abs=1e-2)
+    assert pd.DataFrame(prices)["price_share"].tolist() == pytest.approx([0], abs=1e-2)
+    assert "limits.max_deterioration_share" in str(varied)
+
+
+@pytest.mark.parametrize(
+    "name", ["sensitivity", "frontier", "limit_prices", "gains", "production_modes", "batch"]
+)
+def test_every_study_takes_the_options_of_solve_and_runs_in_parallel(name):
+    def defaults(function):
+        return {key: each.default for key, each in signature(function).parameters.items()}
+
+    shared = defaults(perishlot.solve) | {"jobs": 1, "executor": None}
+    del shared["instance"]
+    assert shared.items() <= defaults(getattr(perishlot, name)).items()

@@ -72,3 +72,21 @@ def test_a_count_for_each_buyer_takes_whole_limits():
 def test_mistakes(options, message):
     with pytest.raises(InputError, match=message):
         frontier(perishlot.load("wong-s1"), **options)
+
+
+def test_a_time_is_limited_and_shown_in_whole_days():
+    study = frontier(perishlot.load("wong-s5"), "cycle_time", points=3, heuristics=())
+    assert [365 * record["limit"] for record in study[1:]] == pytest.approx([45, 18])
+    assert [line.split()[:3] for line in str(study).splitlines()[-3:]] == [
+        ["none", "optimal", "72"],
+        ["45", "optimal", "44"],
+        ["18", "optimal", "18"],
+    ]
+
+
+def test_a_heuristic_that_does_not_apply_is_told_from_one_that_fails():
+    chain = perishlot.load("wong-s1", {"limits.max_deterioration_share": 0.001})
+    study = frontier(chain, "batch_size", [1e5], heuristics=["yan", "two-stage"])
+    refusal, failure = study.notes
+    assert refusal.startswith("yan does not apply")
+    assert failure == "No feasible plan from two-stage."

@@ -25,6 +25,8 @@ def test_the_vendors_side_is_not_invented_for_many_buyers():
     assert all(each["compensation"] > 0 and each["gain_after"] == 0 for each in buyers)
     assert sum(each["compensation"] for each in study) == pytest.approx(0, abs=1e-9)
     assert "is not known" in study.notes[0]
+    assert vendor["cost_after"] == vendor["cost_joint"] - vendor["compensation"]
+    assert f"more than {vendor['cost_after']:,.2f}" in study.notes[0]
 
 
 def test_the_compensation_is_given_in_the_instances_time_unit():

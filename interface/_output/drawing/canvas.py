@@ -25,6 +25,7 @@ GREY, INK = "#8a9099", "#24292f"
 
 WIDTH = 9.0
 MOST_ROWS = 20
+_NARROWEST_AXIS = 2e-4
 
 # For names in scripts that Matplotlib's own font lacks.
 _FALLBACK_FONTS = (
@@ -124,6 +125,15 @@ def number_axis(axis: Axis, style: Style = "number", ticks: int = 6) -> None:
     axis.set_major_formatter(FuncFormatter(tick))
 
 
+def hide_noise(axis: Axis) -> None:
+    """Keep an axis of objectives wide enough that equal ones do not seem to differ."""
+    low, high = axis.get_view_interval()
+    middle = (low + high) / 2
+    if high - low < (span := _NARROWEST_AXIS * abs(middle)):
+        set_limits = axis.axes.set_xlim if axis is axis.axes.xaxis else axis.axes.set_ylim
+        set_limits(middle - span / 2, middle + span / 2)
+
+
 def name_rows(axes: Axes, names: Sequence[object], width: int = 36) -> None:
     """One row for each name, from the top down."""
     axes.set_yticks(range(len(names)), [label(name, width) for name in names])
@@ -154,3 +164,19 @@ def bars(axes: Axes, names: Sequence[object], values: Column, colours: Any = BLU
     number_axis(axes.xaxis)
     axes.margins(x=0.18)
     axes.set_xlabel(label(values.heading, 80))
+
+
+def grouped_bars(
+    axes: Axes,
+    series: tuple[int, int],
+    values: Sequence[float],
+    texts: Sequence[str],
+    colour: str,
+    name: str,
+) -> None:
+    """One of several bars in each row. `series` is its place among them, and their number."""
+    place, count = series
+    thickness = 0.72 / count
+    rows = [row - 0.36 + (place + 0.5) * thickness for row in range(len(values))]
+    drawn = axes.barh(rows, values, thickness, color=colour, label=name)
+    axes.bar_label(drawn, texts, padding=3, size=8)

@@ -1,7 +1,6 @@
 """Charts of the best objective against a parameter or a quantity."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -12,22 +11,18 @@ from matplotlib.figure import Figure
 from perishlot._output.drawing import canvas
 from perishlot._output.drawing.canvas import label, new_chart, number_axis
 from perishlot.formulations.errors import InputError
-from perishlot.solvers.presentation.naming import style_of
-from perishlot.solvers.presentation.page import Style
 from perishlot.solvers.presentation.spelling import is_number
-from perishlot.studies.presentation.records import objective_label
+from perishlot.studies.presentation.records import Record, frontier_axis, grouped, objective_label
 from perishlot.studies.study import Study
 
 _MOST_PANELS = 18
 _FEASIBLE = ("optimal", "feasible")
 _POINTS = list(zip((canvas.ORANGE, canvas.PURPLE, canvas.GREEN, canvas.RED), "^sDv", strict=True))
 
-Record = dict[str, Any]
-
 
 def sensitivity_chart(study: Study) -> Figure:
     """A panel for each parameter."""
-    panels = list(_grouped(study, "parameter").items())
+    panels = list(grouped(study, "parameter").items())
     first = f": the first {_MOST_PANELS} parameters" if len(panels) > _MOST_PANELS else ""
     panels = panels[:_MOST_PANELS]
     across = 2 if len(panels) == 4 else min(len(panels), 3)
@@ -67,16 +62,17 @@ def _draw_response(axes: Axes, records: Sequence[Record], ticks: int) -> None:
         axes.set_xticks(places, [label(record["setting"], width) for record in records])
         axes.set_xlim(-0.5, len(records) - 0.5)
     number_axis(axes.yaxis, ticks=5)
+    canvas.hide_noise(axes.yaxis)
 
 
 def frontier_chart(study: Study) -> Figure:
     """The curve with the heuristics' points; below it, the cost of each unit of waste avoided."""
-    found = [each for each in study if each["status"] in _FEASIBLE and _finite(each["value"])]
+    quantity, style, records = frontier_axis(study)
+    found = [each for each in records if each["status"] in _FEASIBLE and _finite(each["value"])]
     if not found:
         raise InputError("there is nothing to draw: no point of the frontier has a feasible plan")
     curve = sorted((each for each in found if not each["heuristic"]), key=lambda r: r["value"])
     priced = [each for each in curve if each["cost_per_unit_avoided"] is not None]
-    quantity = found[0]["quantity"]
     figure = new_chart(f"Best {objective_label(study)} against {quantity}", 6.2 if priced else 4.4)
     heights = [2, 1] if priced else [1]
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
@@ -84,7 +80,7 @@ def frontier_chart(study: Study) -> Figure:
     proven = all(each["status"] == "optimal" for each in curve)
     name = "proven optimum" if proven else "best found"
     _draw(column[0], curve, "objective", marker="o", color=canvas.BLUE, label=name)
-    heuristics = _grouped([each for each in found if each["heuristic"]], "method")
+    heuristics = grouped([each for each in found if each["heuristic"]], "method")
     for (method, points), (colour, mark) in zip(heuristics.items(), cycle(_POINTS)):
         looks = {"marker": mark, "color": colour, "mfc": "none", "ms": 8, "linestyle": "none"}
         _draw(column[0], points, "objective", label=label(method), **looks)
@@ -97,7 +93,7 @@ def frontier_chart(study: Study) -> Figure:
         column[1].set_title("cost of each unit of waste avoided")
     for axes in column:
         number_axis(axes.yaxis, ticks=5)
-    style: Style = style_of(study.results[0].instance, quantity)
+    canvas.hide_noise(column[0].yaxis)
     number_axis(column[-1].xaxis, style, ticks=8)
     column[-1].set_xlabel(label(quantity))
     canvas.legend_below(figure)
@@ -108,13 +104,6 @@ def _draw(axes: Axes, records: Sequence[Record], key: str, **looks: Any) -> None
     known = [record for record in records if record[key] is not None]
     if known:
         axes.plot([each["value"] for each in known], [each[key] for each in known], **looks)
-
-
-def _grouped(records: Sequence[Record], key: str) -> dict[str, list[Record]]:
-    groups = defaultdict(list)
-    for record in records:
-        groups[record[key]].append(record)
-    return groups
 
 
 def _finite(value: Any) -> bool:

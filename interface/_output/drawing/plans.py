@@ -1,12 +1,10 @@
-"""Charts of one plan: its stocks, its costs and its dates."""
+"""Charts of one plan: its stocks and its costs."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,17 +15,11 @@ from perishlot.formulations.simulation import Trace
 from perishlot.solvers.presentation.page import Column
 from perishlot.solvers.result import Result
 from perishlot.solvers.verification import simulate
-from perishlot.studies.study import Study
 
 _MOST_WIDE_PANELS = 4
 _MOST_SMALL_PANELS = 20
 _LARGEST_SHOWN = 12
 _POINTS_IN_A_SUM = 3000
-_MARKS = {
-    "purchase": (canvas.PURPLE, "s"),
-    "shipment": (canvas.GREEN, ">"),
-    "delivery": (canvas.BLUE, "o"),
-}
 
 
 def stocks_chart(result: Result) -> Figure:
@@ -115,69 +107,3 @@ def costs_chart(result: Result) -> Figure:
     colours = [canvas.GREEN if amount < 0 else canvas.BLUE for amount in ranked.values()]
     canvas.bars(figure.add_subplot(), list(ranked), amounts_drawn, colours)
     return figure
-
-
-def dated_plan_chart(plan: Study) -> Figure:
-    """A row for each party: a bar while it produces, and a mark for every other event."""
-    by_party: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for record in plan:
-        by_party[record["party"]].append(record)
-    parties = list(by_party)
-    title = "Dated plan"
-    if len(parties) > canvas.MOST_ROWS + 1:
-        parties.sort(key=lambda party: -sum(each["quantity"] or 0 for each in by_party[party]))
-        title += f": the {canvas.MOST_ROWS} largest of {len(parties):,} parties"
-        parties = parties[: canvas.MOST_ROWS]
-
-    figure = new_chart(title, canvas.height_for(len(parties)) + 2)
-    heights = [0.1 + 0.3 * len(parties), 1.2]
-    rows, totals = figure.subplots(2, sharex=True, height_ratios=heights)
-    for row, party in enumerate(parties):
-        _draw_runs(rows, row, by_party[party], plan[-1]["when"])
-        for kind, (colour, mark) in _MARKS.items():
-            if times := [each["when"] for each in by_party[party] if each["event"] == kind]:
-                size = 5 if len(times) < 80 else 2
-                rows.plot(times, [row] * len(times), mark, color=colour, ms=size, label=kind)
-    rows.use_sticky_edges = totals.use_sticky_edges = False
-    canvas.name_rows(rows, parties, 28)
-    _draw_daily_totals(totals, plan)
-    locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-    totals.xaxis.set_major_locator(locator)
-    # Matplotlib's own caption names the month of the last tick, which may lie beyond the plan.
-    formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
-    totals.xaxis.set_major_formatter(formatter)
-    first = plan[0]["when"]
-    totals.set_xlabel(f"from {first.day} {first:%B %Y}")
-    canvas.legend_below(figure)
-    return figure
-
-
-def _draw_runs(axes: Axes, row: int, records: list[dict[str, Any]], end: Any) -> None:
-    starts = [each["when"] for each in records if each["event"] == "production start"]
-    stops = [each["when"] for each in records if each["event"] == "production stop"]
-    if starts:
-        stops = (stops + [end] * len(starts))[: len(starts)]
-        axes.barh(
-            row,
-            [stop - start for start, stop in zip(starts, stops, strict=True)],
-            left=starts,
-            height=0.55,
-            color=canvas.ORANGE,
-            edgecolor=canvas.ORANGE,
-            label="production",
-        )
-
-
-def _draw_daily_totals(axes: Axes, plan: Study) -> None:
-    kinds = {record["event"] for record in plan}
-    kind = next((each for each in ("delivery", "purchase") if each in kinds), "production start")
-    daily: dict[Any, float] = defaultdict(float)
-    for record in plan:
-        if record["event"] == kind:
-            daily[record["when"].replace(hour=0, minute=0, second=0)] += record["quantity"] or 0
-    colour = _MARKS[kind][0] if kind in _MARKS else canvas.ORANGE
-    axes.vlines(list(daily), 0, list(daily.values()), color=colour, linewidth=2)
-    verb = {"delivery": "delivered", "purchase": "bought"}.get(kind, "put into production")
-    axes.set_title(f"units {verb} each day, all parties")
-    axes.set_ylim(bottom=0)
-    number_axis(axes.yaxis, ticks=4)

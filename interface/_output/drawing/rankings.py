@@ -1,6 +1,5 @@
 """Charts with a row for each method, parameter, limit or party."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,6 +38,7 @@ def compare_chart(study: Study) -> Figure:
     canvas.name_rows(axes, [record["method"] for record in study])
     number_axis(axes.xaxis, ticks=5)
     axes.margins(x=0.16)
+    canvas.hide_noise(axes.xaxis)
     axes.set_xlabel(objective_label(study))
 
     seconds = [max(record["seconds"], 1e-4) for record in study]
@@ -92,6 +92,7 @@ def tornado_chart(study: Study) -> Figure:
     axes.use_sticky_edges = False
     canvas.name_rows(axes, [record["parameter"] for record in shown], 44)
     number_axis(axes.xaxis)
+    canvas.hide_noise(axes.xaxis)
     axes.set_xlabel(f"best {objective_label(study)}; {spell(base, 'money')} with the data as given")
     canvas.legend_below(figure)
     return figure
@@ -115,16 +116,15 @@ def limit_prices_chart(study: Study) -> Figure:
 
 def gains_chart(study: Study) -> Figure:
     """The vendor against all buyers; below, on a scale of their own, the buyers who lose most."""
-    known = [each for each in study if each["gain"] is not None]
-    buyers = sorted((each for each in known if each["role"] == "buyer"), key=lambda b: b["gain"])
-    others = [each for each in known if each["role"] != "buyer"]
-    panels = {"": known}
+    buyers = sorted((each for each in study if each["role"] == "buyer"), key=lambda b: b["gain"])
+    others = [each for each in study if each["role"] != "buyer"]
+    panels = {"": [*others, *buyers]}
     if len(buyers) > 1:
         sums = {key: sum(each[key] or 0 for each in buyers) for key in ("gain", "gain_after")}
         worst = f"the {MOST_ROWS} who fare worst" if len(buyers) > MOST_ROWS else "each buyer"
         together = {"party": f"all {len(buyers):,} buyers", **sums}
         panels = {"": [*others, together], worst: buyers[:MOST_ROWS]}
-    series = _GAINS if any(each["gain_after"] for each in known) else _GAINS[:1]
+    series = _GAINS if any(each["gain_after"] for each in study) else _GAINS[:1]
 
     heights = [0.1 + (0.2 + 0.08 * len(series)) * len(panel) for panel in panels.values()]
     figure = new_chart("Who gains from the joint plan", 1 + 0.6 * len(panels) + sum(heights))
@@ -141,25 +141,21 @@ def gains_chart(study: Study) -> Figure:
 def _draw_gains(
     axes: Axes, records: Sequence[dict[str, Any]], series: Sequence[tuple[str, str, str]]
 ) -> None:
-    thickness = 0.72 / len(series)
     for place, (key, colour, name) in enumerate(series):
-        rows = [row - 0.36 + (place + 0.5) * thickness for row in range(len(records))]
-        gains = [record[key] or 0 for record in records]
-        drawn = axes.barh(rows, gains, thickness, color=colour, label=name)
-        axes.bar_label(drawn, [f"{gain:z,.2f}" for gain in gains], padding=3, size=8)
+        gains = [record[key] for record in records]
+        texts = ["" if gain is None else f"{gain:z,.2f}" for gain in gains]
+        lengths = [gain or 0 for gain in gains]
+        canvas.grouped_bars(axes, (place, len(series)), lengths, texts, colour, name)
+    for row, record in enumerate(records):
+        if record["gain"] is None:
+            even = spell(record["cost_after"], "money")
+            text = f"gains if serving the buyers' own orders costs it more than {even}"
+            axes.text(0.01, row, text, va="center", transform=axes.get_yaxis_transform())
     axes.axvline(0, color=canvas.INK, linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.16)
     canvas.name_rows(axes, [record["party"] for record in records], 28)
     number_axis(axes.xaxis)
-
-
-def tally_chart(key: str, title: str, study: Study) -> Figure:
-    """How many records have each value of `key`."""
-    counts = dict(Counter(record[key] for record in study).most_common())
-    figure = new_chart(title, height_for(len(counts)))
-    canvas.bars(figure.add_subplot(), list(counts), Column("count", list(counts.values())))
-    return figure
 
 
 def objectives_chart(study: Study) -> Figure:
