@@ -102,11 +102,18 @@ class Problem(Generic[InstanceT]):
         return verdict
 
     def offer_model(self, solved: Model) -> Assessment:
-        """Offer the values that the variables of `model`, or of a clone of it, now hold."""
+        """Offer the values that the variables of `model`, or of a clone of it, now hold.
+
+        If they pass a limit by a hair, their neighbours are offered too.
+        """
         from perishlot.formulations.assembly import read_policy
+        from perishlot.solvers.nudging import offer_neighbours
 
         variables = self.extension.values_in(solved) if self.extension else None
-        return self.offer(read_policy(self.instance, solved), variables)
+        verdict = self.offer(read_policy(self.instance, solved), variables)
+        if verdict.broken:
+            offer_neighbours(self, verdict)
+        return verdict
 
     @property
     def ceiling(self) -> float:
