@@ -11,6 +11,8 @@ from perishlot._cli.display import BAD_INPUT, INFEASIBLE, INTERRUPTED, NOTHING_F
 from perishlot._cli.inputs import Settings
 from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
+from perishlot._output.atomic import same_file
+from perishlot.formulations.errors import InputError
 from perishlot.formulations.overrides import parse_settings
 from perishlot.studies.study import Study
 
@@ -36,6 +38,11 @@ def batch(
     method: MethodOption = "auto",
 ) -> None:
     """Solve every instance in a folder, saving each result as it finishes."""
+    for path in display.files or ():
+        if path.suffix.lower() == ".json" and same_file(path.parent, folder):
+            raise InputError(
+                f"{path}: every .json file in {folder} is an instance; write it to another folder"
+            )
     with studying(method, search, parallel, display) as options:
         study = perishlot.batch(
             folder,

@@ -20,10 +20,10 @@ _reserved: list[Path] = []
 def note_input(path: AnyPath) -> None:
     """Record that a file is being read as an input, so that this process never writes over it."""
     real = _real(path)
+    _inputs[str(real).casefold()] = real  # First, as a batch goes on after the error below.
     for output in _reserved:
-        if _same_file(real, output):
+        if same_file(real, output):
             raise _over_an_input(output)
-    _inputs[str(real).casefold()] = real
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def check_output(path: AnyPath) -> Path:
     """The path, if a file can be written there."""
     given, real = Path(path), _real(path)
     read = _inputs.get(str(real).casefold())
-    if read and _same_file(real, read):
+    if read and same_file(real, read):
         raise _over_an_input(given)
     with _explaining(given):
         if real.exists() and not real.is_file():
@@ -83,7 +83,7 @@ def _real(path: AnyPath) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _same_file(one: Path, other: Path) -> bool:
+def same_file(one: Path, other: Path) -> bool:
     try:
         return one.samefile(other)
     except OSError:
