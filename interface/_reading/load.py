@@ -131,7 +131,10 @@ def _read_source(
             "no such file" if Path(source).suffix else f"no such file or example; {hint}"
         )
     _note(source)
-    return read_document(source, encoding, is_instance=True), Path(source).parent
+    data = read_document(source, encoding, is_instance=True)
+    if "results" in data or {"instance", "policy"} <= data.keys():
+        raise InputError("is a saved result, not an instance; --policy and load_result take one")
+    return data, Path(source).parent
 
 
 def _given_table(model: type[Instance], tables: Mapping[str, object]) -> object:

@@ -39,6 +39,8 @@ def load_policy(
             policy = dict(result.policy)
             if instance is not None:
                 policy = _carried_over(policy, result.instance, instance, path)
+        elif "model" in data and "policy" not in data:
+            raise InputError("is an instance, not a policy or a saved result")
         if not isinstance(policy, Mapping):
             raise InputError("policy: should be a table of keys and values")
         return policy if instance is None else formulation_of(instance).accept(instance, policy)

@@ -64,3 +64,11 @@ def test_a_damaged_result_is_refused(tmp_path, data, message):
 def test_an_infinite_bound_comes_back_as_a_number(tmp_path):
     path = saved(tmp_path, RESULT.to_dict() | {"bound": "-inf"})
     assert perishlot.load_result(path).bound == float("-inf")
+
+
+def test_a_result_and_an_instance_are_told_apart(tmp_path):
+    chain = perishlot.load("wong-s1")
+    with pytest.raises(InputError, match=r"result\.json: is a saved result, not an instance"):
+        perishlot.load(write(tmp_path, perishlot.solve(chain).to_json(), "result.json"))
+    with pytest.raises(InputError, match=r"chain\.json: is an instance, not a policy"):
+        load_policy(write(tmp_path, json.dumps(chain.to_dict()), "chain.json"), chain)
