@@ -36,6 +36,7 @@ _FILE_OF_PART = {
     "simulate": "simulation",
     "timeline": "timeline",
     "costs_alone": "alone",
+    "vendor_bound_alone": "vendor_bound",
 }
 
 
@@ -72,6 +73,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """Each buyer's lowest `buyer_cost` when it orders for itself, in a vendor-buyer model."""
     method_alone: str | None = None
     """The method whose plan results when buyers order for themselves and the vendor follows."""
+    vendor_bound_alone: Callable[[InstanceT], float] | None = None
+    """A lower bound on the vendor's cost of serving such orders, for where no plan prices it."""
     vendor_party: str = "vendor"
     """The party in `costs` that supplies the others."""
     capacity_key: str | None = None

@@ -74,8 +74,11 @@ def gains(
     vendor = formulation.vendor_party
     together, alone = _totals(joint), _costs_alone(instance, apart)
     records = _records(vendor, together, alone)
+    if vendor not in alone and formulation.vendor_bound_alone:
+        least = formulation.vendor_bound_alone(instance)
+        records[0]["least_gain_after"] = least - records[0]["cost_after"]
     notes = [
-        _verdict(records, instance),
+        _verdict(records, instance.time_unit),
         *_cautions(joint, apart if vendor in alone else None),
     ]
     return runner.study("gains", records, [joint, apart if vendor in alone else None], notes)
@@ -128,6 +131,7 @@ def _records(vendor: str, together: Costs, alone: Costs) -> list[dict[str, Any]]
             "compensation": received[party],
             "gain_after": gain[party] + received[party] if party in gain else None,
             "cost_after": together[party] - received[party],
+            "least_gain_after": None,
         }
         for party in (vendor, *buyers)
     ]
@@ -143,13 +147,13 @@ def _compensation(vendor: str, buyers: Mapping[str, float], vendor_gain: float |
     return {vendor: 0.0 - math.fsum(received.values()), **received}
 
 
-def _verdict(records: list[dict[str, Any]], instance: Instance) -> str:
+def _verdict(records: list[dict[str, Any]], unit: str) -> str:
     vendor, *buyers = records
-    name, unit = vendor["party"], instance.time_unit
+    name = vendor["party"]
     owed = math.fsum(each["compensation"] for each in buyers if each["compensation"] > 0)
     opening = f"Compensation of {owed:,.2f} per {unit} leaves no buyer worse off than alone."
     if vendor["gain"] is None:
-        return f"{opening} {_vendors_prospect(vendor, instance)}"
+        return f"{opening} {_vendors_prospect(vendor)}"
     surplus = math.fsum(each["gain"] for each in records)
     if surplus >= -_TOLERANCE * math.fsum(abs(each["cost_joint"]) for each in records):
         return f"{opening} After it, the chain as a whole still gains {max(0.0, surplus):,.2f}."
@@ -159,17 +163,15 @@ def _verdict(records: list[dict[str, Any]], instance: Instance) -> str:
     )
 
 
-def _vendors_prospect(vendor: Mapping[str, Any], instance: Instance) -> str:
+def _vendors_prospect(vendor: Mapping[str, Any]) -> str:
     """What can be said where no plan prices the buyers' own orders for the vendor."""
-    name, even = vendor["party"], vendor["cost_after"]
-    bound = getattr(formulation_of(instance), "vendor_bound_alone", None)
-    least = bound(instance) if bound else None
-    if least is not None and least > even:
+    name, even, least = vendor["party"], vendor["cost_after"], vendor["least_gain_after"]
+    if least is not None and least >= 0:
         return (
-            f"The {name} still gains at least {least - even:,.2f}: however it timed its runs, "
-            f"serving the buyers' own orders would cost it at least {least:,.2f}."
+            f"The {name} still gains at least {least:,.2f}: however it timed its runs, serving "
+            f"the buyers' own orders would cost it at least {even + least:,.2f}."
         )
-    floor = "" if least is None else f" That cost is at least {least:,.2f}."
+    floor = "" if least is None else f" That cost is at least {even + least:,.2f}."
     return (
         f"Whether the {name} gains too is not known, as the model has no plan in which it serves "
         f"the buyers' own orders. It gains if serving them costs it more than {even:,.2f}.{floor}"

@@ -24,5 +24,7 @@ FORMULATION = Formulation(
     fit=fit,
     method_alone="buyer-led",
     capacity_key="vendor.production_rate",
-    **deferred_parts(__name__, "build", "simulate", "timeline", "costs_alone"),
+    **deferred_parts(
+        __name__, "build", "simulate", "timeline", "costs_alone", "vendor_bound_alone"
+    ),
 )

@@ -1,8 +1,18 @@
+import math
+from itertools import product
+
+import numpy as np
 import pytest
 
 import perishlot
 from perishlot import gains
+from perishlot.formulations.batch_production import Policy
+from perishlot.formulations.batch_production.alone import intervals_alone
+from perishlot.formulations.batch_production.evaluation import evaluate
+from perishlot.formulations.batch_production.vendor_bound import vendor_bound_alone
+from perishlot.formulations.fields import span
 from perishlot.studies.gains import _compensation
+from tests.formulations.batch_production.samples import random_instance
 
 
 def test_one_buyer_is_compensated_from_the_vendors_gain():
@@ -27,6 +37,36 @@ def test_the_vendors_side_is_not_invented_for_many_buyers():
     assert "is not known" in study.notes[0]
     assert vendor["cost_after"] == vendor["cost_joint"] - vendor["compensation"]
     assert f"more than {vendor['cost_after']:,.2f}" in study.notes[0]
+
+
+def test_a_bound_can_show_that_the_vendor_of_many_buyers_gains():
+    study = gains(perishlot.load("wong-s5"))
+    assert study[0]["least_gain_after"] > 0
+    assert f"still gains at least {study[0]['least_gain_after']:,.2f}" in study.notes[0]
+
+
+def test_with_no_deterioration_the_vendors_bound_is_the_economic_production_quantity():
+    chain = perishlot.load("wong-s1", {"deterioration_rate": 0})
+    vendor, demand, interval = chain.vendor, chain.column("demand_rate"), intervals_alone(chain)
+    idle = 1 - demand.sum() / vendor.production_rate
+    runs = math.sqrt(2 * vendor.setup_cost * vendor.holding_cost * demand.sum() * idle)
+    shipping = (chain.column("shipping_cost") / interval).sum()
+    at_buyers = vendor.holding_cost * demand @ interval / 2
+    assert vendor_bound_alone(chain) == pytest.approx(shipping + runs - at_buyers)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_way_of_serving_a_buyers_own_orders_beats_the_vendors_bound(seed):
+    rng, ratios = np.random.default_rng(seed), []
+    for chain in (random_instance(rng, buyers=1) for _ in range(15)):
+        bound, [interval] = vendor_bound_alone(chain), intervals_alone(chain)
+        for rate, lots in product(set(span(chain.vendor.production_rate)), (1, 2, 4, 9, 30)):
+            policy = Policy(cycle_time=lots * interval, deliveries=[lots], production_rate=rate)
+            with np.errstate(all="ignore"):
+                priced = evaluate(chain, policy)
+            if next(check for check in priced.checks if check.name == "capacity").met:
+                ratios.append(bound / priced.quantities["vendor_cost"])
+    assert 0.9 < max(ratios) <= 1 + 1e-9
 
 
 def test_the_compensation_is_given_in_the_instances_time_unit():

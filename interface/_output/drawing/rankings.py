@@ -148,14 +148,20 @@ def _draw_gains(
         canvas.grouped_bars(axes, (place, len(series)), lengths, texts, colour, name)
     for row, record in enumerate(records):
         if record["gain"] is None:
-            even = spell(record["cost_after"], "money")
-            text = f"gains if serving the buyers' own orders costs it more than {even}"
+            text = _prospect(record)
             axes.text(0.01, row, text, va="center", transform=axes.get_yaxis_transform())
     axes.axvline(0, color=canvas.INK, linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.16)
     canvas.name_rows(axes, [record["party"] for record in records], 28)
     number_axis(axes.xaxis)
+
+
+def _prospect(vendor: dict[str, Any]) -> str:
+    if (least := vendor["least_gain_after"]) is not None and least >= 0:
+        return f"gains at least {spell(least, 'money')} after compensation"
+    even = spell(vendor["cost_after"], "money")
+    return f"gains if serving the buyers' own orders costs it more than {even}"
 
 
 def objectives_chart(study: Study) -> Figure:
