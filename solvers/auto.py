@@ -20,7 +20,7 @@ def _candidates(model: str) -> Iterator[Method]:
 def _run(problem: Problem[Any]) -> Outcome:
     """Try each method in turn until one proof stands. They share the best policy and bound."""
     latest: Outcome | None = None
-    bound: float | None = None
+    bounds: list[float] = []
     refusals = []
     for method in _candidates(problem.instance.model):
         try:
@@ -30,14 +30,24 @@ def _run(problem: Problem[Any]) -> Outcome:
             continue
         if outcome.policy is not None:
             problem.offer(outcome.policy)
-        bounds = [each for each in (bound, outcome.bound) if each is not None]
-        bound = max(bounds, key=lambda each: problem.sign * each, default=None)
+        bounds += [] if outcome.bound is None else [outcome.bound]
+        bound = _strongest(problem, bounds)
         latest = replace(outcome, policy=None, bound=bound, solver=method.name)
         if outcome.infeasible or problem.proves(bound) or problem.deadline.passed:
             break
     if latest is None:
         raise NotApplicableError("; ".join(refusals))
     return latest
+
+
+def _strongest(problem: Problem[Any], bounds: list[float]) -> float | None:
+    """A policy that uses a limit's tolerance can beat one method's bound and meet another's."""
+
+    def merit(bound: float) -> tuple[bool, float]:
+        stands = problem.sign * bound <= problem.ceiling or problem.proves(bound)
+        return stands, problem.sign * bound
+
+    return max(bounds, key=merit, default=None)
 
 
 AUTO_METHOD = Method(

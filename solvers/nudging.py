@@ -17,7 +17,7 @@ _STEPS = (3e-7, 2e-6, 2e-5)
 def offer_neighbours(problem: "Problem[Any]", verdict: Assessment) -> None:
     """Move each continuous key of a near miss either way, by ever larger steps, until one holds."""
     near = all(-check.slack <= _NEAR * (abs(check.bound) or 1) for check in verdict.broken)
-    if not (near and problem.sign * verdict.objective < problem.ceiling):
+    if not (verdict.broken and near and problem.sign * verdict.objective < problem.ceiling):
         return
     keys, before = dict(verdict.policy), problem.best
     movable = [key for key, value in keys.items() if _is_continuous(value)]

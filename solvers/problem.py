@@ -111,8 +111,7 @@ class Problem(Generic[InstanceT]):
 
         variables = self.extension.values_in(solved) if self.extension else None
         verdict = self.offer(read_policy(self.instance, solved), variables)
-        if verdict.broken:
-            offer_neighbours(self, verdict)
+        offer_neighbours(self, verdict)
         return verdict
 
     @property

@@ -1,7 +1,8 @@
 """A cyclic model at fixed cycle times, where it is linear in one binary per row and count.
 
 Any formula of the cycle time and one row's delivery count is then a table of numbers. One pass
-over the Pyomo model fills the tables for all cycle times at once.
+over the Pyomo model fills the tables for all cycle times at once. For slices of cycle times, the
+numbers are bands.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Expression, Model
 from perishlot.formulations.instance import Floats
 from perishlot.formulations.modelling import definitions, shape_of
+from perishlot.solvers.backends.bands import Band
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.deadline import Deadline
 
@@ -36,7 +38,7 @@ class Form:
     def __init__(
         self,
         constant: Any = 0.0,
-        tables: dict[int, Floats] | None = None,
+        tables: dict[int, Any] | None = None,
         columns: dict[str, Any] | None = None,
     ) -> None:
         self.constant, self.tables, self.columns = constant, tables or {}, columns or {}
@@ -101,9 +103,13 @@ class Tabulation:
     """Forms are made on demand, so that quantities which nothing uses cost nothing."""
 
     def __init__(
-        self, model: Model, cycles: Floats, counts: Sequence[Sequence[int]], deadline: Deadline
+        self,
+        model: Model,
+        cycles: Floats | Band,
+        counts: Sequence[Sequence[int]],
+        deadline: Deadline,
     ) -> None:
-        self.model, self.cycles, self._deadline = model, cycles, deadline
+        self.model, self._deadline = model, deadline
         sizes = [len(each) for each in counts]
         self.starts = np.cumsum([0, *sizes])
         """Where each cycle time's pairs begin, and then where the last one's end."""
@@ -113,11 +119,12 @@ class Tabulation:
         self.curves: dict[str, tuple[Any, Expression]] = {}
         """Those of them that are defined with a `shape`: what each rises with, and its formula."""
         self.formulas = {id(variable): formula for variable, formula in definitions(model)}
+        listed = Band(self.counts) if isinstance(cycles, Band) else self.counts
         self._forms = {
-            id(count): Form(tables={row: self.counts})
+            id(count): Form(tables={row: listed})
             for row, count in enumerate(model.deliveries.values())
         }
-        self._forms[id(model.cycle_time)] = Form(np.repeat(cycles, sizes))
+        self._forms[id(model.cycle_time)] = Form(cycles[np.repeat(np.arange(len(sizes)), sizes)])
         functions = {
             name: lambda form, function=function: apply(function, form)
             for name, function in NUMPY_FUNCTIONS.items()

@@ -26,11 +26,11 @@ def test_auto_stops_at_exact_when_its_policy_meets_the_extension(chain):
     assert [check.slack > 0 for check in result.limits if check.name == "truck"] == [True]
 
 
-@pytest.mark.parametrize(("calendar", "solver"), [("days", "highs"), ("continuous", "scip")])
-def test_auto_hands_a_binding_extension_on(calendar, solver):
+@pytest.mark.parametrize("calendar", ["days", "continuous"])
+def test_auto_hands_a_binding_extension_on(calendar):
     chain = perishlot.load("wong-s5", {"schedule.calendar": calendar})
     result = perishlot.solve(chain, extend=truck(1500))
-    assert (result.status, result.solver) == ("optimal", solver)
+    assert (result.status, result.solver) == ("optimal", "highs")
     lots = result.quantities["lot_size"]
     assert lots[0] + lots[3] <= 1500 * (1 + 1e-7)
     assert result.objective > perishlot.solve(chain).objective

@@ -1,32 +1,30 @@
-"""The MILP of one cycle time, with tangents and chords in place of the curves."""
+"""The MILP of one cycle time or one slice, with tangents and chords in place of the curves.
+
+An option is a row with one of its counts. It has a weight on each end of the slice, and the weights
+of a row's options sum to the position's share of that end. At one cycle time there is one end.
+"""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.solvers.backends.highs.linear import Curve, LinearModel
-from perishlot.solvers.backends.tabulation import Form
-
-_FIRST_TANGENTS = 7
-_OPTIONS = {
-    "output_flag": False,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
-    "primal_feasibility_tolerance": 1e-8,
-    "small_matrix_value": 1e-12,
-}
+from perishlot.formulations.instance import Flags, Floats, Integers
+from perishlot.solvers.backends.bands import Band
+from perishlot.solvers.backends.highs.curves import Curve
+from perishlot.solvers.backends.highs.linear import LinearModel, Terms
+from perishlot.solvers.backends.highs.matrix import Matrix
 
 
 @dataclass(frozen=True)
 class Part:
-    """One cycle time, and what has been learnt about its MILP."""
+    """One cycle time or slice, and what has been learnt about its MILP."""
 
     cycle: int
     integer: bool = False
+    floors: Floats | None = None
+    """[row, count]: a bound on the policies that take each option."""
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Narrower bounds on the sources of curves."""
     touches: dict[str, tuple[float, ...]] = field(default_factory=dict)
@@ -36,136 +34,146 @@ class Part:
 
 
 class Solution(NamedTuple):
+    """An LP gives `floors`, as in `Part`. A MILP gives the rest, if it finds a policy."""
+
     bound: float
+    floors: Floats | None = None
+    cycle_time: float = math.nan
     deliveries: tuple[int, ...] | None = None
     columns: dict[str, float] = {}  # noqa: RUF012
 
 
-class Milp:
-    """Binaries come first, then the columns. Rows and curves are scaled to a size of about 1."""
+class _Sum(NamedTuple):
+    """Linear in the variables, with an error that is too."""
 
-    def __init__(self, linear: LinearModel, part: Part, count_range: tuple[Floats, Floats]) -> None:
-        self._linear, self._part = linear, part
-        table = linear.table
-        self._pairs = slice(*table.starts[part.cycle : part.cycle + 2])
-        counts, (fewest, most) = table.counts[self._pairs], count_range
-        self._allowed = (
-            linear.allowed[:, self._pairs] & (fewest[:, None] <= counts) & (counts <= most[:, None])
-        )
-        self._owners, options = np.nonzero(self._allowed)
-        self._counts = counts[options]
-        self._firsts = np.searchsorted(self._owners, np.arange(len(self._allowed) + 1))
-        self._places = {name: len(options) + place for place, name in enumerate(table.columns)}
-        self.ranges = {
-            name: part.ranges.get(name) or tuple(linear.range_of(name)[:, part.cycle])
-            for name in table.columns
-        }
-        self._scales = np.ones(len(options) + len(table.columns))
-        for curve in linear.curves:
-            for name in (curve.source, curve.target):
-                sizes = [abs(end) for end in self.ranges[name] if 0 < abs(end) < math.inf]
-                self._scales[self._places[name]] = min(sizes, default=1.0)
-        self._rows: list[tuple[float, Any, Floats, float]] = []
+    places: Integers
+    factors: Floats
+    errors: Floats
+    constant: float
+    error: float
+
+    def side(self, sign: int) -> tuple[Floats, float] | None:
+        """The factors and constant of its lower or upper side, if that is known."""
+        factors, constant = self.factors + sign * self.errors, self.constant + sign * self.error
+        return (factors, constant) if np.isfinite(factors.sum() + constant) else None
+
+
+class Milp:
+    """The variables: weights, the position from -1 to 1, columns, and in a slice binaries."""
+
+    def __init__(self, linear: LinearModel, part: Part, allowed: Flags) -> None:
+        self._linear, self._part, self._allowed = linear, part, allowed
+        self._ends = np.array([-1.0, 1.0] if linear.sliced else [0.0])
+        self._owners, options = np.nonzero(allowed)
+        self._counts = linear.counts[linear.pairs(part.cycle)][options]
+        self._position = len(options) * len(self._ends)
+        self._weights = np.arange(self._position).reshape(-1, len(self._ends))
+        self._places = {name: self._position + 1 + n for n, name in enumerate(linear.columns)}
+        self.ranges = {}
+        for name in linear.columns:
+            low, high = linear.range_of(name)[:, part.cycle]
+            own_low, own_high = part.ranges.get(name, (low, high))
+            self.ranges[name] = max(low, own_low), min(high, own_high)
 
     def solve(self, seconds: float, gap: float) -> Solution:
-        """The bound is minus infinity where HiGHS reaches no conclusion."""
-        if not self._allowed.any(axis=1).all():
+        if not self._allowed.any(axis=1).all() or any(a > b for a, b in self.ranges.values()):
             return Solution(math.inf)
-        self._add_rows()
-        places, costs, offset = self._terms(self._linear.objective)
-        costs = costs * self._scales[places]
-        unit = (abs(offset) + np.median(np.abs(costs)) if len(costs) else abs(offset)) / 1e3 or 1.0
-        highs = highspy.Highs()
-        for option, value in {**_OPTIONS, "time_limit": seconds, "mip_rel_gap": gap}.items():
-            highs.setOptionValue(option, value)
-        if (
-            highs.passModel(self._lp(places, costs / unit, offset / unit))
-            == highspy.HighsStatus.kError
-        ):
+        objective = self._sum(self._linear.objective)
+        if (costs := objective.side(-1)) is None:
             return Solution(-math.inf)
-        highs.run()
-
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return Solution(math.inf)
-        solved = status == highspy.HighsModelStatus.kOptimal
-        if not self._part.integer:
-            return Solution(info.objective_function_value * unit if solved else -math.inf)
-        bounded = solved or status == highspy.HighsModelStatus.kTimeLimit
-        bound = info.mip_dual_bound * unit if bounded else -math.inf
-        if not highs.getSolution().value_valid:
-            return Solution(bound)
-        values = np.array(highs.getSolution().col_value) * self._scales
-        deliveries = self._counts[values[: len(self._counts)] > 0.5].astype(int)
+        answer = self._matrix().minimise(objective.places, *costs, seconds, gap)
+        if answer.reduced_costs is not None:
+            floors = np.full(self._allowed.shape, np.inf)
+            floors[self._allowed] = answer.bound + answer.reduced_costs[self._weights].min(axis=1)
+            return Solution(answer.bound, floors)
+        if (values := answer.values) is None:
+            return Solution(answer.bound)
+        cycle = self._linear.cycles[self._part.cycle]
+        if isinstance(cycle, Band):
+            cycle = cycle.centre + cycle.slope * np.clip(values[self._position], -1, 1)
+        deliveries = self._counts[values[self._weights].sum(axis=1) > 0.5].astype(int)
         columns = {name: float(values[place]) for name, place in self._places.items()}
-        return Solution(bound, tuple(deliveries.tolist()), columns)
+        return Solution(answer.bound, None, float(cycle), tuple(deliveries.tolist()), columns)
 
-    def _add_rows(self) -> None:
-        for first, last in zip(self._firsts[:-1], self._firsts[1:], strict=True):
-            self._rows.append((1, np.arange(first, last), np.ones(last - first), 1))
-        for low, form, high in self._linear.rows:
-            places, factors, constant = self._terms(form)
-            self._add(low - constant, places, factors, high - constant)
-        for curve in self._linear.curves:
-            self._add_curve(curve)
-        for deliveries in self._part.excluded:
-            chosen = np.flatnonzero(self._counts == np.array(deliveries)[self._owners])
-            self._rows.append((-math.inf, chosen, np.ones(len(chosen)), len(deliveries) - 1))
+    def _matrix(self) -> Matrix:
+        linear, part, options = self._linear, self._part, len(self._counts)
+        binaries = options if part.integer and linear.sliced else 0
+        # With no upper bound on an LP's weights, each reduced cost is that of taking the option.
+        weights = [(0, 1 if part.integer else math.inf)] * self._position
+        ranges = np.array([*weights, (-1, 1), *self.ranges.values(), *[(0, 1)] * binaries])
+        scales, whole = np.ones(len(ranges)), np.zeros(len(ranges), dtype=bool)
+        for name in (name for curve in linear.curves for name in (curve.source, curve.target)):
+            sizes = [abs(end) for end in self.ranges[name] if 0 < abs(end) < math.inf]
+            scales[self._places[name]] = min(sizes, default=1.0)
+        taken = np.arange(len(ranges) - options, len(ranges)) if binaries else np.arange(options)
+        if part.integer:
+            whole[taken] = True
+            whole[list(self._places.values())] = [v.is_integer() for v in linear.columns.values()]
 
-    def _add_curve(self, curve: Curve) -> None:
+        matrix = Matrix(ranges, scales, whole)
+        self._add_choices(matrix)
+        if binaries:
+            places = np.column_stack([self._weights, taken]).ravel()
+            factors = np.tile([1.0, 1.0, -1.0], options)
+            matrix.add_equations(np.arange(options).repeat(3), places, factors, 0)
+        for low, terms, high in linear.rows:
+            _require(matrix, low, self._sum(terms), high)
+        for curve in linear.curves:
+            self._add_curve(matrix, curve)
+        for deliveries in part.excluded:
+            chosen = taken[self._counts == np.array(deliveries)[self._owners]]
+            matrix.add_row(-math.inf, chosen, np.ones(len(chosen)), len(deliveries) - 1)
+        return matrix
+
+    def _add_choices(self, matrix: Matrix) -> None:
+        rows = np.arange(len(self._allowed))
+        for weights, end in zip(self._weights.T, self._ends, strict=True):
+            matrix.add_equations(
+                np.concatenate([self._owners, rows]),
+                np.concatenate([weights, np.full(len(rows), self._position)]),
+                np.concatenate([np.ones(len(weights)), np.full(len(rows), -end / 2)]),
+                1 / len(self._ends),
+            )
+
+    def _add_curve(self, matrix: Matrix, curve: Curve) -> None:
         low, high = self.ranges[curve.source]
-        points = np.array([low, high, *self._part.touches.get(curve.source, ())])
-        points = np.append(
-            points, low + (high - low) * np.linspace(0, 1, _FIRST_TANGENTS)[1:-1] ** 2
+        cycle = self._linear.cycles[self._part.cycle : self._part.cycle + 1]
+        places = np.array([self._places[curve.target], self._places[curve.source], self._position])
+        touches = self._part.touches.get(curve.source, ())
+        for slope, height, above in curve.lines(cycle, low, high, touches):
+            # The margin keeps rounding from making a tangent cross the chord.
+            error = height.error + 1e-10 * (abs(height.centre) + abs(slope * high))
+            factors = np.array([1, -slope, -height.slope])
+            excess = _Sum(places, factors, np.zeros(3), -height.centre, error)
+            _require(matrix, 0 if above else -math.inf, excess, math.inf if above else 0)
+
+    def _sum(self, terms: Terms) -> _Sum:
+        cycle, allowed = self._part.cycle, self._allowed[terms.owners]
+        tables = terms.tables[:, self._linear.pairs(cycle)][allowed]
+        options = (self._allowed.cumsum().reshape(self._allowed.shape) - 1)[terms.owners][allowed]
+        constant, factors = terms.constant[cycle], []
+        for name, by_cycle in terms.columns.items():
+            factors.append((factor := by_cycle[cycle]).centre)
+            if not factor.is_exact:
+                # What the factor's change adds, with the column anywhere in its range.
+                low, high = self.ranges[name]
+                column = Band((low + high) / 2, 0.0, (high - low) / 2)
+                constant += Band(0.0, factor.slope, factor.error) * column
+        named = [*(self._places[name] for name in terms.columns), self._position]
+        at_ends = tables.centre[:, None] + tables.slope[:, None] * self._ends
+        return _Sum(
+            np.concatenate([self._weights[options].ravel(), named]),
+            np.concatenate([at_ends.ravel(), factors, [constant.slope]]),
+            np.concatenate([tables.error.repeat(len(self._ends)), np.zeros(len(named))]),
+            float(constant.centre),
+            float(constant.error),
         )
-        values, slopes = curve.tangents(self._linear.table.cycles[self._part.cycle], points)
-        chord = (
-            (values[1] - values[0]) / (high - low) if high - low > 1e-7 * abs(high) else slopes[0]
-        )
-        places = np.array([self._places[curve.target], self._places[curve.source]])
-        lines = [
-            (slope, value - slope * point, curve.convex)
-            for point, value, slope in zip(points, values, slopes, strict=True)
-        ]
-        for slope, height, above in (*lines, (chord, values[0] - chord * low, not curve.convex)):
-            if math.isfinite(slope + height):
-                # The margin keeps rounding from making a tangent cross the chord.
-                margin = 1e-10 * (abs(height) + abs(slope * high))
-                ends = (height - margin, math.inf) if above else (-math.inf, height + margin)
-                self._add(ends[0], places, np.array([1, -slope]), ends[1])
 
-    def _add(self, low: float, places: Any, factors: Floats, high: float) -> None:
-        factors = factors * self._scales[places]
-        sizes = np.abs(factors[factors != 0])
-        size = float(np.median(sizes)) if len(sizes) else 1.0
-        self._rows.append((low / size, places, factors / size, high / size))
 
-    def _terms(self, form: Form) -> tuple[Any, Floats, float]:
-        """The places and factors of a form's variables, and its constant."""
-        cycle, per_cycle = self._part.cycle, self._linear.per_cycle
-        places = [np.arange(self._firsts[row], self._firsts[row + 1]) for row in form.tables]
-        factors = [table[self._pairs][self._allowed[row]] for row, table in form.tables.items()]
-        places.append(np.array([self._places[name] for name in form.columns], dtype=np.int64))
-        factors.append(np.array([per_cycle(each)[cycle] for each in form.columns.values()]))
-        return np.concatenate(places), np.concatenate(factors), per_cycle(form.constant)[cycle]
-
-    def _lp(self, places: Any, costs: Floats, offset: float) -> Any:
-        binaries, size = len(self._counts), len(self._scales)
-        lows, indices, factors, highs = zip(*self._rows, strict=True)
-        ranges = np.array([(0, 1)] * binaries + list(self.ranges.values())) / self._scales[:, None]
-        lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_, lp.offset_ = size, len(lows), offset
-        lp.col_cost_ = np.bincount(places, costs, size)
-        lp.col_lower_, lp.col_upper_ = ranges[:, 0].copy(), ranges[:, 1].copy()
-        lp.row_lower_, lp.row_upper_ = np.array(lows, dtype=float), np.array(highs, dtype=float)
-        matrix = lp.a_matrix_
-        matrix.format_ = highspy.MatrixFormat.kRowwise
-        matrix.start_ = np.cumsum([0, *map(len, indices)])
-        matrix.index_, matrix.value_ = np.concatenate(indices), np.concatenate(factors)
-        if self._part.integer:
-            whole = [True] * binaries + [
-                v.is_integer() for v in self._linear.table.columns.values()
-            ]
-            kinds = highspy.HighsVarType
-            lp.integrality_ = [kinds.kInteger if each else kinds.kContinuous for each in whole]
-        return lp
+def _require(matrix: Matrix, low: float, body: _Sum, high: float) -> None:
+    """A side that is not known is left out, which keeps the bound valid."""
+    exact = not body.error and not body.errors.any()
+    sides = [(0, low, high)] if exact else [(1, low, math.inf), (-1, -math.inf, high)]
+    for sign, least, most in sides:
+        if (least, most) != (-math.inf, math.inf) and (side := body.side(sign)):
+            matrix.add_row(least - side[1], body.places, side[0], most - side[1])

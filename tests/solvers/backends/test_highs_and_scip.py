@@ -43,13 +43,6 @@ def test_scip_proves_the_small_references(name):
     assert_proves(perishlot.solve(ROWS[name].load(), "scip"), ROWS[name].objective)
 
 
-def test_highs_finds_a_continuous_optimum_and_claims_no_proof():
-    row = ROWS["wong-s1 schedule.calendar=continuous limits.max_deterioration_share=0.004"]
-    result = perishlot.solve(row.load(), "highs")
-    assert (result.status, result.bound) == ("feasible", None)
-    assert result.objective == pytest.approx(row.objective, rel=1e-6)
-
-
 @pytest.mark.parametrize("with_truck", [False, True])
 @pytest.mark.parametrize("seed", range(10))
 def test_each_agrees_with_brute_force(seed, with_truck):
@@ -134,7 +127,7 @@ def test_scip_is_not_misled_by_a_start_at_which_the_vendor_holds_nothing():
 def test_highs_reaches_the_same_proof_with_the_days_tabulated_in_waves(monkeypatch, most):
     chain = perishlot.load("wong-s1", {"limits.max_delivery_rate": most})
     alone = perishlot.solve(chain, "highs")
-    monkeypatch.setattr("perishlot.solvers.backends.highs.search._FIRST_CELLS", 20)
+    monkeypatch.setattr("perishlot.solvers.backends.highs.points._FIRST_CELLS", 20)
     in_waves = perishlot.solve(chain)
     assert (in_waves.status, in_waves.solver) == ("optimal", "highs")
     assert in_waves.objective == pytest.approx(alone.objective, rel=1e-6)
