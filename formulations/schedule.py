@@ -8,7 +8,7 @@ from pydantic import Field
 
 from perishlot.formulations.fields import Count, Fields, Flag, PositiveTime
 from perishlot.formulations.limits import LimitCheck, check_limit
-from perishlot.formulations.units import DAYS_IN
+from perishlot.formulations.units import DAYS_IN, spell_time
 
 _DEFAULT_LONGEST_DAYS = 365
 _MOST_CALENDAR_DAYS = 3660
@@ -41,7 +41,8 @@ class Schedule(Fields):
         shortest, longest = self.cycle_range(day)
         if shortest > longest:
             raise ValueError(
-                f"schedule: max_cycle_time ({longest:g}) is below min_cycle_time ({shortest:g})"
+                f"schedule: max_cycle_time ({spell_time(longest / day, 'day')}) is below "
+                f"min_cycle_time ({spell_time(shortest / day, 'day')})"
             )
 
     def edges(self, day: float, cycle_time: float, deliveries: int = 0) -> list[LimitCheck]:
@@ -98,15 +99,20 @@ class CycleSchedule(CalendarSchedule):
     )
 
 
-def edge_notes(checks: Sequence[LimitCheck]) -> list[str]:
+def edge_notes(checks: Sequence[LimitCheck], time_unit: str) -> list[str]:
     """A sentence for each edge of the schedule that a policy sits on."""
     beyond = {
         "schedule.max_cycle_time": "a longer cycle",
         "schedule.min_cycle_time": "a shorter cycle",
         "schedule.max_deliveries": "more deliveries",
     }
+
+    def edge(check: LimitCheck) -> str:
+        is_time = check.name.endswith("_time")
+        return spell_time(check.bound, time_unit) if is_time else f"{check.bound:g}"
+
     return [
-        f"The plan sits on {check.name} ({check.bound:g}): {beyond[check.name]} may do better."
+        f"The plan sits on {check.name} ({edge(check)}): {beyond[check.name]} may do better."
         for check in checks
         if check.binding and check.name in beyond
     ]

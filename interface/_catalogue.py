@@ -3,13 +3,16 @@
 import json
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from perishlot._output.atomic import AnyPath, write_whole
+from perishlot._output.atomic import AnyPath, same_file, write_whole
+from perishlot._reading.decoding import decode
+from perishlot._reading.files import read_bytes
 from perishlot._reading.load import load
 from perishlot.formulations.errors import InputError
 from perishlot.formulations.instance import Instance
@@ -57,6 +60,27 @@ def batch(
     read = partial(load, overrides=overrides, encoding=encoding)
     catalogue = _Catalogue(source, target, names, read)
     return run_batch(names, catalogue, options, resume=resume, workers=workers, progress=progress)
+
+
+def check_summary(folder: Path, output: Path, encoding: str | None) -> None:
+    """Refuse an output that is, or would become, an input. The batch may never read some inputs."""
+    if output.suffix.lower() == ".json" and same_file(output.parent, folder):
+        raise InputError(
+            f"{output}: every .json file in {folder} is an instance; write it to another folder"
+        )
+    for name in _instance_names(folder) if os.path.isfile(output) else ():  # noqa: PTH113
+        if same_file(folder / name, output) or _mentions(folder / name, output.name, encoding):
+            raise InputError(f"{output}: may be an input, through {name}; choose another name")
+
+
+def _mentions(instance: Path, name: str, encoding: str | None) -> bool:
+    """By its text, as an instance with a mistake in it still has a table to lose."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            text = decode(read_bytes(instance), instance, encoding)
+    except InputError:
+        return False
+    return any(spelling in text for spelling in (name, json.dumps(name)[1:-1]))
 
 
 def _instance_names(folder: Path) -> list[str]:

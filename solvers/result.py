@@ -135,5 +135,6 @@ def _from_plain(value: Any) -> Any:
 
 
 def _check_from(data: Mapping[str, Any]) -> LimitCheck:
+    known = {key: data[key] for key in LimitCheck._fields}
     numbers = {key: _from_plain(data[key]) for key in ("bound", "value", "slack")}
-    return LimitCheck(**{**data, **numbers})
+    return LimitCheck(**{**known, **numbers})

@@ -72,5 +72,5 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
         costs={"vendor": vendor_costs},
         member_costs=buyer_costs,
         checks=checks,
-        notes=edge_notes(checks),
+        notes=edge_notes(checks, instance.time_unit),
     )

@@ -48,7 +48,7 @@ def evaluate(instance: ContinuousProduction, policy: Policy) -> Evaluation:
         costs={"vendor": vendor_costs},
         member_costs=account.buyer_costs(production_rate),
         checks=checks,
-        notes=edge_notes(checks),
+        notes=edge_notes(checks, instance.time_unit),
     )
 
 

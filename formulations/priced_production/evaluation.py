@@ -33,7 +33,10 @@ def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:
         quantities=quantities,
         costs={"firm": revenues | costs},
         checks=checks,
-        notes=[*_degeneracies(instance, quantities, checks), *edge_notes(checks)],
+        notes=[
+            *_degeneracies(instance, quantities, checks),
+            *edge_notes(checks, instance.time_unit),
+        ],
     )
 
 

@@ -37,5 +37,5 @@ def evaluate(instance: SharedLine, policy: Policy) -> Evaluation:
             "buyer": {kind: cost.sum() for kind, cost in account.buyer_costs.items()},
         },
         checks=checks,
-        notes=edge_notes(checks),
+        notes=edge_notes(checks, instance.time_unit),
     )

@@ -54,7 +54,7 @@ def evaluate(instance: ThreeEchelon, policy: Policy) -> Evaluation:
     most = instance.schedule.max_deliveries
     edge = check_limit("schedule.max_deliveries", policy.deliveries, most, upper=True)
     checks = [capacity, edge] if policy.deliveries >= most else [capacity]
-    notes = edge_notes(checks)
+    notes = edge_notes(checks, instance.time_unit)
     if not capacity.met:
         notes.append("The line cannot have every lot ready in time, even if it never stops.")
     elif policy.deliveries == 1:

@@ -32,7 +32,7 @@ def evaluate(instance: TwoWarehouse, policy: Policy) -> Evaluation:
             for party, amounts in priced.costs.items()
         },
         checks=checks,
-        notes=[*_degeneracies(instance, quantities), *edge_notes(checks)],
+        notes=[*_degeneracies(instance, quantities), *edge_notes(checks, instance.time_unit)],
     )
 
 

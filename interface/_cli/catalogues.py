@@ -11,8 +11,6 @@ from perishlot._cli.display import BAD_INPUT, INFEASIBLE, INTERRUPTED, NOTHING_F
 from perishlot._cli.inputs import Settings
 from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
-from perishlot._output.atomic import same_file
-from perishlot.formulations.errors import InputError
 from perishlot.formulations.overrides import parse_settings
 from perishlot.studies.study import Study
 
@@ -38,11 +36,10 @@ def batch(
     method: MethodOption = "auto",
 ) -> None:
     """Solve every instance in a folder, saving each result as it finishes."""
+    from perishlot._catalogue import check_summary
+
     for path in display.files or ():
-        if path.suffix.lower() == ".json" and same_file(path.parent, folder):
-            raise InputError(
-                f"{path}: every .json file in {folder} is an instance; write it to another folder"
-            )
+        check_summary(folder, path, encoding)
     with studying(method, search, parallel, display) as options:
         study = perishlot.batch(
             folder,

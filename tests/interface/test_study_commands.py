@@ -70,9 +70,10 @@ def test_batch_exits_with_the_worst_outcome(ask, tmp_path):
     assert [record["status"] for record in answer["records"]] == ["error", "optimal"]
 
 
+@pytest.mark.parametrize("model", ["batch-production", "misspelt"])
 @pytest.mark.parametrize("name", ["milk.json", "milk.csv", "summary.json"])
-def test_batch_writes_neither_over_nor_among_its_inputs(name, tmp_path):
-    data = {**perishlot.load("wong-s1").to_dict(), "buyers": "milk.csv"}
+def test_batch_writes_neither_over_nor_among_its_inputs(name, model, tmp_path):
+    data = {**perishlot.load("wong-s1").to_dict(), "model": model, "buyers": "milk.csv"}
     table = "name,demand_rate,ordering_cost,holding_cost,deterioration_cost\nDeli,1000,25,5,50\n"
     inputs = {tmp_path / "milk.json": json.dumps(data), tmp_path / "milk.csv": table}
     for path, text in inputs.items():

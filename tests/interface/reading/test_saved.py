@@ -54,6 +54,7 @@ def test_a_policy_for_something_else_is_refused(tmp_path, data, other, message):
         (POLICY, "this is not a saved result"),
         (RESULT.to_dict() | {"format": 2}, "format: this result is of format 2"),
         (RESULT.to_dict() | {"objective": "low"}, "objective: should be a valid number"),
+        (RESULT.to_dict() | {"limits": [{}]}, "this is not a saved result: it has no 'name'"),
     ],
 )
 def test_a_damaged_result_is_refused(tmp_path, data, message):

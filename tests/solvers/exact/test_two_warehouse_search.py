@@ -80,7 +80,7 @@ def test_a_plan_that_never_stocks_says_so():
     result = solved("ghiami-2-1", {"retailer.backlog_share": 0, "retailer.lost_sale_cost": 1})
     assert result.objective == pytest.approx(200 * 1 + (1500 + 2500) / 30)
     assert "never holds stock" in result.notes[0]
-    assert "sits on schedule.max_cycle_time" in result.notes[1]
+    assert "sits on schedule.max_cycle_time (30 days)" in result.notes[1]
 
 
 @pytest.mark.parametrize("name", ["ghiami-2-1", "ghiami-5-1"])
