@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from perishlot.formulations.instance import Flags, Floats, Integers
+from perishlot.solvers.interruption import run_until_ctrl_c
 
 _OPTIONS = {
     "output_flag": False,
@@ -24,6 +25,7 @@ class Answer(NamedTuple):
     """Those of a MILP's best solution."""
     reduced_costs: Floats | None = None
     """Those of an LP's optimum."""
+    interrupted: bool = False
 
 
 class Matrix:
@@ -60,8 +62,10 @@ class Matrix:
         lp = self._lp(by_place, offset / unit)
         if highs.passModel(lp) == highspy.HighsStatus.kError:
             return Answer(-math.inf)
-        highs.run()
+        interrupted = run_until_ctrl_c(highs)
+        return self._answer(highs, unit)._replace(interrupted=interrupted)
 
+    def _answer(self, highs: Any, unit: float) -> Answer:
         status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         if status == highspy.HighsModelStatus.kInfeasible:
             return Answer(math.inf)

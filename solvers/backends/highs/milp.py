@@ -14,7 +14,7 @@ from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.solvers.backends.bands import Band
 from perishlot.solvers.backends.highs.curves import Curve
 from perishlot.solvers.backends.highs.linear import LinearModel, Terms
-from perishlot.solvers.backends.highs.matrix import Matrix
+from perishlot.solvers.backends.highs.matrix import Answer, Matrix
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Solution(NamedTuple):
     cycle_time: float = math.nan
     deliveries: tuple[int, ...] | None = None
     columns: dict[str, float] = {}  # noqa: RUF012
+    interrupted: bool = False
 
 
 class _Sum(NamedTuple):
@@ -82,6 +83,9 @@ class Milp:
         if (costs := objective.side(-1)) is None:
             return Solution(-math.inf)
         answer = self._matrix().minimise(objective.places, *costs, seconds, gap)
+        return self._solution(answer)._replace(interrupted=answer.interrupted)
+
+    def _solution(self, answer: Answer) -> Solution:
         if answer.reduced_costs is not None:
             floors = np.full(self._allowed.shape, np.inf)
             floors[self._allowed] = answer.bound + answer.reduced_costs[self._weights].min(axis=1)

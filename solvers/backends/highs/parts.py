@@ -46,6 +46,8 @@ def solve_part(
             offer_neighbours(problem, verdict)
         if added and not problem.proves(problem.sign * solution.bound):
             problem.offer(policy)  # Before it is passed over, a policy gets its best completion.
+    if solution.interrupted:
+        raise KeyboardInterrupt
     return milp, solution
 
 

@@ -18,10 +18,9 @@ from perishlot.solvers.backends.highs.parts import ends_of, promising_options, r
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
-# Widths, as logarithms of the ratio of a slice's ends.
 _WIDEST, _WIDEST_MILP, _WIDEST_WITH_CHORDS, _NARROWEST = 0.5, 0.05, 1e-3, 1e-7
 _PARTS = 4
-_MOST_CELLS = 300_000
+_CELLS_AT_ONCE, _MOST_CELLS = 300_000, 1_000_000
 # After this many splits that raise no bound, the bands do not suit the model.
 _MOST_IDLE_SPLITS = 300
 
@@ -50,7 +49,7 @@ class _Search:
     def run(self, shortest: float, longest: float) -> Outcome:
         counts = self._problem.model.deliveries.values()
         fewest, most = np.array([count.bounds for count in counts], dtype=np.float64).T
-        ends = _split(shortest, longest, math.ceil(math.log(longest / shortest) / _WIDEST))
+        ends = _split(shortest, longest, math.ceil(_width(shortest, longest) / _WIDEST))
         self._frontier.add(-math.inf, _Slices(ends, fewest, most, Part(0)))
         with np.errstate(all="ignore"):
             for floor, task in self._frontier:
@@ -79,9 +78,18 @@ class _Search:
         if (fewest > most).any():
             return
         counts = range(math.ceil(fewest.min()), int(most.max()) + 1)
-        if len(ends) > 1 and len(ends) * len(counts) * len(fewest) > _MOST_CELLS:
+        cells = len(ends) * len(counts) * len(fewest)
+        if cells > _CELLS_AT_ONCE and len(ends) > 1:
             for half in np.array_split(np.arange(len(ends)), 2):
                 frontier.add(floors[half].min(), slices._replace(ends=ends[half]))
+            return
+        if cells > _CELLS_AT_ONCE and problem.narrowing and _width(*ends[0]) > _WIDEST_MILP:
+            # The exact search leaves fewer counts on a narrower slice, and costs far less.
+            frontier.add(floors[0], slices._replace(ends=_split(*ends[0])))
+            return
+        if cells > _MOST_CELLS:
+            frontier.settle(floors[0])
+            self._patience = -1
             return
         cycles = Band(ends.mean(axis=1), np.diff(ends)[:, 0] / 2)
         try:
@@ -99,7 +107,7 @@ class _Search:
     def _work_on(self, floor: float, linear: LinearModel, part: Part) -> None:
         problem, frontier = self._problem, self._frontier
         short, long = ends_of(linear, part)
-        width = math.log(long / short)
+        width = _width(short, long)
         # About the share of the objective that bands this wide lose. No MILP wins that back.
         blur = width**2 / 8
         milp, solution = solve_part(problem, linear, part, max(problem.gap / 4, blur))
@@ -122,9 +130,13 @@ class _Search:
         if solution.deliveries is not None:
             parents = refined(linear, milp, part, solution, split=width < _WIDEST_WITH_CHORDS)
         for parent in parents:
-            frontier.add(bound, _Slices(_split(short, long, _PARTS), fewest, most, parent))
+            frontier.add(bound, _Slices(_split(short, long), fewest, most, parent))
 
 
-def _split(shortest: float, longest: float, parts: int) -> Floats:
+def _width(shortest: float, longest: float) -> float:
+    return math.log(longest / shortest)
+
+
+def _split(shortest: float, longest: float, parts: int = _PARTS) -> Floats:
     edges = np.geomspace(shortest, longest, parts + 1)
     return np.column_stack([edges[:-1], edges[1:]])

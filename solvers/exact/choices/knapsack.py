@@ -8,6 +8,7 @@ import numpy as np
 from perishlot.formulations.instance import Flags, Integers
 from perishlot.solvers.exact.choices.menu import Menu
 from perishlot.solvers.exact.choices.relaxation import new_highs
+from perishlot.solvers.interruption import run_until_ctrl_c
 
 # The objective is scaled to about this, so that HiGHS's absolute tolerances are far below a gap.
 _OBJECTIVE_SIZE = 1e4
@@ -70,7 +71,8 @@ def settle(
     highs.setOptionValue("mip_abs_gap", 0.0)
     highs.setOptionValue("objective_bound", ceiling / unit)
     highs.setOptionValue("time_limit", seconds)
-    highs.run()
+    if run_until_ctrl_c(highs):
+        raise KeyboardInterrupt
     status, report = highs.getModelStatus().name, highs.getInfo()
     if status in ("kInfeasible", "kObjectiveBound"):
         return ceiling, None
