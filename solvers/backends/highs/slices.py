@@ -18,8 +18,10 @@ from perishlot.solvers.backends.highs.parts import ends_of, promising_options, r
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
+# The widest slice at all, for a MILP, and for splitting a curve's chord; and the narrowest.
 _WIDEST, _WIDEST_MILP, _WIDEST_WITH_CHORDS, _NARROWEST = 0.5, 0.05, 1e-3, 1e-7
 _PARTS = 4
+# A cell is one count of one row on one slice. A million make an LP that takes gigabytes.
 _CELLS_AT_ONCE, _MOST_CELLS = 300_000, 1_000_000
 # After this many splits that raise no bound, the bands do not suit the model.
 _MOST_IDLE_SPLITS = 300
@@ -50,7 +52,7 @@ class _Search:
         counts = self._problem.model.deliveries.values()
         fewest, most = np.array([count.bounds for count in counts], dtype=np.float64).T
         ends = _split(shortest, longest, math.ceil(_width(shortest, longest) / _WIDEST))
-        self._frontier.add(-math.inf, _Slices(ends, fewest, most, Part(0)))
+        self._frontier.add(-math.inf, _Slices(ends, np.ceil(fewest), np.floor(most), Part(0)))
         with np.errstate(all="ignore"):
             for floor, task in self._frontier:
                 if self._patience < 0:
@@ -77,7 +79,7 @@ class _Search:
             most = np.minimum(most, ranges[:, 1].max(axis=0))
         if (fewest > most).any():
             return
-        counts = range(math.ceil(fewest.min()), int(most.max()) + 1)
+        counts = range(int(fewest.min()), int(most.max()) + 1)
         cells = len(ends) * len(counts) * len(fewest)
         if cells > _CELLS_AT_ONCE and len(ends) > 1:
             for half in np.array_split(np.arange(len(ends)), 2):
