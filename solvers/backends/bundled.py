@@ -29,7 +29,7 @@ BACKENDS = (
     ),
     _backend(
         "highs",
-        "MILP solver, one cycle time after another; takes linear extensions.",
+        "MILP solver, for models with a cycle; takes linear extensions, and proves optimality.",
         "Get it with: pip install --upgrade highspy",
     ),
     _backend(
