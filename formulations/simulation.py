@@ -52,7 +52,8 @@ def integrate(
 
     # Time runs from 0 to 1 here, so that neither its unit nor a late start costs accuracy.
     def scaled_slope(progress: float, state: Floats) -> Floats:
-        return np.asarray(slope(start + progress * (end - start), state)) * (end - start)
+        rates = slope(start + progress * (end - start), state)
+        return np.asarray(np.multiply(rates, end - start), dtype=np.float64)
 
     size = np.abs(first) + np.abs(scaled_slope(0.0, first)) + np.abs(scaled_slope(0.5, first))
     size[size == 0] = size.max() or 1.0

@@ -34,7 +34,7 @@ def test_all_adds_every_back_end():
     assert statuses == {
         "exact": "optimal",
         "scip": "optimal",
-        "highs": "feasible",
+        "highs": "optimal",
         "ipopt": "feasible",
     }
 

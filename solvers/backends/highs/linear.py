@@ -102,7 +102,7 @@ class LinearModel:
         """The cycle times at which every row has a count, and every column a value."""
         counts = np.logical_or.reduceat(self.allowed, self.starts[:-1], axis=1).all(axis=0)
         ranges = (~(low > high) for low, high in self.ranges.values())
-        return np.logical_and.reduce([counts, *ranges])  # type: ignore[no-any-return]
+        return np.asarray(np.logical_and.reduce([counts, *ranges]))
 
     def range_of(self, column: str) -> Floats:
         if column not in self.ranges:

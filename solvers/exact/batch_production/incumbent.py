@@ -72,7 +72,7 @@ class Incumbent:
 
         # Buyers with the same count add up, so the work does not grow with their number.
         whole = counts.astype(np.int64)
-        terms = np.array([np.bincount(whole, term) for term in self._options.terms])
+        terms = np.array([np.bincount(whole, term) for term in self._options.terms], np.float64)
         used = np.flatnonzero(terms[2])
         terms = terms[:, used]
 

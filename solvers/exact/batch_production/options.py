@@ -136,7 +136,7 @@ class Options:
         reach = long * np.sqrt((self._pull + lead_price) / menus.shrink[:, 0])
         reach = np.maximum(reach, np.maximum(decay, 1))
         reach *= np.exp(decay / (2 * reach))
-        return np.maximum(np.ceil(reach), menus.fewest.max(axis=1))  # type: ignore[no-any-return]
+        return np.asarray(np.maximum(np.ceil(reach), menus.fewest.max(axis=1)))
 
     def _widths(self, menus: Menus, reach: Floats) -> Integers:
         """How many counts it takes to get to `reach`."""
@@ -147,7 +147,7 @@ class Options:
             raise NotApplicableError(
                 "the buyers' delivery counts range too widely; lower schedule.max_deliveries"
             )
-        return reach.astype(np.int64)
+        return np.asarray(reach, dtype=np.int64)
 
     def _chunks(self, menus: Menus, price: Floats) -> Iterator[tuple[Any, int]]:
         """Groups of boxes with about as many counts, each group small enough for one table."""
@@ -193,7 +193,7 @@ class Options:
         found = np.zeros(limit.shape)
         divisors = self._divisors[days]
         if limit.shape[1] == 1:
-            return np.where(divisors <= limit, divisors, 0).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+            return np.asarray(np.where(divisors <= limit, divisors, 0).max(axis=1, keepdims=True))
         for divisor in divisors.T[:, :, None]:
             np.copyto(found, divisor, where=divisor <= limit)
         return found

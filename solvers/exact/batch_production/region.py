@@ -53,7 +53,7 @@ class Region:
         least, most = self._output((cycle, cycle), (pace, pace))
         below = np.maximum(self._stock[0] / stock, least / output)
         above = np.maximum(stock / self._stock[1], output / most)
-        return np.maximum(np.maximum(below, above) - 1, 0)  # type: ignore[no-any-return]
+        return np.asarray(np.maximum(np.maximum(below, above) - 1, 0))
 
     def _output(self, cycle: Range, pace: Range) -> Range:
         """Utilization, batch size and production time are each a multiple of the output D + k I."""

@@ -134,4 +134,4 @@ class _Breeder:
 
     def _any_option(self, cycles: Integers) -> Integers:
         ranks = self.random.random(cycles.shape) * self._choices[cycles]
-        return self.grid.first[cycles] + ranks.astype(np.int64)
+        return np.asarray(self.grid.first[cycles] + ranks.astype(np.int64))
