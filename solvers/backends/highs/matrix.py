@@ -16,6 +16,8 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
 }
+# Rounding in a larger one would pass the tolerance. A row's median may itself be only rounding.
+_LARGEST_FACTOR = 1e7
 
 
 class Answer(NamedTuple):
@@ -38,7 +40,7 @@ class Matrix:
     def add_row(self, low: float, places: Integers, factors: Floats, high: float) -> None:
         factors = factors * self._scales[places]
         sizes = np.abs(factors[factors != 0])
-        size = float(np.median(sizes)) if len(sizes) else 1.0
+        size = max(float(np.median(sizes)), sizes.max() / _LARGEST_FACTOR) if len(sizes) else 1.0
         self._blocks.append(([low / size], [len(places)], places, factors / size, [high / size]))
 
     def add_equations(self, rows: Integers, places: Integers, factors: Floats, side: float) -> None:

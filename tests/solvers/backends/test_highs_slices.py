@@ -6,6 +6,7 @@ import pytest
 
 import perishlot
 from benchmarks.chains import random_chain
+from perishlot.solvers.backends.highs.matrix import Matrix
 from tests.solvers.small_chains import (
     BEYOND_EXACT,
     PER_BUYER,
@@ -90,6 +91,13 @@ def test_it_meets_an_equation_that_only_one_cycle_time_solves(chain):
     result = perishlot.solve(few, "highs", extend=full_truck)
     assert result.status == "optimal"
     assert sum(result.quantities["lot_size"][:2]) == pytest.approx(2000, rel=1e-7)
+
+
+def test_a_row_that_is_mostly_rounding_does_not_spoil_the_lp():
+    places = np.arange(3)
+    matrix = Matrix(np.array([[0.0, 1.0]] * 3), np.ones(3), np.zeros(3, dtype=bool))
+    matrix.add_row(0.5, places, np.array([1e-16, -2e-16, 2.0]), np.inf)
+    assert matrix.minimise(places, np.ones(3), 0.0, 10, 1e-6).bound == pytest.approx(0.25)
 
 
 def test_auto_proves_a_binding_limit_beyond_the_exact_search_for_many_buyers():
