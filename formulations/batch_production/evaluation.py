@@ -4,7 +4,7 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
-from perishlot.formulations.batch_production.stock import system_stock
+from perishlot.formulations.batch_production.stock import system_stock, vendor_part
 from perishlot.formulations.cycle import check_cycle
 from perishlot.formulations.evaluation import Evaluation
 from perishlot.formulations.limits import check_ends, check_limit
@@ -24,7 +24,7 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
     lot_size = chain.lot_size(interval, buyer_stock)
     load, lead = demand / speed, lot_size.sum() / speed
     stock = system_stock(rate, demand, load, cycle, lead)[()]
-    vendor_stock = stock - buyer_stock.sum()
+    vendor_stock = vendor_part(stock, buyer_stock.sum())[()]
     output = demand + rate * stock
 
     buyer_costs = {

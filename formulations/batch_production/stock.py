@@ -43,3 +43,9 @@ def system_stock(
             long_form = demand * (utilization / load - 1) / k
             stock = np.where((decay > _LONG_CYCLE) & (np.asarray(load) > 0), long_form, stock)
         return np.where(fresh > 0, stock, np.nan)
+
+
+def vendor_part(system: float | Floats, at_buyers: float | Floats) -> Floats:
+    """I - sum(B_i). Where the vendor holds nothing, rounding must not leave a stock below 0."""
+    rest = np.asarray(system - at_buyers, dtype=np.float64)
+    return np.where(np.abs(rest) < 1e-13 * system, 0.0, rest)

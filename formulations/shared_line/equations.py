@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from perishlot.formulations.batch_production.stock import system_stock
+from perishlot.formulations.batch_production.stock import system_stock, vendor_part
 from perishlot.formulations.instance import Flags, Floats, Integers
 from perishlot.formulations.series import phi2
 from perishlot.formulations.shared_line.instance import SharedLine
@@ -72,7 +72,7 @@ class Account:
 
     @property
     def vendor_stock(self) -> Floats:
-        return self.system_stock - self.buyer_stock
+        return vendor_part(self.system_stock, self.buyer_stock)
 
     @property
     def waste_rate(self) -> Floats:

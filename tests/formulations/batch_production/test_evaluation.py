@@ -89,3 +89,10 @@ def test_a_policy_off_the_calendar_or_beyond_capacity_is_shown_with_what_it_brea
 def test_a_policy_for_another_instance_is_refused(policy, message):
     with pytest.raises(perishlot.InputError, match=message):
         perishlot.evaluate(perishlot.load("wong-s1"), policy)
+
+
+@pytest.mark.parametrize("days", [11, 12, 14])
+def test_a_vendor_that_ships_each_batch_at_once_holds_exactly_nothing(days):
+    chain = perishlot.load("wong-s1", {"vendor.production_rate": "inf"})
+    result = perishlot.evaluate(chain, {"cycle_time": f"{days} days", "deliveries": [1] * 5})
+    assert result.quantities["vendor_stock"] == result.costs["vendor"]["holding"] == 0
