@@ -70,9 +70,14 @@ class Extension:
         return self._judge_with(verdict, best)
 
     def _judge_with(self, verdict: Assessment, variables: Mapping[str, float] | None) -> Assessment:
+        values = {}
         for variable in self._variables:
             value = None if variables is None else variables[variable.name]
             variable.set_value(value, skip_validation=True)
+            if value is not None:
+                # A method's integers may be whole, and within their bounds, only roughly.
+                values[variable.name] = settled_value(variable)
+                variable.set_value(values[variable.name], skip_validation=True)
         checks = list(verdict.checks)
         for variable, low, high in self.edits.narrowed:
             checks += _check(variable.name, variable, low, high)
@@ -80,7 +85,7 @@ class Extension:
             checks += _check(constraint.name, constraint.body, constraint.lb, constraint.ub)
 
         objective = self._objective(verdict.objective)
-        return replace(verdict, objective=objective, checks=checks, variables=variables or {})
+        return replace(verdict, objective=objective, checks=checks, variables=values)
 
     def _objective(self, exact: float) -> float:
         """The extended objective, with the evaluator's figure in place of the model's own."""

@@ -4,6 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.solve import prepare
 
 FREE_OPTIMUM = 45_910.1997
 
@@ -70,6 +72,19 @@ def test_added_integer_variables_are_set_for_any_policy(chain):
     best = perishlot.solve(chain, extend=trucks)
     assert best.status == "optimal"
     assert best.objective < priced.objective
+
+
+@pytest.mark.parametrize(("offered", "kept"), [(4 + 1e-9, 4), (3.4, 4), (99, 9)])
+def test_an_added_integer_is_whole_and_in_range_whatever_a_method_offers(chain, offered, kept):
+    def trucks(model):
+        model.trucks = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+        model.room = pyo.Constraint(expr=model.lot_size["B5"] <= 1000 * model.trucks)
+        model.objective.expr += 500 * model.trucks
+
+    problem = Problem(chain, extension=prepare(chain, trucks)[1])
+    verdict = problem.offer(perishlot.solve(chain).policy, {"trucks": offered})
+    assert verdict.variables == {"trucks": kept}
+    assert verdict.objective == pytest.approx(FREE_OPTIMUM + 500 * kept)
 
 
 def test_an_edited_model_is_solved_and_receives_its_solution(chain):
