@@ -91,7 +91,7 @@ def solvers(
         for method in (*methods_for(model, "exact"), *methods_for(model, "heuristic"))
     ]
     tables = [
-        _table("Back ends, for any model", backends, "name", "usable", "version", "summary"),
+        _table("Back ends", backends, "name", "usable", "version", "summary"),
         *(
             _table(model, [each for each in own if each["model"] == model], "name", "summary")
             for model in model_names()
