@@ -1,7 +1,10 @@
 """The publications' heuristics beside the solvers, on one instance."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from perishlot.formulations.errors import NotApplicableError
 from perishlot.formulations.formulation import Model
@@ -15,8 +18,13 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend, prepare, solve_problem
+from perishlot.studies.answers import Answer
 from perishlot.studies.options import Options
+from perishlot.studies.parallel.workers import Where, WorkerLostError, Workers
 from perishlot.studies.study import Study
+
+if TYPE_CHECKING:
+    from perishlot.solvers.extension.checking import Extension
 
 
 def compare(
@@ -28,29 +36,58 @@ def compare(
     gap: float = DEFAULT_GAP,
     seed: int = 0,
     progress: Progress | None = None,
+    jobs: int = 1,
+    executor: Where = None,
 ) -> Study:
     """Run several methods on one instance, each with its own `time_limit`.
 
     By default these are the model's heuristics and `auto`; "all" adds every back end. A method that
     does not apply is left out, with its reason in `notes`. Each policy must meet `extend`.
+    With `jobs` or `executor` the methods run side by side, which can lengthen their `seconds`.
     """
     options = Options(AUTO, extend, time_limit, gap, seed)
+    workers = Workers(jobs, executor)
     data, extension = prepare(instance, extend)
     names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data.model)
-    results, refusals = [], []
-    for done, name in enumerate(names):
-        if progress:
-            progress(name, done, len(names))
-        try:
-            results.append(solve_problem(options.problem(data, extension), name))
-        except NotApplicableError as refusal:
-            refusals.append(str(refusal))
-            continue
-        if results[-1].interrupted:
-            break
+    if workers.in_turn:
+        solves = [partial(_solve_prepared, options, data, extension, name) for name in names]
+    else:  # A method writes into the extended model, so each needs its own.
+        solves = [partial(replace(options, method=name).probe, instance) for name in names]
+
+    answers = _answers(workers, solves, progress or (lambda task, done, total: None))
+    results = [answer for answer in answers if isinstance(answer, Result)]
+    notes = [str(answer) for answer in answers if isinstance(answer, NotApplicableError)]
+    notes += [
+        f"{name}: {answer}"
+        for name, answer in zip(names, answers, strict=True)
+        if isinstance(answer, WorkerLostError)
+    ]
     if not results:
-        raise NotApplicableError("\n".join(refusals))
-    return Study("compare", _records(results), results, refusals)
+        raise KeyboardInterrupt if None in answers else NotApplicableError("\n".join(notes))
+    return Study("compare", _records(results), results, notes, interrupted=None in answers)
+
+
+def _solve_prepared(
+    options: Options, instance: Instance, extension: "Extension | None", name: str
+) -> Result:
+    return solve_problem(options.problem(instance, extension), name)
+
+
+def _answers(
+    workers: Workers, solves: Sequence[Callable[[], Result]], progress: Progress
+) -> list[Answer]:
+    """Unlike in other studies, a method that Ctrl-C stops keeps its best policy so far."""
+    answers: list[Answer] = [None] * len(solves)
+    with workers, suppress(KeyboardInterrupt):
+        progress("compare", 0, len(solves))
+        for done, (place, answer) in enumerate(workers.run(enumerate(solves)), start=1):
+            if not isinstance(answer, Result | NotApplicableError | WorkerLostError):
+                raise answer
+            answers[place] = answer
+            if isinstance(answer, Result) and answer.interrupted:
+                break
+            progress("compare", done, len(solves))
+    return answers
 
 
 def _expand(asked: Sequence[str], model: str) -> list[str]:

@@ -41,9 +41,9 @@ class Options:
             seed=self.seed,
         )
 
-    def probe(self, instance: Instance) -> Result:
+    def probe(self, subject: Instance | Model) -> Result:
         """As `solve`, but spends no time on explaining why an instance is infeasible."""
-        return solve_problem(self.problem(*prepare(instance, self.extend)), self.method)
+        return solve_problem(self.problem(*prepare(subject, self.extend)), self.method)
 
     def problem(self, instance: Instance, extension: "Extension | None") -> Problem[Any]:
         """One for a method to work on, with its time running from now."""

@@ -21,6 +21,9 @@ class Parallel:
         typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."),
     ] = None
 
+    def keywords(self) -> dict[str, Any]:
+        return {"jobs": self.jobs, "executor": self.scheduler}
+
 
 @contextmanager
 def studying(
@@ -28,5 +31,4 @@ def studying(
 ) -> Iterator[dict[str, Any]]:
     """`Display.working` for a study, with the keywords that every study takes."""
     with display.working(task=None) as progress:
-        where = {"jobs": parallel.jobs, "executor": parallel.scheduler}
-        yield {"method": method, "progress": progress, **search.keywords(), **where}
+        yield {"method": method, "progress": progress, **search.keywords(), **parallel.keywords()}

@@ -10,6 +10,7 @@ import perishlot
 from perishlot._cli.app import command
 from perishlot._cli.display import Display
 from perishlot._cli.inputs import Inputs
+from perishlot._cli.parallel import Parallel
 from perishlot._cli.search import ExtendOption, MethodOption, Search, extension_from
 from perishlot._cli.streams import stdout_to_stderr, tell
 from perishlot._output.atomic import note_input
@@ -80,6 +81,7 @@ def solve(
 def compare(
     inputs: Inputs,
     search: Search,
+    parallel: Parallel,
     display: Display,
     methods: Annotated[
         list[str] | None,
@@ -92,8 +94,9 @@ def compare(
     verify: VerifyOption = False,
 ) -> None:
     """Set the publications' heuristics beside the proven optimum."""
-    with display.working() as progress:
-        study = perishlot.compare(inputs.load(), methods, progress=progress, **search.keywords())
+    with display.working(task=None) as progress:
+        instance, options = inputs.load(), search.keywords() | parallel.keywords()
+        study = perishlot.compare(instance, methods, progress=progress, **options)
         if verify:
             study.results = [perishlot.verify(result) for result in study.results]
             for record, result in zip(study, study.results, strict=True):

@@ -85,9 +85,14 @@ class Workers:
         self._stop_pool()
         self._connection.close()
 
+    @property
+    def in_turn(self) -> bool:
+        """Whether the tasks run in this thread, one after another."""
+        return self._jobs == 1
+
     def run(self, tasks: Iterable[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
         """Each task's number with its value, or with the error that it raised, as it finishes."""
-        if self._jobs == 1:
+        if self.in_turn:
             return ((number, _attempt(work)) for number, work in tasks)
         return self._spread(Bundler(tasks, singly=self._lent is not None))
 

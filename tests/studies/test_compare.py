@@ -1,4 +1,7 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import perishlot
@@ -46,3 +49,33 @@ def test_a_misspelt_method_is_an_error_and_another_models_is_left_out():
     study = perishlot.compare(chain, ["newton", "auto"])
     assert list(by_method(study)) == ["auto"]
     assert "continuous-production" in study.notes[0]
+
+
+def share_a_truck(model):
+    model.truck = pyo.Constraint(expr=model.lot_size["B4"] + model.lot_size["B5"] <= 4000)
+
+
+@pytest.mark.parametrize("edited", [False, True], ids=["extend", "edited model"])
+def test_methods_side_by_side_give_what_they_give_in_turn(edited):
+    chain, methods = perishlot.load("wong-s1"), ["auto", "yan", "two-stage", "highs"]
+    subject = perishlot.build(chain, extend=share_a_truck) if edited else chain
+
+    def outline(**where):
+        extend = None if edited else share_a_truck
+        study = perishlot.compare(subject, methods, extend=extend, **where)
+        return [(row["method"], row["status"], row["objective"]) for row in study], study.notes
+
+    in_turn = outline()
+    assert [status for _, status, _ in in_turn[0]] == ["optimal", "unknown", "optimal"]
+    assert outline(jobs=2) == in_turn
+    with ThreadPoolExecutor(2) as threads:
+        assert outline(executor=threads) == in_turn
+
+
+def test_ctrl_c_keeps_the_methods_that_have_finished():
+    def press_after_one(task, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    study = perishlot.compare(perishlot.load("wong-s1"), progress=press_after_one)
+    assert (list(by_method(study)), study.interrupted) == (["two-stage"], True)
