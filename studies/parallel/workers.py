@@ -1,5 +1,6 @@
 """Run a stream of tasks wherever the user asks, holding only a few of them at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -31,6 +32,7 @@ _DEPTH = 4
 # An executor does not say how many workers it has.
 _ASSUMED_WORKERS = 16
 _MOST_JOBS = 1024
+_MOST_TRIES = 3
 _CRASHED = "the process that was solving it crashed, and so did the next"
 
 
@@ -63,6 +65,7 @@ class Workers:
         self._lent = executor if isinstance(executor, Executor) else None
         self._pool: Any = None
         self._running: dict[Future[Any], list[Task[Any]]] = {}
+        self._failures: Counter[int] = Counter()
         self._connection = ExitStack()
 
     def __enter__(self) -> Self:
@@ -121,9 +124,19 @@ class Workers:
                 if self._lent is None and isinstance(future.exception(), BrokenExecutor):
                     lost += bundle
                     continue
+                if self._deserves_another_try(future, bundle[0][0]):
+                    tasks.settle(bundle, 0, 0.0)
+                    continue
                 answers, seconds = self._collect(future)
                 tasks.settle(bundle, len(answers), seconds)
                 yield from zip((number for number, _ in bundle), answers, strict=False)
+
+    def _deserves_another_try(self, future: Future[Any], number: int) -> bool:
+        """Dask's executor can fail a finished task, if its worker dies as the value is fetched."""
+        if self._lent is None or future.cancelled() or future.exception() is None:
+            return False
+        self._failures[number] += 1
+        return self._failures[number] < _MOST_TRIES and not _killed_workers(future.exception())
 
     def _sendable(self, work: Callable[[], Any]) -> Callable[[], Any]:
         if isinstance(self._lent, ThreadPoolExecutor):
@@ -149,7 +162,7 @@ class Workers:
         try:
             answers, seconds = future.result()
         except Exception as error:
-            if type(error).__name__ == "KilledWorker":  # Dask's, after its own retries.
+            if _killed_workers(error):
                 return [WorkerLostError(_CRASHED)], 0.0
             raise PerishlotError(
                 f"the workers can no longer be used: {str(error) or 'the work was cancelled'}"
@@ -170,6 +183,11 @@ class Workers:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=bool(self._running))
             self._pool = None
+
+
+def _killed_workers(error: BaseException | None) -> bool:
+    """Dask's verdict on a task, after its own retries."""
+    return type(error).__name__ == "KilledWorker"
 
 
 def _attempt(work: Callable[[], Value]) -> Value | Exception:

@@ -49,6 +49,20 @@ def test_any_executor_is_used_and_left_open(shop, start):
         sensitivity(shop(), executor=executor)
 
 
+def test_a_task_that_the_executor_itself_fails_is_run_again(shop):
+    class Flaky(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, work):
+            self.submitted += 1
+            return super().submit(work if self.submitted not in (2, 5) else lambda: 1 / 0)
+
+    with Flaky(2) as executor:
+        study = sensitivity(shop(), {"ordering_cost": COSTS}, executor=executor)
+    assert [record["objective"] for record in study] == pytest.approx(OPTIMA)
+    assert executor.submitted == 13 + 2
+
+
 def test_a_crash_costs_only_the_solve_that_caused_it(shop):
     sources = ["a", "b", "crash", "c", "d"]
     study = sensitivity(shop(), {"source": sources}, method="troubled", jobs=2)
