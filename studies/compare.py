@@ -1,7 +1,6 @@
 """The publications' heuristics beside the solvers, on one instance."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,9 +17,9 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend, prepare, solve_problem
-from perishlot.studies.answers import Answer
 from perishlot.studies.options import Options
-from perishlot.studies.parallel.workers import Where, WorkerLostError, Workers
+from perishlot.studies.parallel.workers import Where, WorkerLostError
+from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
 if TYPE_CHECKING:
@@ -46,15 +45,16 @@ def compare(
     With `jobs` or `executor` the methods run side by side, which can lengthen their `seconds`.
     """
     options = Options(AUTO, extend, time_limit, gap, seed)
-    workers = Workers(jobs, executor)
+    runner = Runner(jobs, executor, progress)
     data, extension = prepare(instance, extend)
     names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data.model)
-    if workers.in_turn:
+    if runner.in_turn:
         solves = [partial(_solve_prepared, options, data, extension, name) for name in names]
     else:  # A method writes into the extended model, so each needs its own.
         solves = [partial(replace(options, method=name).probe, instance) for name in names]
 
-    answers = _answers(workers, solves, progress or (lambda task, done, total: None))
+    with runner:
+        answers = runner.gather("compare", solves, keep_stopped=True)
     results = [answer for answer in answers if isinstance(answer, Result)]
     notes = [str(answer) for answer in answers if isinstance(answer, NotApplicableError)]
     notes += [
@@ -71,23 +71,6 @@ def _solve_prepared(
     options: Options, instance: Instance, extension: "Extension | None", name: str
 ) -> Result:
     return solve_problem(options.problem(instance, extension), name)
-
-
-def _answers(
-    workers: Workers, solves: Sequence[Callable[[], Result]], progress: Progress
-) -> list[Answer]:
-    """Unlike in other studies, a method that Ctrl-C stops keeps its best policy so far."""
-    answers: list[Answer] = [None] * len(solves)
-    with workers, suppress(KeyboardInterrupt):
-        progress("compare", 0, len(solves))
-        for done, (place, answer) in enumerate(workers.run(enumerate(solves)), start=1):
-            if not isinstance(answer, Result | NotApplicableError | WorkerLostError):
-                raise answer
-            answers[place] = answer
-            if isinstance(answer, Result) and answer.interrupted:
-                break
-            progress("compare", done, len(solves))
-    return answers
 
 
 def _expand(asked: Sequence[str], model: str) -> list[str]:

@@ -33,14 +33,25 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._workers.__exit__()
 
-    def run(self, label: str, solves: Sequence[Callable[[], Result]]) -> list[Answer]:
-        """The answers in the order asked. A refusal is raised only if nothing can be solved."""
+    @property
+    def in_turn(self) -> bool:
+        return self._workers.in_turn
+
+    def gather(
+        self, label: str, solves: Sequence[Callable[[], Result]], *, keep_stopped: bool = False
+    ) -> list[Answer]:
+        """The answers in the order asked. `keep_stopped` keeps the result that Ctrl-C cut short."""
         answers: list[Answer] = [None] * len(solves)
         if solves and not self.interrupted:
             self.interrupted = True
             with suppress(KeyboardInterrupt):
-                self._fill(answers, label, solves)
+                self._fill(answers, label, solves, keep_stopped)
                 self.interrupted = False
+        return answers
+
+    def run(self, label: str, solves: Sequence[Callable[[], Result]]) -> list[Answer]:
+        """As `gather`, but a refusal is raised if nothing can be solved."""
+        answers = self.gather(label, solves)
         self._has_result |= any(isinstance(answer, Result) for answer in answers)
         if not self._has_result and answers and isinstance(answers[0], PerishlotError):
             raise answers[0]
@@ -61,12 +72,17 @@ class Runner:
         return Study(kind, records, results, notes, interrupted=self.interrupted)
 
     def _fill(
-        self, answers: list[Answer], label: str, solves: Sequence[Callable[[], Result]]
+        self,
+        answers: list[Answer],
+        label: str,
+        solves: Sequence[Callable[[], Result]],
+        keep_stopped: bool,
     ) -> None:
         self._progress(label, 0, len(solves))
         for done, (place, answer) in enumerate(self._workers.run(enumerate(solves)), start=1):
             if isinstance(answer, Result):
                 if answer.interrupted:  # `solve` caught the Ctrl-C that was meant for the study.
+                    answers[place] = answer if keep_stopped else None
                     raise KeyboardInterrupt
             elif not isinstance(answer, NotApplicableError | WorkerLostError):
                 raise answer

@@ -79,3 +79,17 @@ def test_ctrl_c_keeps_the_methods_that_have_finished():
 
     study = perishlot.compare(perishlot.load("wong-s1"), progress=press_after_one)
     assert (list(by_method(study)), study.interrupted) == (["two-stage"], True)
+
+
+def test_ctrl_c_keeps_the_best_policy_of_the_method_that_it_stops(shop):
+    def stopped(problem):
+        problem.offer({"lot_size": 144.0})
+        raise KeyboardInterrupt
+
+    perishlot.register_method(perishlot.Method(name="stopped", run=stopped, model="shop"))
+    study = perishlot.compare(shop(), ["square-root", "stopped", "by-the-gross"])
+    assert [(row["method"], row["status"]) for row in study] == [
+        ("square-root", "optimal"),
+        ("stopped", "feasible"),
+    ]
+    assert study.interrupted
