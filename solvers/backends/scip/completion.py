@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from perishlot.formulations.assembly import settled_value
 from perishlot.formulations.errors import InputError
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.deadline import Deadline
@@ -35,4 +34,4 @@ def complete(
     if not program.solutions():
         return None
     program.load(program.solutions()[0])
-    return {variable.name: settled_value(variable) for variable in variables}
+    return {variable.name: variable.value for variable in variables}
