@@ -14,7 +14,7 @@ import perishlot
 from perishlot._cli.app import app
 from perishlot._cli.main import load_commands
 from perishlot.formulations.registry import BUNDLED_MODELS, formulation_named
-from perishlot.solvers.catalogue import methods_for
+from perishlot.solvers.registry import methods_for
 
 FOLDER = Path(__file__).with_name("reference")
 _NOTICE = "<!-- Written by docs/generate_reference.py. Edit the code that it reads. -->"

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from perishlot.formulations.errors import InputError, suggestion
-from perishlot.formulations.formulation import Formulation
-from perishlot.formulations.instance import INSTANCE_FORMAT, Instance
+from perishlot.base.errors import InputError, suggestion
+from perishlot.formulations.common.formulation import Formulation
+from perishlot.formulations.common.instance import INSTANCE_FORMAT, Instance
 
 # Each has a folder of its name here, which defines FORMULATION.
 BUNDLED_MODELS = (

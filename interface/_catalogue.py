@@ -10,14 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from perishlot._output.atomic import AnyPath, same_file, write_whole
-from perishlot._reading.decoding import decode
-from perishlot._reading.files import read_bytes
 from perishlot._reading.load import load
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance
-from perishlot.solvers.catalogue import AUTO
+from perishlot.base.errors import InputError
+from perishlot.base.files.decoding import decode
+from perishlot.base.files.reading import read_bytes
+from perishlot.base.files.writing import AnyPath, same_file, write_whole
+from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.batch import run_batch

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.solvers.catalogue import AUTO, method_named, methods_for
+from perishlot.base.errors import NotApplicableError
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.registry import AUTO, method_named, methods_for
 from perishlot.solvers.running import run_method
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.limits import LimitCheck
-from perishlot.solvers.assessment import Assessment
+from perishlot.formulations.common.limits import LimitCheck
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import Problem, relative_gap
 from perishlot.solvers.result import Result, to_plain

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from perishlot.formulations.instance import Policy
+from perishlot.formulations.common.instance import Policy
 
 if TYPE_CHECKING:
     from perishlot.solvers.problem import Problem

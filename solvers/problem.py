@@ -6,13 +6,14 @@ from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import InstanceT, Model
-from perishlot.formulations.instance import Policy
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import InstanceT, Model
+from perishlot.formulations.common.instance import Policy
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.assessment import Assessment, assess
+from perishlot.solvers.checking.assessment import Assessment, assess
+from perishlot.solvers.checking.repair import offer_neighbours
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.narrowing import Narrowing
+from perishlot.solvers.tightening import Tightening
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
@@ -53,7 +54,7 @@ class Problem(Generic[InstanceT]):
         self.seed = seed
         self.best: Assessment | None = None
         """The best feasible policy offered so far. It is the answer after Ctrl-C."""
-        self.narrowing: Narrowing | None = None
+        self.tightening: Tightening | None = None
         """Left by an exact search for the back ends that `auto` runs after it."""
         self._progress = progress
 
@@ -65,14 +66,14 @@ class Problem(Generic[InstanceT]):
         """
         if self.extension:
             return self.extension.model
-        from perishlot.formulations.assembly import assemble
+        from perishlot.formulations.modelling.assembly import assemble
 
         return assemble(self.instance)
 
     def afresh(self) -> "Problem[InstanceT]":
         """The same problem on the same clock, with no policy found yet."""
         other = copy(self)
-        other.best = other.narrowing = None
+        other.best = other.tightening = None
         return other
 
     @property
@@ -106,8 +107,7 @@ class Problem(Generic[InstanceT]):
 
         If they pass a limit by a hair, their neighbours are offered too.
         """
-        from perishlot.formulations.assembly import read_policy
-        from perishlot.solvers.nudging import offer_neighbours
+        from perishlot.formulations.modelling.assembly import read_policy
 
         variables = self.extension.values_in(solved) if self.extension else None
         verdict = self.offer(read_policy(self.instance, solved), variables)

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any, Literal, Self, get_args
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance, Policy
-from perishlot.formulations.limits import LimitCheck
+from perishlot.base.answer import Answer
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.registry import formulation_of, instance_from
 
 RESULT_FORMAT = 1
@@ -18,7 +19,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Answer):
     """A policy with its exact objective, or the reason that there is none."""
 
     format: int = RESULT_FORMAT
@@ -71,18 +72,6 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.method}: {self.status}, objective {self.objective}>"
-
-    def __str__(self) -> str:
-        from perishlot.solvers.presentation.result_page import result_page
-        from perishlot.solvers.presentation.terminal import page_text
-
-        return page_text(result_page(self))
-
-    def _repr_html_(self) -> str:
-        from perishlot.solvers.presentation.markup import notebook_html
-        from perishlot.solvers.presentation.result_page import result_page
-
-        return notebook_html(result_page(self))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

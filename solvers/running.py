@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from perishlot.formulations.errors import NotApplicableError
+from perishlot.base.errors import NotApplicableError
 from perishlot.solvers.conclusion import list_checks
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import Problem

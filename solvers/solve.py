@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Instance, Policy
-from perishlot.solvers.assessment import assess
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.solvers.auto import AUTO_METHOD
-from perishlot.solvers.catalogue import AUTO, method_named
+from perishlot.solvers.checking.assessment import assess
+from perishlot.solvers.checking.verification import OWN_OBJECTIVE, policy_in
 from perishlot.solvers.conclusion import conclude, describe
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.method import Method, Outcome
@@ -20,9 +20,9 @@ from perishlot.solvers.problem import (
     Progress,
     validate_options,
 )
+from perishlot.solvers.registry import AUTO, method_named
 from perishlot.solvers.result import Result
 from perishlot.solvers.running import run_alone
-from perishlot.solvers.verification import OWN_OBJECTIVE, policy_in
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from perishlot.formulations.errors import PerishlotError
+from perishlot.base.errors import PerishlotError
 from perishlot.solvers.result import Result
 
 ERROR = "error"

@@ -7,13 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, get_args
 
-from perishlot.formulations.errors import InputError, PerishlotError, suggestion
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError, PerishlotError, suggestion
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import model_names
 from perishlot.solvers.backends.bundled import PYOMO_PREFIX
-from perishlot.solvers.catalogue import AUTO, methods_for
 from perishlot.solvers.method import MethodKind
 from perishlot.solvers.problem import Progress
+from perishlot.solvers.registry import AUTO, methods_for
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import build
 from perishlot.studies.answers import ERROR, message_of

@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Instance
-from perishlot.solvers.catalogue import ALL, AUTO, method_named, methods_for
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
     Progress,
     relative_gap,
 )
+from perishlot.solvers.registry import ALL, AUTO, method_named, methods_for
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend, prepare, solve_problem
 from perishlot.studies.options import Options

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
-from perishlot.formulations.errors import InputError, NotApplicableError
+from perishlot.base.errors import InputError, NotApplicableError
+from perishlot.base.units import spell_moment
+from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.registry import formulation_of
-from perishlot.formulations.timeline import Event
-from perishlot.solvers.presentation.spelling import spell
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
@@ -78,7 +78,7 @@ def dated_plan(
         if event.every
     ]
     if moments and left_out and min(left_out) < moments[-1][0]:
-        resumes = spell(first + timedelta(seconds=min(left_out)))
+        resumes = spell_moment(first + timedelta(seconds=min(left_out)))
         notes.append(
             f"The next cycle is not listed, and begins before this one ends, on {resumes}. "
             "Give until to list everything up to a date."
@@ -135,7 +135,7 @@ def _notes(result: Result, events: Sequence[Event]) -> list[str]:
     periods = {event.every for event in events if event.every}
     if periods:
         longest = max(periods)
-        days = spell(longest / result.instance.day)
+        days = f"{longest / result.instance.day:,.6g}"
         in_step = all(math.isclose(longest / each, round(longest / each)) for each in periods)
         notes.append(
             f"The plan repeats every {days} days."

@@ -5,11 +5,11 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.answers import (

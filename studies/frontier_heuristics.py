@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from perishlot.formulations.instance import Instance
-from perishlot.solvers.catalogue import method_named, methods_for
+from perishlot.formulations.common.instance import Instance
+from perishlot.solvers.registry import method_named, methods_for
 from perishlot.solvers.result import Result
 from perishlot.studies.answers import (
     Answer,

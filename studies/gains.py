@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.conclusion import list_checks
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.answers import Answer, message_of, status_of

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.limits import LimitCheck
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.answers import (
@@ -21,7 +21,7 @@ from perishlot.studies.answers import (
     unproven_note,
     worsening,
 )
-from perishlot.studies.lifting import Lift, build_without, lifts_of, without_stated
+from perishlot.studies.limit_groups import Lift, build_without, lifts_of, without_stated
 from perishlot.studies.options import Options, as_list
 from perishlot.studies.parallel.workers import Where
 from perishlot.studies.runner import Runner

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from perishlot.formulations.errors import InputError, suggestion
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.quantities import Quantity
+from perishlot.base.errors import InputError, suggestion
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.quantities import Quantity
 from perishlot.solvers.result import Result
 from perishlot.studies.answers import Answer
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.problem import Problem, validate_options
 from perishlot.solvers.result import Result

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from perishlot.formulations.errors import InputError, suggestion
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError, suggestion
+from perishlot.formulations.common.instance import Instance
 
 EVERY_ROW = "*"
 # These say where a plan is sought, not what the business is like.

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.continuous_production.modes import both_modes
-from perishlot.formulations.instance import Instance
-from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
 from perishlot.studies.options import Options

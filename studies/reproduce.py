@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
+from perishlot.base.errors import InputError, NotApplicableError, suggestion
 from perishlot.data.examples import example_text
 from perishlot.data.figures import SOURCES, Figure, published_figures
-from perishlot.formulations.errors import InputError, NotApplicableError, suggestion
-from perishlot.formulations.overrides import apply_overrides, parse_settings
+from perishlot.formulations.common.overrides import apply_overrides, parse_settings
 from perishlot.formulations.registry import BUNDLED_MODELS, instance_from
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result

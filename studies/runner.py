@@ -5,8 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
-from perishlot.formulations.errors import NotApplicableError, PerishlotError
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import NotApplicableError, PerishlotError
+from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
 from perishlot.studies.answers import Answer

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError
+from perishlot.base.units import read_share
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_of
-from perishlot.formulations.units import read_share
-from perishlot.solvers.catalogue import AUTO
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
+from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result, to_plain
 from perishlot.solvers.solve import Extend
 from perishlot.studies.answers import (

@@ -8,9 +8,9 @@ from functools import cache
 from importlib.metadata import version
 from typing import Protocol, overload
 
-from perishlot.formulations.errors import PerishlotError
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import PerishlotError
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.result import Result
 from perishlot.studies.options import Options
 

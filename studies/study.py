@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from perishlot.base.answer import Answer
 from perishlot.solvers.result import Result, to_plain
 
 
-class Study(list[dict[str, Any]]):
+class Study(Answer, list[dict[str, Any]]):
     """A list of flat records, ready for `pandas.DataFrame`, with the results behind them."""
 
     def __init__(
@@ -40,15 +41,3 @@ class Study(list[dict[str, Any]]):
             "notes": list(self.notes),
             "interrupted": self.interrupted,
         }
-
-    def __str__(self) -> str:
-        from perishlot.solvers.presentation.terminal import page_text
-        from perishlot.studies.presentation.pages import page_of
-
-        return page_text(page_of(self))
-
-    def _repr_html_(self) -> str:
-        from perishlot.solvers.presentation.markup import notebook_html
-        from perishlot.studies.presentation.pages import page_of
-
-        return notebook_html(page_of(self))

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Instance
 from perishlot.studies.answers import Answer, objective_of, status_of, unproven_note
 from perishlot.studies.options import Options
 from perishlot.studies.parameters import can_scale, number_at, real_parameters, scaled

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import perishlot
-from perishlot.formulations.overrides import parse_settings
+from perishlot.formulations.common.overrides import parse_settings
 
 ROOT = Path(__file__).parent.parent
 

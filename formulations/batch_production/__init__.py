@@ -9,8 +9,8 @@ from perishlot.formulations.batch_production.instance import (
     Vendor,
 )
 from perishlot.formulations.batch_production.policies import fit, start
-from perishlot.formulations.formulation import Formulation, deferred_parts
-from perishlot.formulations.schedule import CycleSchedule as Schedule
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
+from perishlot.formulations.cyclic.schedule import CycleSchedule as Schedule
 
 __all__ = ["BatchProduction", "Buyer", "Limits", "Policy", "Schedule", "Vendor"]
 

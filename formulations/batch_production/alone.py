@@ -7,10 +7,15 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.ranges import boundary, cheaper_whole_days, rules_of, whole_days_in
-from perishlot.formulations.series import phi1, phi2
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.cyclic.ranges import (
+    boundary,
+    cheaper_whole_days,
+    rules_of,
+    whole_days_in,
+)
+from perishlot.formulations.cyclic.series import phi1, phi2
 
 
 def costs_alone(instance: BatchProduction) -> Floats:

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Floats, Integers
-from perishlot.formulations.series import phi2
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.cyclic.series import phi2
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import numpy as np
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
 from perishlot.formulations.batch_production.stock import system_stock, vendor_part
-from perishlot.formulations.cycle import check_cycle
-from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.limits import check_ends, check_limit
-from perishlot.formulations.schedule import edge_notes
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.limits import check_ends, check_limit
+from perishlot.formulations.cyclic.cycle import check_cycle
+from perishlot.formulations.cyclic.schedule import edge_notes
 
 
 def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:

@@ -5,9 +5,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perishlot.formulations import instance
-from perishlot.formulations.cycle import CyclicInstance
-from perishlot.formulations.fields import (
+from perishlot.base.fields import (
     Count,
     Fields,
     NonNegative,
@@ -16,7 +14,9 @@ from perishlot.formulations.fields import (
     PositiveTime,
     ValueOrRange,
 )
-from perishlot.formulations.quantities import Quantity, with_limits
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.cyclic.cycle import CyclicInstance
 
 PER_BUYER = (
     Quantity("deliveries", "count", "n_i: deliveries in a cycle.", per_member=True),

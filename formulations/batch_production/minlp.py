@@ -2,17 +2,17 @@
 
 import pyomo.environ as pyo
 
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production.instance import BatchProduction
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
     over_rate,
     system_stock,
 )
-from perishlot.formulations.cycle_modelling import add_cycle
-from perishlot.formulations.fields import span
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
-from perishlot.formulations.series_modelling import lot_cover, mean_cover
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.cycle import add_cycle
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import lot_cover, mean_cover
 
 
 def build(instance: BatchProduction) -> Model:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from perishlot.base.fields import fixed_or_chosen
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
-from perishlot.formulations.cycle import fit_cycle, trial_cycles
-from perishlot.formulations.fields import fixed_or_chosen
+from perishlot.formulations.cyclic.cycle import fit_cycle, trial_cycles
 
 
 def fit(instance: BatchProduction, policy: Policy) -> Policy:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.base.errors import InputError, NotApplicableError
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
-from perishlot.formulations.errors import InputError, NotApplicableError
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Floats, Integers
-from perishlot.formulations.simulation import Simulation, Trace, integrate, time_to_reach
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.common.simulation import Simulation, Trace, integrate, time_to_reach
 
 _MOST_SHIPPING_TIMES = 250_000
 _POINTS_IN_A_CYCLE = 64

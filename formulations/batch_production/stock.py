@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import phi2, psi
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi2, psi
 
 # Where the two forms below are equally accurate, as values of k T.
 _LONG_CYCLE = 1.0

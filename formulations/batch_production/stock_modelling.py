@@ -4,8 +4,8 @@ import math
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.formulation import Expression
-from perishlot.formulations.series_modelling import LARGEST_EXPONENT, convex_psi, mean_cover
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.series import LARGEST_EXPONENT, convex_psi, mean_cover
 
 # The largest argument of psi for which a Gauss sum stays short.
 _PSI_REACH = 4.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from perishlot.formulations.batch_production.evaluation import evaluate
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
-from perishlot.formulations.timeline import Event
+from perishlot.formulations.common.timeline import Event
 
 
 def timeline(instance: BatchProduction, policy: Policy) -> list[Event]:

@@ -5,9 +5,9 @@ import numpy as np
 from perishlot.formulations.batch_production.alone import intervals_alone
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Flags, Floats
-from perishlot.formulations.ranges import boundary
-from perishlot.formulations.series import psi
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.cyclic.ranges import boundary
+from perishlot.formulations.cyclic.series import psi
 
 
 def vendor_bound_alone(instance: BatchProduction) -> float:

@@ -1,5 +1,6 @@
 """Continuous production: the line never stops, and its rate follows from the delivery intervals."""
 
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
 from perishlot.formulations.continuous_production.evaluation import evaluate
 from perishlot.formulations.continuous_production.instance import (
     Buyer,
@@ -10,7 +11,6 @@ from perishlot.formulations.continuous_production.instance import (
     Vendor,
 )
 from perishlot.formulations.continuous_production.policies import fit, start
-from perishlot.formulations.formulation import Formulation, deferred_parts
 
 __all__ = ["Buyer", "ContinuousProduction", "Limits", "Policy", "Schedule", "Vendor"]
 

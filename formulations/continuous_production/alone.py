@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction
-from perishlot.formulations.instance import Flags, Floats
-from perishlot.formulations.ranges import (
+from perishlot.formulations.cyclic.ranges import (
     WHOLE_DAY_SLACK,
     Rule,
     boundary,

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, StockCosts
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import phi1, phi2
+from perishlot.formulations.cyclic.series import phi1, phi2
 
 
 class Stocks(NamedTuple):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
-from perishlot.formulations.cycle import check_whole_days
-from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.limits import LimitCheck
-from perishlot.formulations.schedule import edge_notes
+from perishlot.formulations.cyclic.cycle import check_whole_days
+from perishlot.formulations.cyclic.schedule import edge_notes
 
 
 def evaluate(instance: ContinuousProduction, policy: Policy) -> Evaluation:

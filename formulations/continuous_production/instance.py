@@ -4,11 +4,11 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perishlot.formulations import instance
-from perishlot.formulations.fields import Fields, NonNegative, Positive, PositiveTime, Time
-from perishlot.formulations.quantities import Quantity, with_limits
-from perishlot.formulations.schedule import CalendarSchedule
-from perishlot.formulations.units import DAYS_IN
+from perishlot.base.fields import Fields, NonNegative, Positive, PositiveTime, Time
+from perishlot.base.units import DAYS_IN
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.cyclic.schedule import CalendarSchedule
 
 # Of k L. Far beyond real use, and short of where e^(kL) times a cost overflows.
 _MOST_TRANSIT_DECAY = 100

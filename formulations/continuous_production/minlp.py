@@ -4,16 +4,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.assembly import settled_value
+from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.continuous_production.instance import (
     ContinuousProduction,
     Policy,
     StockCosts,
 )
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
-from perishlot.formulations.series import phi1
-from perishlot.formulations.series_modelling import growth, stock_area
+from perishlot.formulations.cyclic.series import phi1
+from perishlot.formulations.modelling.assembly import settled_value
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import growth, stock_area
 
 
 def build(instance: ContinuousProduction) -> Model:

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from perishlot.base.errors import InputError, NotApplicableError
+from perishlot.base.fields import span
 from perishlot.formulations import batch_production as batch
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.continuous_production.instance import Buyer, ContinuousProduction
-from perishlot.formulations.errors import InputError, NotApplicableError
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Instance
 
 _SHARED = ("source", "time_unit", "deterioration_rate")
 _STOCK_COSTS = ("holding_cost", "deterioration_cost")

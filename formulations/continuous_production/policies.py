@@ -4,7 +4,7 @@ import numpy as np
 
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
-from perishlot.formulations.cycle import require_one_for_each_row, snap_to_day
+from perishlot.formulations.cyclic.cycle import require_one_for_each_row, snap_to_day
 
 
 def fit(instance: ContinuousProduction, policy: Policy) -> Policy:

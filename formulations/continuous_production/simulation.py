@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.simulation import Simulation, Trace, integrate
 from perishlot.formulations.continuous_production.instance import (
     ContinuousProduction,
     Policy,
     StockCosts,
 )
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.simulation import Simulation, Trace, integrate
 
 _SAMPLES = 17
 # Stocks are drawn over two of the longest interval, but for no more of the shortest than this.

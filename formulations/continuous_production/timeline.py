@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.continuous_production.equations import Flow
 from perishlot.formulations.continuous_production.instance import ContinuousProduction, Policy
-from perishlot.formulations.timeline import Event
 
 
 def timeline(instance: ContinuousProduction, policy: Policy) -> list[Event]:

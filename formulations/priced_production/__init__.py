@@ -1,10 +1,10 @@
 """Priced production: one firm sets its price and its cycle for the greatest discounted profit."""
 
-from perishlot.formulations.formulation import Formulation, deferred_parts
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
+from perishlot.formulations.cyclic.schedule import Schedule
 from perishlot.formulations.priced_production.evaluation import evaluate
 from perishlot.formulations.priced_production.instance import Limits, Policy, PricedProduction
 from perishlot.formulations.priced_production.policies import fit, start
-from perishlot.formulations.schedule import Schedule
 
 __all__ = ["Limits", "Policy", "PricedProduction", "Schedule"]
 

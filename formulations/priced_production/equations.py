@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi1, phi2
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.weibull import Weibull
-from perishlot.formulations.series import phi1, phi2
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from perishlot.formulations.evaluation import NEGLIGIBLE, Evaluation
-from perishlot.formulations.fields import span
-from perishlot.formulations.limits import LimitCheck, check_ends, check_limit
+from perishlot.base.fields import span
+from perishlot.formulations.common.evaluation import NEGLIGIBLE, Evaluation
+from perishlot.formulations.common.limits import LimitCheck, check_ends, check_limit
+from perishlot.formulations.cyclic.schedule import edge_notes
 from perishlot.formulations.priced_production.equations import Plans
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
-from perishlot.formulations.schedule import edge_notes
 
 
 def evaluate(instance: PricedProduction, policy: Policy) -> Evaluation:

@@ -4,8 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perishlot.formulations import instance
-from perishlot.formulations.fields import (
+from perishlot.base.fields import (
     NonNegative,
     Number,
     Positive,
@@ -15,8 +14,9 @@ from perishlot.formulations.fields import (
     Time,
     span,
 )
-from perishlot.formulations.quantities import Quantity, with_limits
-from perishlot.formulations.schedule import Schedule
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.cyclic.schedule import Schedule
 
 QUANTITIES = (
     Quantity("price", "money", "p: the price of a unit."),

@@ -5,15 +5,15 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
-from perishlot.formulations.assembly import settled_value
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.assembly import settled_value
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import growth
 from perishlot.formulations.priced_production.equations import Plans, demand_at
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 from perishlot.formulations.priced_production.policies import from_cycle
 from perishlot.formulations.priced_production.quadrature import discount_rule
 from perishlot.formulations.priced_production.stock_modelling import add_stock, add_surplus
-from perishlot.formulations.series_modelling import growth
 
 
 def build(firm: PricedProduction) -> Model:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.fields import fixed_or_chosen
+from perishlot.base.errors import InputError
+from perishlot.base.fields import fixed_or_chosen
 from perishlot.formulations.priced_production.equations import Plans, idle_share
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
 

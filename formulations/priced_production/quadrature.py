@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_jacobi
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi1, phi2
 from perishlot.formulations.priced_production.weibull import Weibull
-from perishlot.formulations.series import phi1, phi2
 
 _SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128)
 # Nodes are raised to one of these powers, to crowd them where the integrand is steep.

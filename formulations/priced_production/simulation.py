@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Floats
+from perishlot.base.fields import span
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.simulation import Simulation, Trace, integrate
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
-from perishlot.formulations.simulation import Simulation, Trace, integrate
 
 
 def simulate(instance: PricedProduction, policy: Policy) -> Simulation:

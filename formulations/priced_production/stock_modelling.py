@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.definitions import define
 from perishlot.formulations.priced_production.equations import demand_at
 from perishlot.formulations.priced_production.instance import PricedProduction
 from perishlot.formulations.priced_production.quadrature import area_rule, survival_rule

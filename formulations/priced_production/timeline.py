@@ -2,9 +2,9 @@
 
 import math
 
+from perishlot.formulations.common.timeline import Event, EventKind
 from perishlot.formulations.priced_production.equations import Plans
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
-from perishlot.formulations.timeline import Event, EventKind
 
 
 def timeline(instance: PricedProduction, policy: Policy) -> list[Event]:

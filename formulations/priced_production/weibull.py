@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import horner, needed_terms
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import horner, needed_terms
 
 _SERIES_REACH = 4.0
 _MOST_NEWTON_STEPS = 60

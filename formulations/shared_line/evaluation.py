@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from perishlot.formulations.cycle import check_cycle
-from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.limits import check_limit
-from perishlot.formulations.schedule import edge_notes
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.limits import check_limit
+from perishlot.formulations.cyclic.cycle import check_cycle
+from perishlot.formulations.cyclic.schedule import edge_notes
 from perishlot.formulations.shared_line.equations import Line
 from perishlot.formulations.shared_line.instance import PER_PRODUCT, Policy, SharedLine
 

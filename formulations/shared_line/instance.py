@@ -4,9 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from perishlot.formulations import instance
-from perishlot.formulations.cycle import CyclicInstance
-from perishlot.formulations.fields import (
+from perishlot.base.fields import (
     Count,
     NonNegative,
     Positive,
@@ -14,7 +12,9 @@ from perishlot.formulations.fields import (
     PositiveTime,
     Time,
 )
-from perishlot.formulations.quantities import Quantity, with_limits
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.cyclic.cycle import CyclicInstance
 
 PER_PRODUCT = (
     Quantity("deliveries", "count", "n_i: deliveries in a cycle.", per_member=True),

@@ -7,10 +7,10 @@ from perishlot.formulations.batch_production.stock_modelling import (
     over_rate,
     system_stock,
 )
-from perishlot.formulations.cycle_modelling import add_cycle
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
-from perishlot.formulations.series_modelling import lot_cover, mean_cover
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.cycle import add_cycle
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import lot_cover, mean_cover
 from perishlot.formulations.shared_line.instance import SharedLine
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.cycle import fit_cycle, trial_cycles
+from perishlot.formulations.cyclic.cycle import fit_cycle, trial_cycles
 from perishlot.formulations.shared_line.equations import Line
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from perishlot.formulations.batch_production.simulation import simulate as simulate_batches
+from perishlot.formulations.common.simulation import Simulation, Trace
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.formulations.shared_line.products import separately
 from perishlot.formulations.shared_line.timeline import timeline
-from perishlot.formulations.simulation import Simulation, Trace
 
 
 def simulate(instance: SharedLine, policy: Policy) -> Simulation:

@@ -1,9 +1,9 @@
 """When the line runs and the lots arrive, as the products take their turns."""
 
 from perishlot.formulations.batch_production.timeline import timeline as batch_timeline
+from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.formulations.shared_line.products import separately
-from perishlot.formulations.timeline import Event
 
 
 def timeline(instance: SharedLine, policy: Policy) -> list[Event]:

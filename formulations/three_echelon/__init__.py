@@ -1,6 +1,6 @@
 """Three echelons: raw material, a manufacturer and a retailer over one horizon of ramp demand."""
 
-from perishlot.formulations.formulation import Formulation, deferred_parts
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
 from perishlot.formulations.three_echelon.evaluation import evaluate
 from perishlot.formulations.three_echelon.instance import (
     Demand,

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.three_echelon.instance import ThreeEchelon
 from perishlot.formulations.three_echelon.ramp import Ramp
 

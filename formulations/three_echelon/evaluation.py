@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.limits import check_limit
-from perishlot.formulations.schedule import edge_notes
-from perishlot.formulations.series import phi1
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.limits import check_limit
+from perishlot.formulations.cyclic.schedule import edge_notes
+from perishlot.formulations.cyclic.series import phi1
 from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 from perishlot.formulations.three_echelon.ramp import Ramp

@@ -4,8 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perishlot.formulations import instance
-from perishlot.formulations.fields import (
+from perishlot.base.fields import (
     Count,
     Fields,
     NonNegative,
@@ -15,7 +14,8 @@ from perishlot.formulations.fields import (
     Share,
     Time,
 )
-from perishlot.formulations.quantities import Quantity, with_limits
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
 
 # Every count is priced delivery by delivery, so the work grows with the square of this.
 _MOST_DELIVERIES = 3660

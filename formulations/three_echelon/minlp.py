@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.environ as pyo
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.modelling import define
-from perishlot.formulations.series import SERIES_RADIUS
-from perishlot.formulations.series_modelling import LARGEST_EXPONENT
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.cyclic.series import SERIES_RADIUS
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import LARGEST_EXPONENT
 from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 from perishlot.formulations.three_echelon.stock_modelling import Production, stock_for_lots

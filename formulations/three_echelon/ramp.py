@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import phi1, phi2
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi1, phi2
 from perishlot.formulations.three_echelon.instance import ThreeEchelon
 
 Times = float | Floats

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.simulation import Simulation, Trace, integrate
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.common.simulation import Simulation, Trace, integrate
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
 
 

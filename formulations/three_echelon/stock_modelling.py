@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
-from perishlot.formulations.formulation import Expression
-from perishlot.formulations.series import SERIES_RADIUS, phi1
-from perishlot.formulations.series_modelling import gauss_rule, growth, phi2
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.cyclic.series import SERIES_RADIUS, phi1
+from perishlot.formulations.modelling.series import gauss_rule, growth, phi2
 from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import ThreeEchelon
 

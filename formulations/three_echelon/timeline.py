@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.evaluation import evaluate
 from perishlot.formulations.three_echelon.instance import Policy, ThreeEchelon
-from perishlot.formulations.timeline import Event
 
 
 def timeline(instance: ThreeEchelon, policy: Policy) -> list[Event]:

@@ -1,7 +1,7 @@
 """Two warehouses: a wholesaler supplies a retailer who rents space when its own is full."""
 
-from perishlot.formulations.formulation import Formulation, deferred_parts
-from perishlot.formulations.schedule import Schedule
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
+from perishlot.formulations.cyclic.schedule import Schedule
 from perishlot.formulations.two_warehouse.evaluation import evaluate
 from perishlot.formulations.two_warehouse.instance import (
     Limits,

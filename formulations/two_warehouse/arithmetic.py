@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from perishlot.formulations.series import SERIES_RADIUS
+from perishlot.formulations.cyclic.series import SERIES_RADIUS
 
 Value: TypeAlias = Any
 """A number, an array of numbers, or a Pyomo expression."""

@@ -1,8 +1,8 @@
 """The exact quantities and costs of a two-warehouse policy."""
 
-from perishlot.formulations.evaluation import NEGLIGIBLE, Evaluation
-from perishlot.formulations.limits import check_limit
-from perishlot.formulations.schedule import edge_notes
+from perishlot.formulations.common.evaluation import NEGLIGIBLE, Evaluation
+from perishlot.formulations.common.limits import check_limit
+from perishlot.formulations.cyclic.schedule import edge_notes
 from perishlot.formulations.two_warehouse.equations import account
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 

@@ -4,10 +4,10 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perishlot.formulations import instance
-from perishlot.formulations.fields import Count, Fields, Flag, NonNegative, Positive, Share, Time
-from perishlot.formulations.quantities import Quantity, with_limits
-from perishlot.formulations.schedule import Schedule
+from perishlot.base.fields import Count, Fields, Flag, NonNegative, Positive, Share, Time
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.cyclic.schedule import Schedule
 
 QUANTITIES = (
     Quantity("rented_time", "time", "t_r: time after a delivery until the rented store is empty."),

@@ -2,8 +2,8 @@
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.assembly import settled_value
-from perishlot.formulations.formulation import Model
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.modelling.assembly import settled_value
 from perishlot.formulations.two_warehouse.cash import cash_flows
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.stock import Stocks

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Floats
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.two_warehouse.arithmetic import Numbers, Value
 from perishlot.formulations.two_warehouse.equations import account
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse

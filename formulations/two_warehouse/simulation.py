@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.simulation import Simulation, Trace, integrate, time_to_reach
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.simulation import Simulation, Trace, integrate, time_to_reach
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 
 _MOST_DELIVERIES = 100_000

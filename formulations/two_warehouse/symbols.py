@@ -2,10 +2,10 @@
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import define
-from perishlot.formulations.series import SERIES_RADIUS, needed_terms
-from perishlot.formulations.series_modelling import TRUNCATION, psi
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.cyclic.series import SERIES_RADIUS, needed_terms
+from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.series import TRUNCATION, psi
 from perishlot.formulations.two_warehouse.arithmetic import series_of
 from perishlot.formulations.two_warehouse.instance import TwoWarehouse
 

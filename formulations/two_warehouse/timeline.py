@@ -1,6 +1,6 @@
 """When the wholesaler buys and the retailer receives in the two-warehouse model."""
 
-from perishlot.formulations.timeline import Event
+from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.two_warehouse.evaluation import evaluate
 from perishlot.formulations.two_warehouse.instance import Policy, TwoWarehouse
 

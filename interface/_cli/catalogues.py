@@ -11,7 +11,7 @@ from perishlot._cli.display import BAD_INPUT, INFEASIBLE, INTERRUPTED, NOTHING_F
 from perishlot._cli.inputs import Settings
 from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
-from perishlot.formulations.overrides import parse_settings
+from perishlot.formulations.common.overrides import parse_settings
 from perishlot.studies.study import Study
 
 _EXIT_STATUS = {"error": BAD_INPUT, "infeasible": INFEASIBLE, "unknown": NOTHING_FOUND}

@@ -10,9 +10,9 @@ import typer
 
 from perishlot._cli.progress_bar import progress_bar
 from perishlot._cli.streams import answering, complain, print_pieces, stdout_to_stderr, tell
-from perishlot._output.atomic import reserving
-from perishlot._output.files import check_format, json_pieces, save
-from perishlot.formulations.errors import PerishlotError
+from perishlot.base.errors import PerishlotError
+from perishlot.base.files.writing import reserving
+from perishlot.presentation.files.save import check_format, json_pieces, save
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
@@ -67,8 +67,8 @@ class Display:
             raise typer.Exit(status or BAD_INPUT)
 
     def _print_tables(self, answers: Sequence[Result | Study]) -> None:
-        from perishlot.solvers.presentation.terminal import print_page
-        from perishlot.studies.presentation.pages import page_of
+        from perishlot.presentation.pages.answers import page_of
+        from perishlot.presentation.terminal import print_page
 
         with answering() as console:
             for place, answer in enumerate(answers):

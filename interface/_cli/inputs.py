@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from perishlot._reading.load import read_instance
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.mistakes import excerpt
-from perishlot.formulations.overrides import parse_settings
+from perishlot.base.errors import InputError
+from perishlot.base.validation import excerpt
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import parse_settings
 
 Settings = Annotated[
     list[str] | None,

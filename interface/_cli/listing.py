@@ -12,15 +12,15 @@ import perishlot
 from perishlot._cli.app import command
 from perishlot._cli.display import JsonOption
 from perishlot._cli.streams import answering, print_plain, stdout_to_stderr, tell
-from perishlot._output.atomic import check_output, write_whole
+from perishlot.base.errors import InputError, suggestion
+from perishlot.base.files.writing import check_output, write_whole
 from perishlot.data.examples import example_names, example_text
-from perishlot.formulations.errors import InputError, suggestion
 from perishlot.formulations.registry import model_names
+from perishlot.presentation.page import Page, Table, columns_of
+from perishlot.presentation.terminal import print_page
 from perishlot.solvers.backends.bundled import PYOMO_PREFIX, pyomo_backend
-from perishlot.solvers.catalogue import methods_for
 from perishlot.solvers.method import Method
-from perishlot.solvers.presentation.page import Page, Table, columns_of
-from perishlot.solvers.presentation.terminal import print_page
+from perishlot.solvers.registry import methods_for
 from perishlot.solvers.result import to_plain
 
 

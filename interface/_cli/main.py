@@ -34,7 +34,7 @@ def run(arguments: Sequence[str]) -> int:
     from perishlot._cli.app import app
     from perishlot._cli.display import BAD_INPUT
     from perishlot._cli.streams import complain, show_warning
-    from perishlot.formulations.errors import PerishlotError
+    from perishlot.base.errors import PerishlotError
 
     load_commands(arguments)
     with warnings.catch_warnings():

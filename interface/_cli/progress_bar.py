@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from threading import Event, Thread
 from typing import TextIO
 
-from perishlot.formulations.mistakes import printable
-from perishlot.solvers.presentation.spelling import shortened
+from perishlot.base.validation import printable
+from perishlot.presentation.spelling import shortened
 from perishlot.solvers.problem import Progress
 
 _PATIENCE = 0.7

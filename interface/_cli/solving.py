@@ -13,8 +13,8 @@ from perishlot._cli.inputs import Inputs
 from perishlot._cli.parallel import Parallel
 from perishlot._cli.search import ExtendOption, MethodOption, Search, extension_from
 from perishlot._cli.streams import stdout_to_stderr, tell
-from perishlot._output.atomic import note_input
-from perishlot.formulations.errors import InputError
+from perishlot.base.errors import InputError
+from perishlot.base.files.writing import note_input
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from rich.console import Console
 
-from perishlot.formulations.mistakes import printable
+from perishlot.base.validation import printable
 
 _STDOUT, _STDERR = 1, 2
 

@@ -11,8 +11,8 @@ from perishlot._cli.display import Display, exit_status
 from perishlot._cli.inputs import Inputs
 from perishlot._cli.parallel import Parallel, studying
 from perishlot._cli.search import MethodOption, Search
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.overrides import parse_value
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.overrides import parse_value
 
 
 @command

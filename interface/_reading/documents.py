@@ -8,11 +8,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from perishlot._reading.decoding import decode
-from perishlot._reading.files import FilePath, read_bytes
-from perishlot._reading.sizes import MOST_NESTING, MOST_ROWS, MOST_VALUES
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.mistakes import Location, dotted, excerpt
+from perishlot.base.errors import InputError
+from perishlot.base.files.decoding import decode
+from perishlot.base.files.reading import FilePath, read_bytes
+from perishlot.base.files.sizes import MOST_NESTING, MOST_ROWS, MOST_VALUES
+from perishlot.base.validation import Location, dotted, excerpt
 
 _TOO_DEEP = f"is nested deeper than the limit of {MOST_NESTING} levels"
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,500}+"|'[^'\n]*+'"""

@@ -6,10 +6,10 @@ from contextlib import redirect_stdout, suppress
 from inspect import isasyncgenfunction, iscoroutinefunction, isgeneratorfunction, signature
 from typing import Any
 
-from perishlot._reading.files import FilePath, naming
 from perishlot._reading.python_file import PythonFile
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import Model
+from perishlot.base.errors import InputError
+from perishlot.base.files.reading import FilePath, naming
+from perishlot.formulations.common.formulation import Model
 
 
 class ExtensionFile(PythonFile):

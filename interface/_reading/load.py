@@ -8,18 +8,18 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from perishlot._output.atomic import note_input
 from perishlot._reading.documents import read_document
-from perishlot._reading.files import FilePath, naming
-from perishlot._reading.options import TableFile, TableOptions
-from perishlot._reading.sizes import MOST_ROWS
+from perishlot.base.errors import InputError, suggestion
+from perishlot.base.files.reading import FilePath, naming
+from perishlot.base.files.sizes import MOST_ROWS
+from perishlot.base.files.writing import note_input
+from perishlot.base.units import unit_in
+from perishlot.base.validation import excerpt
 from perishlot.data.examples import example_names, example_text
-from perishlot.formulations.errors import InputError, suggestion
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.mistakes import excerpt
-from perishlot.formulations.overrides import apply_overrides
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import apply_overrides
 from perishlot.formulations.registry import instance_from, instance_type
-from perishlot.formulations.units import unit_in
+from perishlot.tables.options import TableFile, TableOptions
 
 
 def load(
@@ -105,11 +105,11 @@ def read_instance(
         if table is None and (unused := chosen.model_fields_set - {"encoding"}):
             raise InputError(f"{min(unused)}: is an option for a table, but no table is read")
     if table is not None:
-        from perishlot._reading.tables import read_members
+        from perishlot.tables.reading import read_rows
 
         if isinstance(table, str | os.PathLike):
             _note(table)
-        members = read_members(table, model, unit_in(data), chosen)
+        members = read_rows(table, field, model.member_type(), unit_in(data), chosen)
         data[field] = [row.model_dump(exclude_none=True) for row in members] if in_rows else members
     with _naming(source):
         return instance_from(apply_overrides(data, in_rows))

@@ -10,12 +10,12 @@ from types import ModuleType
 
 import cloudpickle
 
-from perishlot._reading.files import FilePath
 from perishlot._reading.python_file import PythonFile
-from perishlot.formulations.errors import PerishlotError, PerishlotWarning
-from perishlot.formulations.mistakes import printable
+from perishlot.base.errors import PerishlotError, PerishlotWarning
+from perishlot.base.files.reading import FilePath
+from perishlot.base.validation import printable
 from perishlot.formulations.registry import registered_models
-from perishlot.solvers.catalogue import registered_methods
+from perishlot.solvers.registry import registered_methods
 
 
 def load_plugin(path: FilePath) -> ModuleType:

@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
-from perishlot._output.atomic import note_input
-from perishlot._reading.decoding import decode
-from perishlot._reading.files import FilePath, naming, read_bytes
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.mistakes import printable
+from perishlot.base.errors import InputError
+from perishlot.base.files.decoding import decode
+from perishlot.base.files.reading import FilePath, naming, read_bytes
+from perishlot.base.files.writing import note_input
+from perishlot.base.validation import printable
 
 _LONGEST_CAUSE = 1000
 

@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from perishlot._reading.documents import read_document
-from perishlot._reading.files import FilePath, naming
-from perishlot.formulations.errors import InputError, PerishlotWarning
-from perishlot.formulations.instance import Instance, Policy
-from perishlot.formulations.mistakes import excerpt, printable
+from perishlot.base.errors import InputError, PerishlotWarning
+from perishlot.base.files.reading import FilePath, naming
+from perishlot.base.validation import excerpt, printable
+from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.result import Result
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from perishlot._reading.options import TableFile
-from perishlot.formulations.instance import Instance
+from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_named, model_names
+from perishlot.tables.options import TableFile
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 

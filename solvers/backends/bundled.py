@@ -2,7 +2,7 @@
 
 from functools import cache, partial
 
-from perishlot.formulations.formulation import deferred
+from perishlot.base.deferred import deferred
 from perishlot.solvers.method import Method
 
 PYOMO_PREFIX = "pyomo:"

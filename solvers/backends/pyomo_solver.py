@@ -15,8 +15,8 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import OptSolver
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Model
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Model
 from perishlot.solvers.backends.child import run_in_child
 from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledModel
 from perishlot.solvers.deadline import Deadline

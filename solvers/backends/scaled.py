@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from perishlot.formulations.assembly import value_or_none, write_policy
-from perishlot.formulations.formulation import Expression
-from perishlot.formulations.modelling import definitions
-from perishlot.solvers.assessment import Assessment
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.assembly import value_or_none, write_policy
+from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.translation import Algebra
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.problem import Problem
 
 # A smaller value is a zero with a rounding error, and says nothing of scale.

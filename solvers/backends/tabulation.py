@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.modelling import definitions, shape_of
-from perishlot.solvers.backends.bands import Band
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.modelling.definitions import definitions, shape_of
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.search.bands import Band
 
 NUMPY_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     name: getattr(np, name)

@@ -7,8 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression
 
 
 @dataclass(frozen=True)

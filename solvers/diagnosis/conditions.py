@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.limits import Limit
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import Limit
 from perishlot.solvers.problem import Problem
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from perishlot.formulations.errors import PerishlotError
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.limits import Limit
-from perishlot.solvers.assessment import assess
+from perishlot.base.errors import PerishlotError
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import Limit
+from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.diagnosis import wording
 from perishlot.solvers.diagnosis.conditions import Condition, conditions_of
 from perishlot.solvers.diagnosis.conflict import Conflict, find_conflict

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.fields import LARGEST, span
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.limits import Limit
-from perishlot.solvers.assessment import Assessment
+from perishlot.base.errors import InputError
+from perishlot.base.fields import LARGEST, span
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import Limit
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.diagnosis.conditions import Addition, Condition
 from perishlot.solvers.diagnosis.trials import Trial, Trials
 

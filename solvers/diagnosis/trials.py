@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Instance, Policy
-from perishlot.formulations.limits import Limit
-from perishlot.solvers.assessment import Assessment
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.common.limits import Limit
 from perishlot.solvers.auto import AUTO_METHOD
-from perishlot.solvers.catalogue import methods_for
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.diagnosis.conditions import Addition, Condition, transplant, with_only
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.registry import methods_for
 from perishlot.solvers.running import run_method
 
 Aim = Callable[[Model, Callable[[Expression], Expression]], None]

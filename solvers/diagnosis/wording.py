@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from perishlot.formulations.instance import Instance
-from perishlot.formulations.limits import Limit
-from perishlot.formulations.quantities import Quantity
-from perishlot.formulations.units import spell_time
+from perishlot.base.units import spell_time
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.common.quantities import Quantity
 from perishlot.solvers.diagnosis.conditions import Condition
 from perishlot.solvers.diagnosis.nearest import Nearest
 

@@ -1,6 +1,6 @@
 """Searches made for one model, which prove optimality. Each model's folder defines METHODS."""
 
-from perishlot.formulations.formulation import deferred
+from perishlot.base.deferred import deferred
 from perishlot.solvers.method import Method
 
 

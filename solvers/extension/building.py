@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.assembly import assemble, write_policy
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Instance, Policy
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.modelling.assembly import assemble, write_policy
 from perishlot.solvers.extension.callback import apply_callback
 from perishlot.solvers.extension.checking import Extension
 from perishlot.solvers.extension.edits import Blueprint

@@ -11,8 +11,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from perishlot.formulations.errors import InputError, PerishlotWarning
-from perishlot.formulations.formulation import Model
+from perishlot.base.errors import InputError, PerishlotWarning
+from perishlot.formulations.common.formulation import Model
 from perishlot.solvers.extension.edits import Blueprint
 
 _HOW = "Attach each constraint under a name of its own: model.my_rule = pyo.Constraint(expr=...)"

@@ -8,12 +8,15 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression, identify_variables, replace_expressions
 
-from perishlot.formulations.assembly import settled_value, value_or_none, write_policy
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.limits import LimitCheck, check_limit
-from perishlot.solvers.assessment import Assessment
+from perishlot.base.deferred import deferred
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.limits import LimitCheck, check_limit
+from perishlot.formulations.modelling.assembly import settled_value, value_or_none, write_policy
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.extension.edits import Blueprint, Edits
+
+_complete = deferred("perishlot.solvers.backends.scip.completion", "complete")
 
 
 class Extension:
@@ -64,9 +67,7 @@ class Extension:
             judged = self._judge_with(verdict, variables or {})
             if judged.feasible or not self._variables:
                 return judged
-        from perishlot.solvers.backends.scip.completion import complete
-
-        best = complete(self._variables, self._open_constraints, self.edits.objective, deadline)
+        best = _complete(self._variables, self._open_constraints, self.edits.objective, deadline)
         return self._judge_with(verdict, best)
 
     def _judge_with(self, verdict: Assessment, variables: Mapping[str, float] | None) -> Assessment:

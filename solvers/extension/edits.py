@@ -6,9 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Instance
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Instance
 
 _SUPPORTED = {
     pyo.Block,

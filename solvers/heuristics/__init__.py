@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from perishlot.formulations.formulation import deferred
+from perishlot.base.deferred import deferred
 from perishlot.solvers.method import Method
 
 

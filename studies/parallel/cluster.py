@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
-from perishlot.formulations.errors import InputError, PerishlotWarning
+from perishlot.base.errors import InputError, PerishlotWarning
 
 _SECONDS_TO_CONNECT = 10
 

@@ -15,11 +15,11 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
-from perishlot.formulations.errors import InputError, PerishlotError
+from perishlot.base.errors import InputError, PerishlotError
 from perishlot.studies.parallel.bundles import Bundler, run_bundle
 
 if TYPE_CHECKING:
-    from perishlot.studies.parallel.parcels import Registrations
+    from perishlot.studies.parallel.pickling import Registrations
 
 Value = TypeVar("Value")
 Task: TypeAlias = tuple[int, Callable[[], Value]]
@@ -141,9 +141,9 @@ class Workers:
     def _sendable(self, work: Callable[[], Any]) -> Callable[[], Any]:
         if isinstance(self._lent, ThreadPoolExecutor):
             return partial(_attempt, work)
-        from perishlot.studies.parallel.parcels import pack, run_parcel
+        from perishlot.studies.parallel.pickling import pack, run_pickled
 
-        return partial(run_parcel, pack(work, self._registrations))
+        return partial(run_pickled, pack(work, self._registrations))
 
     def _submit(self, works: list[Callable[[], Any]]) -> Future[Any]:
         if self._lent is None and self._pool is None:
@@ -169,13 +169,13 @@ class Workers:
             ) from error
         if isinstance(self._lent, ThreadPoolExecutor):
             return answers, seconds
-        from perishlot.studies.parallel.parcels import unpack
+        from perishlot.studies.parallel.pickling import unpack
 
         return [_attempt(partial(unpack, answer)) for answer in answers], seconds
 
     @cached_property
     def _registrations(self) -> "Registrations":
-        from perishlot.studies.parallel.parcels import pack_registrations
+        from perishlot.studies.parallel.pickling import pack_registrations
 
         return pack_registrations()
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
-from perishlot.formulations.units import DAYS_IN
+from perishlot.base.units import DAYS_IN
 
 # The power of the time unit, or of the currency, in each field. The first ending that fits counts.
 _PER_TIME = {

@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 
 import perishlot
-from perishlot.formulations.fields import Fields
+from perishlot.base.fields import Fields
 from perishlot.formulations.registry import BUNDLED_MODELS
 from tests.formulations.sampling import sample
 from tests.support import ROOT, optima

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.fields import LARGEST, SMALLEST
+from perishlot.base.fields import LARGEST, SMALLEST
 from perishlot.formulations.registry import formulation_of
-from perishlot.solvers.catalogue import methods_for
+from perishlot.solvers.registry import methods_for
 
 # One of each model, with few delivery counts to keep its Pyomo model small.
 FEW = {"schedule.max_deliveries": 12}

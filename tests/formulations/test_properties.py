@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.assembly import read_policy, write_policy
+from perishlot.base.units import DAYS_IN
+from perishlot.formulations.modelling.assembly import read_policy, write_policy
 from perishlot.formulations.registry import BUNDLED_MODELS
-from perishlot.formulations.units import DAYS_IN
 from tests.formulations.sampling import in_currency, in_reverse, in_unit, sample
 
 every_model = pytest.mark.parametrize("model", BUNDLED_MODELS)

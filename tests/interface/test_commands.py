@@ -5,7 +5,7 @@ import pytest
 
 import perishlot
 from perishlot._cli.main import run
-from perishlot.solvers import catalogue
+from perishlot.solvers import registry as method_registry
 
 WASTE_LIMIT = "limits.max_deterioration_share=0.007"
 POLICY = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
@@ -215,7 +215,7 @@ def test_solvers_gives_versions_and_how_to_get_the_missing(command, monkeypatch)
     absent = perishlot.Method(
         name="absent", kind="backend", run=print, version=lambda: None, install="Ask for it."
     )
-    monkeypatch.setitem(catalogue._registered, ("absent", None), absent)
+    monkeypatch.setitem(method_registry._registered, ("absent", None), absent)
     out, _ = command("solvers")
     assert row_of("scip", out)[1:3] == ["yes", "SCIP"]
     assert row_of("absent", out) == ["absent", "no"]

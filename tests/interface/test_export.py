@@ -5,7 +5,7 @@ import pyscipopt
 import pytest
 
 import perishlot
-from tests.interface.answers import ONE_OF_EACH_MODEL, awkward
+from tests.presentation.answers import ONE_OF_EACH_MODEL, awkward
 
 
 def test_scip_reads_the_nl_file_and_prices_a_fixed_policy_alike(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 import perishlot
 from perishlot._cli.main import run
-from perishlot.solvers import catalogue
+from perishlot.solvers import registry as method_registry
 
 MONTHLY = """\
 import perishlot
@@ -28,7 +28,7 @@ POLICY = {"cycle_time": "30 days", "deliveries": [2] * 5}
 def command(capsys, tmp_path, monkeypatch):
     """Runs a line beside mine.py, and forgets its registrations afterwards."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(catalogue, "_registered", {})
+    monkeypatch.setattr(method_registry, "_registered", {})
 
     def command(line, source=MONTHLY, status=0):
         (tmp_path / "mine.py").write_text(source)

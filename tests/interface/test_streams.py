@@ -7,7 +7,7 @@ import sys
 from io import StringIO
 
 from perishlot._cli import progress_bar
-from tests.interface.answers import awkward
+from tests.presentation.answers import awkward
 from tests.support import run_command
 
 NOISY_EXTENSION = """

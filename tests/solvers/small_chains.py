@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 import perishlot
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production import Policy
-from perishlot.formulations.fields import span
-from perishlot.solvers.assessment import assess
+from perishlot.solvers.checking.assessment import assess
 
 WHOLE_CHAIN = (
     "cycle_time",

@@ -9,7 +9,7 @@ import pytest
 
 import perishlot
 import tests.solvers.backends.unruly_solvers  # noqa: F401
-from perishlot.solvers import catalogue
+from perishlot.solvers import registry as method_registry
 from perishlot.solvers.backends import bundled
 from perishlot.solvers.solve import solve_problem
 
@@ -99,7 +99,7 @@ def test_sub_solves_share_one_deadline(monkeypatch):
         return perishlot.Outcome()
 
     idle = tuple(replace(each, run=give_up) for each in bundled.BACKENDS)
-    monkeypatch.setattr(catalogue, "BACKENDS", idle)
+    monkeypatch.setattr(method_registry, "BACKENDS", idle)
     problem = perishlot.Problem(CHAIN.with_values({"limits.min_vendor_stock": 150}))
     solve_problem(problem)
     assert deadlines == [problem.deadline] * 2
@@ -117,7 +117,7 @@ def test_a_missing_or_old_solver_is_refused_with_the_way_to_get_it(
     else:
         monkeypatch.setattr(importlib.metadata, "version", lambda name: "0.9.1")
     forgetful = tuple(replace(each, version=each.version.__wrapped__) for each in bundled.BACKENDS)
-    monkeypatch.setattr(catalogue, "BACKENDS", forgetful)
+    monkeypatch.setattr(method_registry, "BACKENDS", forgetful)
     with pytest.raises(perishlot.NotApplicableError, match=f"not usable here.*{package}"):
         perishlot.solve(CHAIN, method)
 

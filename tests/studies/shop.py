@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import perishlot
-from perishlot.formulations.fields import NonNegative, Positive, Share
+from perishlot.base.fields import NonNegative, Positive, Share
 
 QUANTITIES = (
     perishlot.Quantity("lot_size", "units", "Q"),

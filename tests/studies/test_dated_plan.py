@@ -6,7 +6,7 @@ import pytest
 
 import perishlot
 from perishlot import dated_plan
-from tests.interface.answers import ONE_OF_EACH_MODEL, started
+from tests.presentation.answers import ONE_OF_EACH_MODEL, started
 
 START = date(2027, 3, 1)
 DELIVERIES = [3, 4, 5, 6, 6]

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.cycle import CyclicInstance, divisors
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.solvers.backends.bands import NoBandError
-from perishlot.solvers.backends.cycles import cycle_range
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.cyclic.cycle import CyclicInstance, divisors
 from perishlot.solvers.backends.highs.points import search_points
 from perishlot.solvers.backends.highs.scan import scan
 from perishlot.solvers.backends.highs.slices import search_slices
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.bands import NoBandError
+from perishlot.solvers.search.cycles import cycle_range
 
 
 def run(problem: Problem[Any]) -> Outcome:

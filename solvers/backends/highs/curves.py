@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
-from perishlot.formulations.formulation import Expression
-from perishlot.formulations.instance import Floats
-from perishlot.solvers.backends.bands import Band, as_band
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.backends.tabulation import NUMPY_FUNCTIONS
 from perishlot.solvers.backends.translation import Algebra
+from perishlot.solvers.search.bands import Band, as_band
 
 _FIRST_TANGENTS = 7
 

@@ -8,14 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from perishlot.formulations.formulation import Model
-from perishlot.formulations.instance import Flags, Floats, Integers
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.modelling import shape_of
-from perishlot.solvers.backends.bands import Band, as_band
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.modelling.definitions import shape_of
 from perishlot.solvers.backends.highs.curves import Curve
 from perishlot.solvers.backends.tabulation import Form, Tabulation
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.search.bands import Band, as_band
 
 _ROUNDING = 1e-9
 

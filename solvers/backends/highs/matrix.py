@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats, Integers
-from perishlot.solvers.interruption import run_until_ctrl_c
+from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.solvers.search.interruption import run_until_ctrl_c
 
 _OPTIONS = {
     "output_flag": False,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats, Integers
-from perishlot.solvers.backends.bands import Band
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.backends.highs.curves import Curve
 from perishlot.solvers.backends.highs.linear import LinearModel, Terms
 from perishlot.solvers.backends.highs.matrix import Answer, Matrix
+from perishlot.solvers.search.bands import Band
 
 
 @dataclass(frozen=True)

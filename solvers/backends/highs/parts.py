@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags
-from perishlot.solvers.backends.bands import as_band
+from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.backends.highs.linear import LinearModel, within
 from perishlot.solvers.backends.highs.milp import Milp, Part, Solution
-from perishlot.solvers.nudging import offer_neighbours
+from perishlot.solvers.checking.repair import offer_neighbours
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.bands import as_band
 
 
 def ends_of(linear: LinearModel, part: Part) -> tuple[float, float]:
@@ -25,9 +25,9 @@ def promising_options(problem: Problem[Any], linear: LinearModel, part: Part) ->
     allowed = linear.allowed[:, pairs]
     if part.floors is not None:
         return allowed & (part.floors < problem.ceiling)
-    if problem.narrowing:
+    if problem.tightening:
         allowed = allowed & within(
-            linear.counts[pairs], *problem.narrowing.counts(*ends_of(linear, part))
+            linear.counts[pairs], *problem.tightening.counts(*ends_of(linear, part))
         )
     return allowed
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
-from perishlot.solvers.backends.frontier import Frontier
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.backends.highs.linear import LinearModel
 from perishlot.solvers.backends.highs.milp import Part
 from perishlot.solvers.backends.highs.parts import refined, solve_part
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.node_queue import NodeQueue
 
 # The first tables hold about this many numbers, where an exact search has ranked the cycle times.
 _FIRST_CELLS = 1_500_000
@@ -25,28 +25,28 @@ def search_points(
     problem: Problem[Any], cycles: Floats, counts: Sequence[Sequence[int]]
 ) -> Outcome:
     """The outcome's bound holds for these cycle times and counts only."""
-    frontier: Frontier[Task] = Frontier(problem, "highs")
+    queue: NodeQueue[Task] = NodeQueue(problem, "highs")
     floors, waves = np.full(len(cycles), -np.inf), [np.arange(len(cycles))]
-    if problem.narrowing:
-        floors = problem.narrowing.floors(cycles, cycles)
+    if problem.tightening:
+        floors = problem.tightening.floors(cycles, cycles)
         waves = _waves(floors, counts, len(problem.model.deliveries))
     for wave in waves:
-        frontier.add(floors[wave].min(), wave)
+        queue.add(floors[wave].min(), wave)
     with np.errstate(all="ignore"):
-        for floor, task in frontier:
+        for floor, task in queue:
             if isinstance(task, tuple):
-                _work_on(problem, frontier, floor, *task)
+                _work_on(problem, queue, floor, *task)
                 continue
             try:
                 listed = [counts[place] for place in task]
                 linear = LinearModel(problem.model, cycles[task], listed, problem.deadline)
             except TimeoutError:
-                frontier.settle(floor)
+                queue.settle(floor)
                 continue
             bounds = np.fmax(floors[task], linear.extent(linear.objective)[0])
             for cycle in np.flatnonzero(linear.possible()).tolist():
-                frontier.add(bounds[cycle], (linear, Part(cycle)))
-    return frontier.outcome()
+                queue.add(bounds[cycle], (linear, Part(cycle)))
+    return queue.outcome()
 
 
 def _waves(floors: Floats, counts: Sequence[Sequence[int]], rows: int) -> list[Integers]:
@@ -58,15 +58,15 @@ def _waves(floors: Floats, counts: Sequence[Sequence[int]], rows: int) -> list[I
 
 
 def _work_on(
-    problem: Problem[Any], frontier: Frontier[Task], floor: float, linear: LinearModel, part: Part
+    problem: Problem[Any], queue: NodeQueue[Task], floor: float, linear: LinearModel, part: Part
 ) -> None:
     milp, solution = solve_part(problem, linear, part, problem.gap / 4)
     bound = max(floor, solution.bound)
-    if frontier.closes(bound) or (part.integer and solution.deliveries is None):
-        frontier.settle(bound)
+    if queue.closes(bound) or (part.integer and solution.deliveries is None):
+        queue.settle(bound)
     elif solution.deliveries is None:
-        frontier.add(bound, (linear, replace(part, integer=True, floors=solution.floors)))
+        queue.add(bound, (linear, replace(part, integer=True, floors=solution.floors)))
     else:
         tried = replace(part, excluded=(*part.excluded, solution.deliveries))
         for child in refined(linear, milp, tried, solution):
-            frontier.add(bound, (linear, child))
+            queue.add(bound, (linear, child))

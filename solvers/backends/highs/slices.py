@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.solvers.backends.bands import Band
-from perishlot.solvers.backends.frontier import Frontier
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.backends.highs.linear import LinearModel
 from perishlot.solvers.backends.highs.milp import Part
 from perishlot.solvers.backends.highs.parts import ends_of, promising_options, refined, solve_part
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.bands import Band
+from perishlot.solvers.search.node_queue import NodeQueue
 
 # The widest slice at all, for a MILP, and for splitting a curve's chord; and the narrowest.
 _WIDEST, _WIDEST_MILP, _WIDEST_WITH_CHORDS, _NARROWEST = 0.5, 0.05, 1e-3, 1e-7
@@ -45,36 +45,36 @@ def search_slices(problem: Problem[Any], shortest: float, longest: float) -> Out
 class _Search:
     def __init__(self, problem: Problem[Any]) -> None:
         self._problem = problem
-        self._frontier: Frontier[_Slices | tuple[LinearModel, Part]] = Frontier(problem, "highs")
+        self._queue: NodeQueue[_Slices | tuple[LinearModel, Part]] = NodeQueue(problem, "highs")
         self._patience = _MOST_IDLE_SPLITS
 
     def run(self, shortest: float, longest: float) -> Outcome:
         counts = self._problem.model.deliveries.values()
         fewest, most = np.array([count.bounds for count in counts], dtype=np.float64).T
         ends = _split(shortest, longest, math.ceil(_width(shortest, longest) / _WIDEST))
-        self._frontier.add(-math.inf, _Slices(ends, np.ceil(fewest), np.floor(most), Part(0)))
+        self._queue.add(-math.inf, _Slices(ends, np.ceil(fewest), np.floor(most), Part(0)))
         with np.errstate(all="ignore"):
-            for floor, task in self._frontier:
+            for floor, task in self._queue:
                 if self._patience < 0:
-                    self._frontier.settle(floor)
+                    self._queue.settle(floor)
                     break
                 if isinstance(task, _Slices):
                     self._tabulate(floor, task)
                 else:
                     self._work_on(floor, *task)
-        return self._frontier.outcome()
+        return self._queue.outcome()
 
     def _tabulate(self, floor: float, slices: _Slices) -> None:
-        problem, frontier = self._problem, self._frontier
+        problem, queue = self._problem, self._queue
         ends, fewest, most, parent = slices
         floors = np.full(len(ends), floor)
-        if problem.narrowing:
-            floors = np.maximum(floors, problem.narrowing.floors(*ends.T))
+        if problem.tightening:
+            floors = np.maximum(floors, problem.tightening.floors(*ends.T))
             kept = floors < problem.ceiling
             if not kept.any():
                 return
             ends, floors = ends[kept], floors[kept]
-            ranges = np.array([problem.narrowing.counts(*each) for each in ends])
+            ranges = np.array([problem.tightening.counts(*each) for each in ends])
             fewest = np.maximum(fewest, ranges[:, 0].min(axis=0))
             most = np.minimum(most, ranges[:, 1].max(axis=0))
         if (fewest > most).any():
@@ -83,14 +83,14 @@ class _Search:
         cells = len(ends) * len(counts) * len(fewest)
         if cells > _CELLS_AT_ONCE and len(ends) > 1:
             for half in np.array_split(np.arange(len(ends)), 2):
-                frontier.add(floors[half].min(), slices._replace(ends=ends[half]))
+                queue.add(floors[half].min(), slices._replace(ends=ends[half]))
             return
-        if cells > _CELLS_AT_ONCE and problem.narrowing and _width(*ends[0]) > _WIDEST_MILP:
+        if cells > _CELLS_AT_ONCE and problem.tightening and _width(*ends[0]) > _WIDEST_MILP:
             # The exact search leaves fewer counts on a narrower slice, and costs far less.
-            frontier.add(floors[0], slices._replace(ends=_split(*ends[0])))
+            queue.add(floors[0], slices._replace(ends=_split(*ends[0])))
             return
         if cells > _MOST_CELLS:
-            frontier.settle(floors[0])
+            queue.settle(floors[0])
             self._patience = -1
             return
         cycles = Band(ends.mean(axis=1), np.diff(ends)[:, 0] / 2)
@@ -99,28 +99,28 @@ class _Search:
                 problem.model, cycles, [counts] * len(ends), problem.deadline, (fewest, most)
             )
         except TimeoutError:
-            frontier.settle(floors.min())
+            queue.settle(floors.min())
             return
         floors = np.fmax(floors, linear.extent(linear.objective)[0])
         for cycle in np.flatnonzero(linear.possible()).tolist():
             part = Part(cycle, ranges=parent.ranges, touches=parent.touches)
-            frontier.add(floors[cycle], (linear, part))
+            queue.add(floors[cycle], (linear, part))
 
     def _work_on(self, floor: float, linear: LinearModel, part: Part) -> None:
-        problem, frontier = self._problem, self._frontier
+        problem, queue = self._problem, self._queue
         short, long = ends_of(linear, part)
         width = _width(short, long)
         # About the share of the objective that bands this wide lose. No MILP wins that back.
         blur = width**2 / 8
         milp, solution = solve_part(problem, linear, part, max(problem.gap / 4, blur))
         bound = max(floor, solution.bound)
-        if frontier.closes(bound):
-            frontier.settle(bound)
+        if queue.closes(bound):
+            queue.settle(bound)
             return
         if not part.integer:
             part = replace(part, floors=solution.floors)
             if width < _WIDEST_MILP and not 3 * blur * abs(bound) > problem.ceiling - bound:
-                frontier.add(bound, (linear, replace(part, integer=True)))
+                queue.add(bound, (linear, replace(part, integer=True)))
                 return
 
         self._patience = -1 if width < _NARROWEST else self._patience - (bound == floor)
@@ -132,7 +132,7 @@ class _Search:
         if solution.deliveries is not None:
             parents = refined(linear, milp, part, solution, split=width < _WIDEST_WITH_CHORDS)
         for parent in parents:
-            frontier.add(bound, _Slices(_split(short, long), fewest, most, parent))
+            queue.add(bound, _Slices(_split(short, long), fewest, most, parent))
 
 
 def _width(shortest: float, longest: float) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from perishlot.formulations.cycle import CyclicInstance
+from perishlot.formulations.cyclic.cycle import CyclicInstance
 from perishlot.solvers.backends.child import run_in_child
 from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
 from perishlot.solvers.backends.ipopt.search import Task, search

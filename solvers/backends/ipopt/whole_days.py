@@ -11,7 +11,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from perishlot.formulations.cycle import divisors
+from perishlot.formulations.cyclic.cycle import divisors
 from perishlot.solvers.backends.ipopt.program import Floats, Point, Program, function_of
 from perishlot.solvers.deadline import Deadline
 
@@ -35,14 +35,14 @@ def scan_days(
     """Ever better points, from cycle lengths outwards of the relaxed one while they promise any."""
     choice = _choice_program(program, cycle)
     best, centre = np.inf, int(relaxed.values[cycle.days])
-    frontier = [(centre, -1, relaxed), (centre + 1, 1, relaxed)]
-    while frontier and not deadline.passed:
-        days, step, nearby = frontier.pop(0)
+    queue = [(centre, -1, relaxed), (centre + 1, 1, relaxed)]
+    while queue and not deadline.passed:
+        days, step, nearby = queue.pop(0)
         if not program.low[cycle.days] <= days <= program.high[cycle.days]:
             continue
         here = program.descend(nearby.values, {cycle.days: days})
         if here.cost < best or (here.cost == np.inf and abs(days - centre) <= 1):
-            frontier.append((days + step, step, here if here.cost < np.inf else nearby))
+            queue.append((days + step, step, here if here.cost < np.inf else nearby))
         if here.cost >= best:
             continue
         parameters = _divisors_around(days, here.values[cycle.deliveries])

@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from perishlot.formulations.assembly import write_policy
-from perishlot.formulations.cycle import CyclicInstance
-from perishlot.formulations.modelling import definitions
-from perishlot.solvers.backends.frontier import Frontier
+from perishlot.formulations.cyclic.cycle import CyclicInstance
+from perishlot.formulations.modelling.assembly import write_policy
+from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.slices import solve_in_slices
 from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.node_queue import NodeQueue
 
 _FINISHED = ("optimal", "gaplimit", "infeasible")
 _CHALLENGE: dict[str, object] = {"numerics/feastol": 1e-6, "randomization/randomseedshift": 1}
@@ -23,7 +23,7 @@ def run(problem: Problem[Any]) -> Outcome:
         return solve_in_slices(problem, start.policy)
     write_policy(problem.instance, (problem.best or start).policy, problem.model)
     status, bound = _solve(problem, {})
-    whole: Frontier[None] = Frontier(problem, "scip")
+    whole: NodeQueue[None] = NodeQueue(problem, "scip")
     if status in _FINISHED:
         # SCIP's rounding can cut off an optimum, so a second run gets to refute the first.
         bound = min(bound, problem.ceiling)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.modelling import definitions
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.backends.scip.terms import Term
 from perishlot.solvers.backends.tabulation import Tabulation

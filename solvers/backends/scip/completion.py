@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from perishlot.formulations.errors import InputError
+from perishlot.base.errors import InputError
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.deadline import Deadline
 

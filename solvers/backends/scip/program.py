@@ -11,8 +11,8 @@ from typing import Any
 import pyscipopt
 from pyomo.core.expr import SumExpression
 
-from perishlot.formulations.assembly import value_or_none
-from perishlot.formulations.formulation import Expression
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.assembly import value_or_none
 from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
 from perishlot.solvers.backends.translation import Algebra
 

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from perishlot.formulations.assembly import write_policy
-from perishlot.formulations.cycle import divisors
-from perishlot.formulations.instance import Policy
-from perishlot.formulations.modelling import definitions
-from perishlot.solvers.backends.cycles import cycle_range
-from perishlot.solvers.backends.frontier import Frontier
+from perishlot.formulations.common.instance import Policy
+from perishlot.formulations.cyclic.cycle import divisors
+from perishlot.formulations.modelling.assembly import write_policy
+from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.choices import add_hulls, add_tables
 from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
 from perishlot.solvers.backends.tabulation import Tabulation
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.cycles import cycle_range
+from perishlot.solvers.search.node_queue import NodeQueue
 
 Slice = tuple[float, float]
 
@@ -52,15 +52,15 @@ _SETTINGS = {
 
 
 def solve_in_slices(problem: Problem[Any], start: Policy) -> Outcome:
-    frontier: Frontier[Slice] = Frontier(problem, "scip")
+    queue: NodeQueue[Slice] = NodeQueue(problem, "scip")
     whole = cycle_range(problem.instance, problem.model)
     if whole[0] <= whole[1]:
         parts = math.ceil(math.log(whole[1] / whole[0], _WIDEST))
         slices = _split(problem, whole, max(parts, 1))
         # The slices near the start go first, as a good policy there cuts the others short.
         slices.sort(key=lambda ends: abs(math.log(ends[0] * ends[1] / start["cycle_time"] ** 2)))
-        _add(problem, frontier, -math.inf, slices)
-    for floor, ends in frontier:
+        _add(problem, queue, -math.inf, slices)
+    for floor, ends in queue:
         last_try = ends[1] <= ends[0] * _NARROWEST
         try:
             status, bound = _solve(
@@ -69,21 +69,19 @@ def solve_in_slices(problem: Problem[Any], start: Policy) -> Outcome:
         except TimeoutError:
             status, bound = "timelimit", floor
         bound = max(bound, floor)
-        if frontier.closes(bound) or last_try or status == "timelimit":
-            frontier.settle(bound)
+        if queue.closes(bound) or last_try or status == "timelimit":
+            queue.settle(bound)
         else:
-            _add(problem, frontier, bound, _split(problem, ends, 3))
-    return frontier.outcome()
+            _add(problem, queue, bound, _split(problem, ends, 3))
+    return queue.outcome()
 
 
-def _add(
-    problem: Problem[Any], frontier: Frontier[Slice], bound: float, slices: list[Slice]
-) -> None:
+def _add(problem: Problem[Any], queue: NodeQueue[Slice], bound: float, slices: list[Slice]) -> None:
     floors = np.full(len(slices), bound)
-    if problem.narrowing:
-        floors = np.maximum(floors, problem.narrowing.floors(*np.array(slices).T))
+    if problem.tightening:
+        floors = np.maximum(floors, problem.tightening.floors(*np.array(slices).T))
     for floor, ends in zip(floors.tolist(), slices, strict=True):
-        frontier.add(floor, ends)
+        queue.add(floor, ends)
 
 
 def _split(problem: Problem[Any], ends: Slice, parts: int) -> list[Slice]:
@@ -103,8 +101,8 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
     instance, model = problem.instance, problem.model
     variables = list(model.deliveries.values())
     fewest, most = np.array([variable.bounds for variable in variables], dtype=np.float64).T
-    if problem.narrowing:
-        narrowed = problem.narrowing.counts(*ends)
+    if problem.tightening:
+        narrowed = problem.tightening.counts(*ends)
         fewest, most = np.maximum(fewest, narrowed[0]), np.minimum(most, narrowed[1])
     if (fewest > most).any():
         return "infeasible", math.inf

@@ -6,8 +6,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.modelling import definitions
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.problem import Problem
 

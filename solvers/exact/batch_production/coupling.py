@@ -7,8 +7,8 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import phi1, phi2
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi1, phi2
 from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
 from perishlot.solvers.exact.batch_production.rows import Boxes
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent

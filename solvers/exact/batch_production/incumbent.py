@@ -6,8 +6,8 @@ import numpy as np
 
 from perishlot.formulations.batch_production.instance import Policy
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import phi2
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi2
 from perishlot.solvers.exact.batch_production.options import Menus, Options
 from perishlot.solvers.exact.batch_production.region import Range, Region
 from perishlot.solvers.exact.batch_production.rows import Boxes, geometric_grid

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.cycle import divisor_table
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
-from perishlot.formulations.series import phi2
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.cyclic.cycle import divisor_table
+from perishlot.formulations.cyclic.series import phi2
 from perishlot.solvers.exact.batch_production.coupling import bending
 from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
 from perishlot.solvers.exact.batch_production.rows import Boxes, Rows

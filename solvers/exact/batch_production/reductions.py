@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import option_bounds
 from perishlot.solvers.exact.batch_production.relaxation import Relaxation
@@ -14,7 +14,7 @@ _PARTS = 4
 
 
 class Reductions:
-    """A `Narrowing` for batch production."""
+    """A `Tightening` for batch production."""
 
     def __init__(self, problem: Problem[BatchProduction], relaxation: Relaxation) -> None:
         self._problem, self._relaxation = problem, relaxation

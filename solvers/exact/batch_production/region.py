@@ -11,7 +11,7 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 
 # Limits are widened by this share, so that rounding never cuts off a policy that sits on one.
 ROUNDING = 1e-12

@@ -6,7 +6,7 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.dual import Ascent, ascend

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.exact.batch_production.region import ROUNDING
 
 

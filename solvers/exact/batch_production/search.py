@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.instance import Integers
+from perishlot.formulations.common.instance import Integers
 from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import Knapsack
@@ -36,7 +36,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
             if policy := search.incumbent.policy():
                 problem.offer(policy)
             raise
-    problem.narrowing = Reductions(problem, search.relaxation)
+    problem.tightening = Reductions(problem, search.relaxation)
     return search.outcome()
 
 

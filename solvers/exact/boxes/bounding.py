@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats, Integers
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.exact.boxes.forms import Forms, shares
 from perishlot.solvers.exact.boxes.linear import solve_duals
 from perishlot.solvers.exact.boxes.program import Program

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 
 # Every result is widened by this share of its size, in place of directed rounding.
 _ROUNDING = 4 * np.finfo(np.float64).eps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats
+from perishlot.formulations.common.instance import Flags, Floats
 
 _TOLERANCE = 1e-11
 

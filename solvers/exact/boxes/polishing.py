@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.program import Program
 

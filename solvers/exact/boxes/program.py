@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression, identify_variables
 
-from perishlot.formulations.assembly import value_or_none
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.formulation import Expression, Model
-from perishlot.formulations.instance import Flags, Floats
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.modelling.assembly import value_or_none
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.exact.boxes.graph import Graph, Node, Term
 from perishlot.solvers.exact.boxes.tape import Tape

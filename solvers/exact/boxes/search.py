@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.errors import InputError
-from perishlot.formulations.instance import Floats
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.exact.boxes.bounding import Boxes, examine
 from perishlot.solvers.exact.boxes.polishing import has_time_to_polish, polish
 from perishlot.solvers.exact.boxes.program import Program

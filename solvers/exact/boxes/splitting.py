@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags
+from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.exact.boxes.bounding import Boxes
 from perishlot.solvers.exact.boxes.forms import shares
 from perishlot.solvers.exact.boxes.program import Program

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.exact.boxes import forms
 from perishlot.solvers.exact.boxes.forms import CURVES, Forms
 from perishlot.solvers.exact.boxes.graph import Graph, Node

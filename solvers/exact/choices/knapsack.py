@@ -5,10 +5,10 @@ import math
 import highspy
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Integers
+from perishlot.formulations.common.instance import Flags, Integers
 from perishlot.solvers.exact.choices.menu import Menu
 from perishlot.solvers.exact.choices.relaxation import new_highs
-from perishlot.solvers.interruption import run_until_ctrl_c
+from perishlot.solvers.search.interruption import run_until_ctrl_c
 
 # The objective is scaled to about this, so that HiGHS's absolute tolerances are far below a gap.
 _OBJECTIVE_SIZE = 1e4

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats
-from perishlot.formulations.ranges import Rule
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.cyclic.ranges import Rule
 
 # Stands for a stock that overflows, and leaves room to multiply it by any field.
 HUGE = 1e150

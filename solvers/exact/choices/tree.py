@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats, Integers, Policy
-from perishlot.solvers.assessment import assess
+from perishlot.formulations.common.instance import Flags, Floats, Integers, Policy
+from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.exact.choices.menu import Menu
 from perishlot.solvers.exact.choices.relaxation import Relaxation, relax
 from perishlot.solvers.method import Outcome

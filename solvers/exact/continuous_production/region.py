@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.continuous_production import ContinuousProduction
 from perishlot.formulations.continuous_production.alone import RISING, allowed_intervals
 from perishlot.formulations.continuous_production.equations import Account, Flow, Stocks
-from perishlot.formulations.instance import Flags, Floats
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
-from perishlot.formulations.ranges import (
+from perishlot.formulations.cyclic.ranges import (
     WHOLE_DAY_SLACK,
     Rule,
     boundary,

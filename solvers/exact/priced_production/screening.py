@@ -11,11 +11,11 @@ values per unit of demand rate. Each part is monotone, so the corners of a cell 
 
 import numpy as np
 
-from perishlot.formulations.evaluation import Evaluation
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi1, phi2
 from perishlot.formulations.priced_production import PricedProduction
 from perishlot.formulations.priced_production.equations import Plans, demand_at
-from perishlot.formulations.series import phi1, phi2
 
 _PRICES, _TIMES = 25, 64
 

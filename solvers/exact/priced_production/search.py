@@ -1,8 +1,8 @@
 """Find a good policy on a grid, narrow the range with it, and search the rest by boxes."""
 
-from perishlot.formulations.errors import NotApplicableError
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.priced_production import PricedProduction
-from perishlot.solvers.assessment import Assessment
+from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.exact.boxes import search as boxes
 from perishlot.solvers.exact.priced_production.screening import narrowed
 from perishlot.solvers.heuristics.priced_production import grid

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.instance import Flags, Floats, Integers
-from perishlot.formulations.ranges import WHOLE_DAY_SLACK, Rule, rules_of
+from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.cyclic.ranges import WHOLE_DAY_SLACK, Rule, rules_of
 from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.equations import Account, Line
 from perishlot.solvers.exact.choices.menu import (

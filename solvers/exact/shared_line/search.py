@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Flags, Integers
-from perishlot.formulations.ranges import whole_days_in
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Flags, Integers
+from perishlot.formulations.cyclic.ranges import whole_days_in
 from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.solvers.exact.choices.tree import Tree
 from perishlot.solvers.exact.shared_line.region import Region

@@ -2,9 +2,9 @@
 
 import math
 
-from perishlot.formulations.series import phi1
+from perishlot.formulations.cyclic.series import phi1
 from perishlot.formulations.three_echelon import Policy, ThreeEchelon
-from perishlot.solvers.assessment import assess
+from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

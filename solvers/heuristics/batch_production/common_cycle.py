@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.heuristics.batch_production.days import DayGrid
 from perishlot.solvers.heuristics.batch_production.line_search import Best, best_count
 from perishlot.solvers.heuristics.batch_production.setting import Setting

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import Policy
 from perishlot.formulations.batch_production.stock import system_stock
-from perishlot.formulations.cycle import divisor_pairs
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Flags, Floats, Integers
-from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
-from perishlot.formulations.series import phi2
+from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.cyclic.cycle import divisor_pairs
+from perishlot.formulations.cyclic.ranges import WHOLE_DAY_SLACK, whole_days_in
+from perishlot.formulations.cyclic.series import phi2
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome
 

@@ -8,9 +8,9 @@ random value for one gene, which is either a buyer's count or the cycle.
 import numpy as np
 from numpy.typing import NDArray
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.heuristics.batch_production.days import DayGrid
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome

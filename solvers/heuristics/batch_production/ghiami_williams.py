@@ -3,7 +3,7 @@
 import numpy as np
 
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.heuristics.batch_production.series_search import (
     SeriesSearch,
     Sums,

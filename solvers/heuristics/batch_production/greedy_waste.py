@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Flags, Floats, Integers
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.heuristics.batch_production.common_cycle import cheapest_common_options
 from perishlot.solvers.heuristics.batch_production.days import EVERY, DayGrid, Options
 from perishlot.solvers.heuristics.batch_production.setting import Setting

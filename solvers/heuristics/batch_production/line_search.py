@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 
 _STEPS = np.linspace(0, 1, 41)

@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import psi
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import psi
 from perishlot.solvers.heuristics.batch_production.common_cycle import best_common_cycle
 from perishlot.solvers.heuristics.batch_production.line_search import Best, minimise
 from perishlot.solvers.heuristics.batch_production.setting import Setting

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.heuristics.batch_production.line_search import best_count, minimise
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import BatchProduction, Policy
 from perishlot.formulations.batch_production.equations import Chain
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.problem import Problem
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.heuristics.batch_production.days import EVERY, DayGrid
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.series import psi
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import psi
 from perishlot.solvers.heuristics.batch_production.days import DayGrid
 from perishlot.solvers.heuristics.batch_production.line_search import minimise
 from perishlot.solvers.heuristics.batch_production.setting import Setting

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import BatchProduction
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.heuristics.batch_production.line_search import best_count
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome

@@ -6,10 +6,10 @@ this out for each variant, in terms that cancel at low rates; here G is differen
 
 import numpy as np
 
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.continuous_production import ContinuousProduction, Policy
 from perishlot.formulations.continuous_production.equations import Account, Flow
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.fields import span
-from perishlot.formulations.instance import Floats
+from perishlot.base.errors import NotApplicableError
+from perishlot.base.fields import span
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.priced_production import PricedProduction
 from perishlot.formulations.priced_production.equations import Plans, demand_at, idle_share
 from perishlot.solvers.heuristics.priced_production.grid import search

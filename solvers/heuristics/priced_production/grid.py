@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.priced_production import Policy, PricedProduction
 from perishlot.formulations.priced_production.equations import Plans, idle_share
 from perishlot.solvers.method import Outcome

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.equations import Line
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.cycle import divisors
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.ranges import WHOLE_DAY_SLACK, whole_days_in
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.cyclic.cycle import divisors
+from perishlot.formulations.cyclic.ranges import WHOLE_DAY_SLACK, whole_days_in
 from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.formulations.shared_line.equations import Line
 from perishlot.solvers.heuristics.shared_line.costs import product_costs, require_own_counts

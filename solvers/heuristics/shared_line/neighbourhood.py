@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.formulations.shared_line.equations import Line
 from perishlot.solvers.heuristics.shared_line.costs import product_costs, require_own_counts

@@ -6,7 +6,7 @@ No stock balance ties T1 to demand here, so the cost is a function of T1 plus a 
 import math
 from dataclasses import dataclass
 
-from perishlot.formulations.series import phi1
+from perishlot.formulations.cyclic.series import phi1
 from perishlot.formulations.three_echelon import ThreeEchelon
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from perishlot.formulations.errors import NotApplicableError
+from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.three_echelon import Policy, ThreeEchelon
 from perishlot.solvers.heuristics.three_echelon.closed_forms import ClosedForms
 from perishlot.solvers.method import Outcome

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.formulations.two_warehouse import TwoWarehouse
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.heuristics.two_warehouse.lattice import BROKEN, Lattice

@@ -5,9 +5,9 @@ A point is (t_r, t_s, k), with the times in steps. As in the source, the own war
 
 import numpy as np
 
-from perishlot.formulations.errors import NotApplicableError
-from perishlot.formulations.instance import Floats, Integers
-from perishlot.formulations.limits import Limit
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.equations import account
 

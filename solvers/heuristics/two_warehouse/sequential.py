@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.instance import Floats
-from perishlot.formulations.limits import FEASIBILITY_TOLERANCE
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.two_warehouse import Policy, TwoWarehouse
 from perishlot.formulations.two_warehouse.equations import Account, account
 from perishlot.formulations.two_warehouse.policies import decisions_for

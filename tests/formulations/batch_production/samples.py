@@ -3,8 +3,8 @@
 import math
 
 import perishlot
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production import BatchProduction, Policy
-from perishlot.formulations.fields import span
 
 
 def random_instance(rng, buyers=None):

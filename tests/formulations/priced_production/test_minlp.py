@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.assembly import read_policy, write_policy
+from perishlot.formulations.modelling.assembly import read_policy, write_policy
 from perishlot.formulations.priced_production.policies import from_cycle
 
 

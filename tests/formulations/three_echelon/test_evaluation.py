@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.assembly import write_policy
+from perishlot.formulations.modelling.assembly import write_policy
 from perishlot.formulations.three_echelon import FORMULATION
 
 STOCKS = ("raw_material", "manufacturer", "retailer")

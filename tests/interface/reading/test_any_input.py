@@ -15,8 +15,8 @@ import perishlot
 from perishlot import InputError, PerishlotWarning
 from perishlot._reading.saved import load_policy
 from perishlot.data.examples import example_text
-from perishlot.formulations.overrides import parse_settings
-from tests.interface.reading.samples import CLEAN, HEADER, RECORDS, ROWS, read, workbook, write
+from perishlot.formulations.common.overrides import parse_settings
+from tests.tables.samples import CLEAN, HEADER, RECORDS, ROWS, read, workbook, write
 
 CHAIN = perishlot.load("wong-s1")
 RESULT = perishlot.evaluate(CHAIN, {"cycle_time": 30 / 365, "deliveries": [1] * 5}).to_dict()

@@ -5,7 +5,7 @@ import pytest
 import perishlot
 from perishlot import InputError
 from perishlot._reading.extension_file import ExtensionFile
-from tests.interface.reading.samples import write
+from tests.tables.samples import write
 
 SOURCE = "def extend(model):\n    model.append('Müller')\n"
 

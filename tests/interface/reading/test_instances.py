@@ -11,12 +11,12 @@ import pytest
 
 import perishlot
 from perishlot import InputError
-from perishlot._output.atomic import check_output
-from perishlot._reading.sizes import MOST_BYTES
+from perishlot.base.files.sizes import MOST_BYTES
+from perishlot.base.files.writing import check_output
 from perishlot.data.examples import example_text
-from perishlot.formulations.overrides import parse_settings
-from tests.interface.reading.samples import CLEAN, EXPECTED, RECORDS, write
+from perishlot.formulations.common.overrides import parse_settings
 from tests.support import run_command
+from tests.tables.samples import CLEAN, EXPECTED, RECORDS, write
 
 TOML = example_text("wong-s1").replace("B1", "Café")
 DATA = tomllib.loads(TOML)
@@ -227,4 +227,4 @@ def test_a_clean_instance_loads_no_reader_of_tables(tmp_path):
     loaded = subprocess.check_output([sys.executable, "-c", script, path], text=True).split()
     heavy = {"charset_normalizer", "python_calamine", "pandas", "pyomo", "scipy", "openpyxl"}
     assert "perishlot._reading.load" in loaded
-    assert not {*heavy, "perishlot.formulations.tables"} & set(loaded)
+    assert not {*heavy, "perishlot.tables"} & set(loaded)

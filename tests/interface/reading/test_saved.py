@@ -5,7 +5,7 @@ import pytest
 import perishlot
 from perishlot import InputError, PerishlotWarning
 from perishlot._reading.saved import load_policy
-from tests.interface.reading.samples import write
+from tests.tables.samples import write
 
 CHAIN = perishlot.load("wong-s1")
 POLICY = {"cycle_time": 120 / 365, "deliveries": [3, 4, 5, 6, 6]}

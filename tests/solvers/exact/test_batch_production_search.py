@@ -3,8 +3,8 @@ import pytest
 
 import perishlot
 from benchmarks.chains import random_chain, with_binding_waste_limit
-from perishlot.solvers.catalogue import method_named
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.registry import method_named
 from tests.solvers.small_chains import feasible_policies, small_chain, with_random_limits
 from tests.support import optima
 
@@ -46,8 +46,8 @@ def test_the_bounds_lent_to_back_ends_cut_off_no_better_policy(calendar, seed):
     for verdict in verdicts[:20:3]:
         cycle = verdict.policy.cycle_time
         ends = (cycle, cycle) if chain.whole_days else (cycle * 0.97, cycle * 1.02)
-        (floor,) = problem.narrowing.floors(*np.array([ends]).T)
-        fewest, most = problem.narrowing.counts(*ends)
+        (floor,) = problem.tightening.floors(*np.array([ends]).T)
+        fewest, most = problem.tightening.counts(*ends)
         assert floor <= verdict.objective * (1 + 1e-12)
         assert (fewest <= verdict.policy.deliveries).all()
         assert (verdict.policy.deliveries <= most).all()

@@ -7,7 +7,7 @@ import pytest
 
 import perishlot
 from perishlot.data.figures import published_figures
-from perishlot.formulations.overrides import parse_settings
+from perishlot.formulations.common.overrides import parse_settings
 from perishlot.formulations.two_warehouse.equations import account
 from tests.formulations.two_warehouse.samples import random_instance, scan
 from tests.support import optima

@@ -1,0 +1,1 @@
+"""What every model is made of: its instance, quantities, limits, evaluation and simulation."""

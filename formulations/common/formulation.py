@@ -1,0 +1,82 @@
+"""The seam between a model and everything that solves, studies or shows it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from perishlot.base.deferred import deferred
+from perishlot.base.errors import InputError
+from perishlot.base.units import times_in
+from perishlot.formulations.common.evaluation import Evaluation
+from perishlot.formulations.common.instance import Floats, Instance, Policy
+from perishlot.formulations.common.simulation import Simulation
+from perishlot.formulations.common.timeline import Event
+
+# Pyomo has no type annotations, and is imported only when a model is built.
+Model: TypeAlias = Any
+Expression: TypeAlias = Any
+
+InstanceT = TypeVar("InstanceT", bound=Instance)
+PolicyT = TypeVar("PolicyT", bound=Policy)
+
+
+_FILE_OF_PART = {
+    "build": "minlp",
+    "read_policy": "minlp",
+    "write_policy": "minlp",
+    "simulate": "simulation",
+    "timeline": "timeline",
+    "costs_alone": "alone",
+    "vendor_bound_alone": "vendor_bound",
+}
+
+
+def deferred_parts(folder: str, *parts: str) -> dict[str, Any]:
+    """Arguments of `Formulation`, each the function of its name in the usual file of a folder."""
+    return {part: deferred(f"{folder}.{_FILE_OF_PART[part]}", part) for part in parts}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulation(Generic[InstanceT, PolicyT]):
+    """One model, as the functions that define it."""
+
+    name: str
+    summary: str
+    instance: type[InstanceT]
+    policy: type[PolicyT]
+    evaluate: Callable[[InstanceT, PolicyT], Evaluation]
+    build: Callable[[InstanceT], Model]
+    """The Pyomo model, with a component for each named quantity and one `objective`.
+
+    The instance's stated limits are added afterwards.
+    """
+    start: Callable[[InstanceT], PolicyT]
+    """A sensible policy, found at once, for solvers to start from. It may break limits."""
+    fit: Callable[[InstanceT, PolicyT], PolicyT] | None = None
+    """Fills in a policy's optional keys. Raises `InputError` if it is not for this instance."""
+    read_policy: Callable[[InstanceT, Model], PolicyT] | None = None
+    """The policy in a solved model. By default each key is read from the variable of its name."""
+    write_policy: Callable[[InstanceT, PolicyT, Model], None] | None = None
+    """Sets every variable that has no definition. By default, those named like the keys."""
+    simulate: Callable[[InstanceT, PolicyT], Simulation] | None = None
+    timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
+    costs_alone: Callable[[InstanceT], Floats] | None = None
+    """Each buyer's lowest `buyer_cost` when it orders for itself, in a vendor-buyer model."""
+    method_alone: str | None = None
+    """The method whose plan results when buyers order for themselves and the vendor follows."""
+    vendor_bound_alone: Callable[[InstanceT], float] | None = None
+    """A lower bound on the vendor's cost of serving such orders, for where no plan prices it."""
+    vendor_party: str = "vendor"
+    """The party in `costs` that supplies the others."""
+    capacity_key: str | None = None
+    """The field to raise when production cannot cover demand, as a dotted key; `*` is every row."""
+
+    def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
+        """Validate a policy, or its keys and values, for this instance."""
+        if isinstance(policy, Mapping):
+            with times_in(instance.time_unit):
+                policy = self.policy(**{str(key): value for key, value in policy.items()})
+        if not isinstance(policy, self.policy):
+            keys = ", ".join(self.policy.model_fields)
+            raise InputError(f"a {self.name} policy has the keys {keys}; got {policy!r:.80}")
+        return self.fit(instance, policy) if self.fit else policy

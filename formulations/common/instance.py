@@ -1,0 +1,180 @@
+"""What the instances and policies of all models share."""
+
+from collections import Counter
+from collections.abc import Iterable, KeysView, Mapping
+from typing import Any, ClassVar, Literal, Self, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
+
+from perishlot.base.fields import Fields, Name
+from perishlot.base.units import DAYS_IN, TimeUnit, times_in, unit_in
+from perishlot.base.validation import explain
+from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.common.overrides import apply_overrides
+from perishlot.formulations.common.quantities import Quantity
+
+INSTANCE_FORMAT = 1
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+class Member(Fields):
+    """One row of an instance: a buyer or a product."""
+
+    name: Name = Field(description="A name that no other row has.")
+
+
+def _is_exact(row: object, keys: KeysView[str]) -> bool:
+    """Whether a row is a name and plain numbers, under the fields' own keys."""
+    return (
+        isinstance(row, Mapping)
+        and row.keys() <= keys
+        and all(
+            isinstance(value, str)
+            if key == "name"
+            else isinstance(value, int | float) and value == value
+            for key, value in row.items()
+        )
+    )
+
+
+class Limits(Fields):
+    """The `[limits]` table. Each model adds its fields with `with_limits`."""
+
+
+class Instance(Fields):
+    """The data of one planning problem, validated and immutable."""
+
+    quantities: ClassVar[tuple[Quantity, ...]] = ()
+    member_field: ClassVar[str | None] = None
+    """The field that lists this model's rows, such as "buyers"."""
+
+    format: Literal[1] = Field(default=1, description="The version of the file format.")
+    model: str = Field(description="The name of the model.")
+    source: str = Field(default="", description="Where the data comes from.")
+    time_unit: TimeUnit = Field(default="year", description="The unit of every time and rate.")
+    limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
+
+    @classmethod
+    def member_type(cls) -> type[Member]:
+        """The class of this model's rows, if it has any."""
+        field = cls.model_fields.get(cls.member_field or "")
+        return get_args(field.annotation)[0] if field else Member
+
+    @classmethod
+    def is_table(cls, rows: object) -> bool:
+        """Whether rows need reading: a DataFrame, say, or records that are not spelt exactly."""
+        if not isinstance(rows, list | tuple):
+            is_frame = hasattr(rows, "to_pylist") or isinstance(rows, Iterable)
+            return is_frame and not isinstance(rows, Mapping)
+        keys = cls.member_type().model_fields.keys()
+        return not all(isinstance(row, Member) or _is_exact(row, keys) for row in rows)
+
+    @classmethod
+    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
+        field = cls.member_field
+        if field is None or not cls.is_table(values.get(field)):
+            return values
+        from perishlot.tables.records import table_in_memory
+        from perishlot.tables.rows import rows_of
+
+        table = table_in_memory(values[field], field)
+        return {**values, field: rows_of(table, cls.member_type(), unit_in(values))}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_times_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        with times_in(unit_in(data)):
+            return handler(data)
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        names = self.member_names
+        if len(set(names)) < len(names):
+            repeated = Counter(names).most_common(1)[0][0]
+            raise ValueError(f"{self.member_field}: more than one row is named {repeated!r}")
+        if "vendor" in names:
+            raise ValueError(f"{self.member_field}: 'vendor' names the vendor in results")
+        return self
+
+    @property
+    def maximises(self) -> bool:
+        """Whether the objective is a profit rather than a cost."""
+        return False
+
+    @property
+    def day(self) -> float:
+        """The length of a day in the instance's time unit."""
+        return 1 / DAYS_IN[self.time_unit]
+
+    @property
+    def members(self) -> tuple[Member, ...]:
+        """The buyers or products, in the order of every list in a policy or result."""
+        return getattr(self, self.member_field) if self.member_field else ()
+
+    @property
+    def member_names(self) -> list[str]:
+        return [member.name for member in self.members]
+
+    def column(self, field: str) -> Floats:
+        """One numeric field of every row, as an array."""
+        return np.array([member.__dict__[field] for member in self.members], dtype=np.float64)
+
+    def stated_limits(self) -> list[Limit]:
+        """Every `max_` and `min_` entry, from `[limits]` and then from the rows."""
+        sides = {
+            f"{side}_{quantity.name}": (quantity.name, side == "max")
+            for quantity in self.quantities
+            for side in ("max", "min")
+        }
+        stated = [
+            Limit(*sides[name], bound, None, f"limits.{name}")
+            for name, bound in self.limits
+            if bound is not None
+        ]
+        names = sides.keys()
+        for place, member in enumerate(self.members):
+            if names.isdisjoint(member.__pydantic_fields_set__):
+                continue
+            stated += [
+                Limit(*sides[name], bound, place, f"{self.member_field}.{member.name}.{name}")
+                for name, bound in member.__dict__.items()
+                if bound is not None and name in sides
+            ]
+        return stated
+
+    def to_dict(self) -> dict[str, Any]:
+        """The instance as a file holds it."""
+        return self.model_dump(exclude_none=True, warnings=False)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The instance that `to_dict` gave. Every key must be spelt exactly, in the rows too."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise explain(error, cls, data) from None
+
+    def with_values(self, overrides: Mapping[str, object]) -> Self:
+        """A validated copy with other values at dotted keys. None removes an optional value.
+
+        >>> import perishlot
+        >>> chain = perishlot.load("wong-s1").with_values({"buyers.B3.demand_rate": 900})
+        >>> chain.buyers[2].demand_rate
+        900.0
+        """
+        data = apply_overrides(self.to_dict(), overrides)
+        return self.from_dict(self._from_keywords(data) if self.member_field in overrides else data)
+
+
+class Policy(Fields):
+    """The decisions of one plan. Read them as attributes or by key."""
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in type(self).model_fields:
+            raise KeyError(key)
+        return getattr(self, key)

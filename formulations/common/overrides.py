@@ -1,0 +1,99 @@
+"""Dotted keys, such as `buyers.B3.demand_rate`, applied to the plain data of an instance."""
+
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from perishlot.base.errors import InputError, suggestion
+from perishlot.base.validation import excerpt
+
+_DEEPEST_KEY = 32
+
+
+def parse_value(text: str) -> object:
+    """A value as TOML spells it, or else the text itself. Nothing, `none` or `null` is None.
+
+    >>> [parse_value(text) for text in ("900", ".5", "[1, 2]", "10 days", "none")]
+    [900, 0.5, [1, 2], '10 days', None]
+    """
+    if text.lower() in ("", "none", "null"):
+        return None
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if "\n" not in text:
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def parse_settings(settings: Iterable[str] | None) -> dict[str, object]:
+    """Overrides from texts of the form KEY=VALUE, as `--set` takes them."""
+    overrides: dict[str, object] = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--set {excerpt(setting)}: should be KEY=VALUE")
+        # A key that is set twice takes effect in its later place, after any `*` between.
+        overrides.pop(key, None)
+        overrides[key] = parse_value(text)
+    return overrides
+
+
+def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
+    """A copy of `data` with each key set. A value of None removes it; `*` means every row."""
+    changed = dict(data)
+    for key, value in overrides.items():
+        if not isinstance(key, str) or not _is_dotted(key):
+            raise InputError(f"{key!r:.80} is not a dotted key, such as limits.max_cycle_time")
+        changed = _in_table(changed, key, value, key)
+    return changed
+
+
+def _is_dotted(key: str) -> bool:
+    # Two dots may meet, since a row's name may end in one: buyers.Acme Inc..demand_rate.
+    return key.strip(".") == key != "" and key.count(".") < _DEEPEST_KEY
+
+
+def _in_table(table: Mapping[str, Any], path: str, value: object, key: str) -> dict[str, Any]:
+    head, _, rest = path.partition(".")
+    changed = dict(table)
+    inner = changed.get(head, {})
+    if not rest:
+        changed[head] = value
+        # A limit that was never there stays as None, so that a misspelt one is still refused.
+        is_limit = head.startswith(("max_", "min_")) and not key.startswith("schedule.")
+        if value is None and (head in table or not is_limit):
+            del changed[head]
+    elif isinstance(inner, Mapping):
+        changed[head] = _in_table(inner, rest, value, key)
+    elif isinstance(inner, list | tuple) and all(isinstance(row, Mapping) for row in inner):
+        changed[head] = _in_rows(list(inner), rest, value, key)
+    else:
+        raise InputError(f"{key}: {head} holds a value, and has no keys under it")
+    return changed
+
+
+def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
+    # The field comes last, so that a row's name may hold dots.
+    name, _, field = path.rpartition(".")
+    if not name:
+        raise InputError(f"{key}: put a row's name before {field}, or * for every row")
+    names = [str(row.get("name")) for row in rows]
+    if name != "*" and name not in names:
+        alike = [own for own in names if _as_seen(own) == _as_seen(name)]
+        if len(alike) != 1:
+            raise InputError(f"{key}: no row is named {name}; {suggestion(name, names)}")
+        name = alike[0]
+    return [
+        _in_table(row, field, value, key) if name in ("*", own_name) else row
+        for own_name, row in zip(names, rows, strict=True)
+    ]
+
+
+def _as_seen(name: str) -> str:
+    """A name as it looks: macOS stores accents apart, and pasted text has no-break spaces."""
+    return unicodedata.normalize("NFKC", name)

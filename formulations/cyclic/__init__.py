@@ -1,0 +1,1 @@
+"""What the models with a repeating cycle share: the calendar, and the series for stock."""

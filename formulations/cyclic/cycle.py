@@ -1,0 +1,136 @@
+"""The repeating cycle with a whole number of deliveries to each row, on either calendar."""
+
+from collections.abc import Sequence, Sized
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.instance import Floats, Instance, Integers
+from perishlot.formulations.common.limits import LimitCheck, check_limit
+from perishlot.formulations.cyclic.schedule import DAY_TOLERANCE, CycleSchedule
+
+
+class CyclicInstance(Instance):
+    """An instance whose policy is a `cycle_time` and a list of `deliveries`."""
+
+    schedule: CycleSchedule = Field(
+        default_factory=CycleSchedule, description="The calendar and the range of the cycle."
+    )
+
+    @model_validator(mode="after")
+    def _range_holds_a_cycle(self) -> Self:
+        self.schedule.validate_range(self.day)
+        return self
+
+    @property
+    def cycle_range(self) -> tuple[float, float]:
+        return self.schedule.cycle_range(self.day)
+
+    @property
+    def whole_days(self) -> bool:
+        return self.schedule.calendar == "days"
+
+
+def snap_to_day(time: float, day: float) -> float:
+    """The nearest whole number of days if `time` is that but for rounding, or else `time`."""
+    days = round(time / day)
+    return days * day if days > 0 and abs(time / day - days) <= DAY_TOLERANCE else time
+
+
+def require_one_for_each_row(instance: Instance, key: str, entries: Sized) -> None:
+    """Refuse a policy whose list under `key` is for another number of buyers or products."""
+    if len(entries) != (rows := len(instance.members)):
+        raise InputError(f"{key}: has {len(entries)} entries for {rows} {instance.member_field}")
+
+
+def fit_cycle(instance: CyclicInstance, cycle_time: float, deliveries: Sequence[int]) -> float:
+    """Check that a policy has a count for each row, and return its cycle time on the calendar."""
+    require_one_for_each_row(instance, "deliveries", deliveries)
+    return snap_to_day(cycle_time, instance.day) if instance.whole_days else cycle_time
+
+
+def check_cycle(
+    instance: CyclicInstance, cycle_time: float, deliveries: Integers
+) -> list[LimitCheck]:
+    """The edges of the schedule that a policy reaches, and the calendar rules that it breaks."""
+    most, fewest = int(deliveries.max()), int(deliveries.min())
+    checks = instance.schedule.edges(instance.day, cycle_time, most)
+    if instance.schedule.common_deliveries and most > fewest:
+        checks.append(check_limit("schedule.common_deliveries", most, fewest, upper=True))
+    if instance.whole_days:
+        checks += check_whole_days(instance, cycle_time / instance.day / deliveries)
+    return checks
+
+
+def check_whole_days(instance: Instance, interval_days: Floats) -> list[LimitCheck]:
+    """A broken check for each row whose interval is not a whole number of days."""
+    whole = np.maximum(np.round(interval_days), 1)
+    return [
+        check_limit(
+            "schedule.calendar",
+            interval_days[row],
+            whole[row],
+            upper=interval_days[row] > whole[row],
+            member=instance.members[row].name,
+        )
+        for row in np.flatnonzero(np.abs(interval_days - whole) > 1e-9 * whole)
+    ]
+
+
+def divisor_pairs(fewest: int, most: int, largest: int) -> tuple[Integers, Integers]:
+    """Each number of days in a range beside each of its divisors up to `largest`, sorted by both.
+
+    >>> [array.tolist() for array in divisor_pairs(4, 6, 5)]
+    [[4, 4, 4, 5, 5, 6, 6, 6], [1, 2, 4, 1, 5, 1, 2, 3]]
+    """
+    candidates = np.arange(1, min(most, largest) + 1)
+    multiples = most // candidates - (fewest - 1) // candidates
+    divisor = np.repeat(candidates, multiples)
+    from_end = np.repeat(np.cumsum(multiples), multiples) - np.arange(len(divisor)) - 1
+    days = divisor * (most // divisor - from_end)
+    # NumPy sorts small integer types in linear time.
+    order = np.argsort((days - fewest).astype(np.min_scalar_type(most - fewest)), kind="stable")
+    return days[order], divisor[order]
+
+
+def divisors(days: int, largest: int) -> list[int]:
+    """The delivery counts up to `largest` that divide a cycle into whole days.
+
+    >>> divisors(12, 5)
+    [1, 2, 3, 4]
+    """
+    counts = np.arange(1, min(days, largest) + 1)
+    found: list[int] = counts[days % counts == 0].tolist()
+    return found
+
+
+@lru_cache(maxsize=8)
+def divisor_table(most_days: int) -> Floats:
+    """Row N holds the divisors of N in order, padded with N. Row 0 is all 1. It is read-only.
+
+    >>> divisor_table(4).astype(int).tolist()
+    [[1, 1, 1], [1, 1, 1], [1, 2, 2], [1, 3, 3], [1, 2, 4]]
+    """
+    days, divisor = divisor_pairs(1, most_days, most_days)
+    place = np.arange(len(days)) - np.searchsorted(days, days)
+    table = np.repeat(np.arange(most_days + 1.0).clip(1)[:, None], place.max() + 1, axis=1)
+    table[days, place] = divisor
+    table.flags.writeable = False
+    return table
+
+
+def trial_cycles(instance: CyclicInstance) -> list[tuple[float, int]]:
+    """A coarse spread of cycle times and delivery counts on the calendar, shortest first."""
+    cycles = np.geomspace(*instance.cycle_range, 30)
+    counts = [count for count in (1, 2, 4, 12) if count <= instance.schedule.max_deliveries]
+    if not instance.whole_days:
+        return [(cycle, count) for cycle in cycles.tolist() for count in counts]
+    return [
+        (days * instance.day, count)
+        for days in sorted({round(cycle / instance.day) for cycle in cycles.tolist()})
+        for count in counts
+        if days % count == 0
+    ]

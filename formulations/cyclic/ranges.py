@@ -1,0 +1,92 @@
+"""Stated limits as arrays, and searches along the ranges that they leave to a decision."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.common.instance import Flags, Floats, Instance
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
+
+# Between whole days there is no approaching a limit, so what passes its check has to be allowed.
+WHOLE_DAY_SLACK = 0.9 * FEASIBILITY_TOLERANCE
+# Enough to narrow any range of logarithms to the precision of a float.
+_HALVINGS = 64
+_TRIALS = 48
+_STEP = 1 + 1e-6
+
+
+class Rule(NamedTuple):
+    """The tightest limit on one side of a quantity."""
+
+    quantity: str
+    upper: bool
+    bound: Floats
+    """One for each row, infinite where it has none; or a single value, for a scalar quantity."""
+
+    def excess(self, value: Floats) -> Floats:
+        """By how much a value passes the bound, as a share of it."""
+        size = np.where(np.isfinite(self.bound) & (self.bound != 0), np.abs(self.bound), 1)
+        return (value - self.bound) / (size if self.upper else -size)
+
+
+def rules_of(instance: Instance, slack: float = 0.0) -> list[Rule]:
+    """The stated limits, each loosened by the share `slack`."""
+    per_member = {quantity.name for quantity in instance.quantities if quantity.per_member}
+    rules: dict[tuple[str, bool], Rule] = {}
+    for limit in instance.stated_limits():
+        side, sign = (limit.quantity, limit.upper), 1 if limit.upper else -1
+        if side not in rules:
+            shape = len(instance.members) if limit.quantity in per_member else ()
+            rules[side] = Rule(*side, np.full(shape, sign * np.inf))
+        bound, rows = rules[side].bound, ... if limit.member is None else limit.member
+        tighter = np.minimum if limit.upper else np.maximum
+        bound[rows] = tighter(bound[rows], limit.bound + sign * slack * abs(limit.bound))
+    return list(rules.values())
+
+
+def boundary(holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The last point at which `holds` is true and the first at which it is not, in each range.
+
+    It must be true up to some point and false beyond. Both are an end if that lies outside.
+
+    >>> float(boundary(lambda x: x**2 <= 9, np.array(1.0), np.array(10.0))[0])
+    3.0
+    """
+    with np.errstate(all="ignore"):
+        for _ in range(_HALVINGS):
+            middle = np.where(high > 2 * low, np.sqrt(low * high), (low + high) / 2)
+            inside = holds(middle)
+            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return low, high
+
+
+def cheapest(cost: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """The point of lowest cost in each range: the best of a grid, then bisection on the slope."""
+    trials = np.geomspace(low, high, _TRIALS)
+    with np.errstate(all="ignore"):
+        best = np.nan_to_num(cost(trials), nan=np.inf).argmin(axis=0)
+    around = np.clip([best - 1, best + 1], 0, _TRIALS - 1)
+    low, high = np.take_along_axis(trials, around, axis=0)
+    return boundary(lambda t: cost(t * _STEP) < cost(t / _STEP), low, high)[0]
+
+
+def whole_days_in(
+    shortest: float | Floats, longest: float | Floats, day: float, slack: float = 1e-12
+) -> tuple[Floats, Floats]:
+    """The fewest and most whole days in each range, once it is widened by the share `slack`.
+
+    >>> [int(days) for days in whole_days_in(0.01, 30 / 365, 1 / 365)]
+    [4, 30]
+    """
+    return np.ceil(shortest / day * (1 - slack)), np.floor(longest / day * (1 + slack))
+
+
+def cheaper_whole_days(
+    cost: Callable[[Floats], Floats], best: Floats, shortest: Floats, longest: Floats, day: float
+) -> Floats:
+    """Of the whole days on either side of each `best`, the cheaper. The ends are whole days."""
+    below, above = (
+        np.clip(whole(best / day) * day, shortest, longest) for whole in (np.floor, np.ceil)
+    )
+    return np.where(cost(above) < cost(below), above, below)

@@ -1,0 +1,1 @@
+"""The Pyomo side of what the models share. Only this and each `minlp.py` need Pyomo."""

@@ -1,0 +1,56 @@
+"""The words in which the Pyomo models are written.
+
+A named quantity is a variable with one defining equation in `model.definitions`. So the model
+prints as it reads on paper, and a constraint on quantities is linear for every solver.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from perishlot.formulations.common.formulation import Expression, Model
+
+
+def define(
+    model: Model,
+    name: str,
+    formula: Expression | Callable[[Any], Expression],
+    *,
+    over: Any = None,
+    shape: Literal["convex", "concave"] | None = None,
+    **variable_options: Any,
+) -> Any:
+    """Add a variable equal to `formula`, or to `formula(i)` for each i of the set `over`.
+
+    A formula may use decisions and earlier definitions. Give `bounds` where a later formula
+    needs them to stay in its domain: solvers keep to bounds, but not to equations, as they search.
+    Give `shape` where the formula rises with one quantity, at any cycle time: a linear solver can
+    then follow it with tangents and chords.
+    """
+    if model.component("definitions") is None:
+        model.definitions = pyo.Block()
+    sets = () if over is None else (over,)
+    variable = pyo.Var(*sets, **variable_options)
+    model.add_component(name, variable)
+    if over is None:
+        equation = pyo.Constraint(expr=variable == formula)
+    else:
+        equation = pyo.Constraint(over, rule=lambda _, i: variable[i] == formula(i))
+    equation.shape = shape
+    model.definitions.add_component(name, equation)
+    return variable
+
+
+def shape_of(model: Model, variable: Any) -> str | None:
+    """The `shape` with which a variable was defined."""
+    shape: str | None = model.definitions.component(variable.parent_component().local_name).shape
+    return shape
+
+
+def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:
+    """Each defined variable with its formula, in an order in which they can be computed."""
+    block = model.component("definitions")
+    if block is not None:
+        for equation in block.component_data_objects(pyo.Constraint):
+            yield equation.expr.args

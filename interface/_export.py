@@ -1,0 +1,67 @@
+"""Write the Pyomo model in a format that other solvers read."""
+
+import re
+from io import StringIO
+from pathlib import Path
+
+from perishlot.base.errors import InputError
+from perishlot.base.files.writing import AnyPath, check_output, write_whole
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.solve import Extend, prepare
+
+
+def export(instance: Instance | Model, path: AnyPath, *, extend: Extend | None = None) -> Path:
+    """Write the MINLP, with all limits and extensions, as AMPL's .nl or GAMS's .gms.
+
+    `instance` may be a model that `build` returned. An .nl file numbers its variables and
+    constraints, so their names go beside it in a .col and a .row file.
+    """
+    target = Path(path)
+    if target.suffix.lower() not in _WRITERS:
+        raise InputError(f"{target}: the name should end in {' or '.join(_WRITERS)}")
+    check_output(target)
+    data, extension = prepare(instance, extend)
+    model = Problem(data, extension=extension).model
+    from pyomo.common.errors import PyomoException
+
+    try:
+        files = _WRITERS[target.suffix.lower()](model, target)
+    except (PyomoException, RuntimeError, ValueError) as error:
+        raise InputError(f"{target}: this format cannot hold the model: {error}") from None
+    for each in files:
+        check_output(each)
+    for each, stream in files.items():
+        write_whole(each, stream.getvalue())
+    return target
+
+
+def _nl(model: Model, target: Path) -> dict[Path, StringIO]:
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    body, rows, columns = StringIO(), StringIO(), StringIO()
+    # Presolve would eliminate named quantities.
+    NLWriter().write(model, body, rows, columns, symbolic_solver_labels=True, linear_presolve=False)
+    return {target.with_suffix(".row"): rows, target.with_suffix(".col"): columns, target: body}
+
+
+def _gms(model: Model, target: Path) -> dict[Path, StringIO]:
+    from pyomo.core.base.label import ShortNameLabeler
+    from pyomo.opt import WriterFactory
+
+    # Pyomo's own labels keep letters that GAMS does not take.
+    labeler = ShortNameLabeler(
+        60,
+        suffix="_",
+        prefix="s_",
+        caseInsensitive=True,
+        legalRegex="^[a-zA-Z]",
+        labeler=lambda part: re.sub(r"\W+", "_", part.name, flags=re.ASCII).rstrip("_"),
+    )
+    body = StringIO()
+    WriterFactory("gams")(model, body, lambda _: True, {"labeler": labeler})
+    return {target: body}
+
+
+_WRITERS = {".nl": _nl, ".gms": _gms}

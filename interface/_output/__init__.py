@@ -1,1 +1,0 @@
-"""Tables, charts, reports and files."""

@@ -1,0 +1,43 @@
+"""The chart that goes with each answer."""
+
+from collections.abc import Callable, Sequence
+
+from matplotlib.figure import Figure
+
+from perishlot.base.errors import InputError
+from perishlot.presentation.charts import curves, dated, plans, rankings, summaries
+from perishlot.presentation.charts.canvas import house_style, render
+from perishlot.presentation.pages.answers import check_answer
+from perishlot.solvers.result import Result
+from perishlot.studies.study import Study
+
+_STUDY_CHARTS: dict[str, Callable[[Study], Figure]] = {
+    "batch": summaries.batch_chart,
+    "compare": rankings.compare_chart,
+    "dated_plan": dated.dated_plan_chart,
+    "frontier": curves.frontier_chart,
+    "gains": rankings.gains_chart,
+    "limit_prices": rankings.limit_prices_chart,
+    "reproduce": summaries.reproduction_chart,
+    "sensitivity": curves.sensitivity_chart,
+    "tornado": rankings.tornado_chart,
+}
+
+
+def plot(answer: Result | Study) -> Figure:
+    """A Matplotlib figure: for a result, each party's stock over time; for a study, its chart."""
+    check_answer(answer)
+    with house_style():
+        if isinstance(answer, Result):
+            return plans.stocks_chart(answer)
+        if not answer:
+            raise InputError(f"there is nothing to draw: {answer.kind} has no records")
+        return _STUDY_CHARTS.get(answer.kind, rankings.objectives_chart)(answer)
+
+
+def png_bytes(answer: Result | Study, _: Sequence[Study]) -> bytes:
+    return render(plot(answer), "png")
+
+
+def svg_bytes(answer: Result | Study, _: Sequence[Study]) -> bytes:
+    return render(plot(answer), "svg")

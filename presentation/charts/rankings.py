@@ -1,0 +1,175 @@
+"""Charts with a row for each method, parameter, limit or party."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from perishlot.base.errors import InputError
+from perishlot.presentation.charts import canvas
+from perishlot.presentation.charts.canvas import MOST_ROWS, height_for, new_chart, number_axis
+from perishlot.presentation.page import Column
+from perishlot.presentation.pages.records import objective_label, title_of
+from perishlot.presentation.spelling import is_number, spell
+from perishlot.studies.study import Study
+
+_STANDINGS = {
+    "optimal": (canvas.GREEN, "o", "proven optimal"),
+    "feasible": (canvas.BLUE, "o", "feasible"),
+    "unknown": (canvas.RED, "X", "breaks a limit"),
+}
+_GAINS = (
+    ("gain", canvas.BLUE, "before compensation"),
+    ("gain_after", canvas.ORANGE, "after compensation"),
+)
+
+
+def compare_chart(study: Study) -> Figure:
+    """Each method's true objective, what it claims, and its time."""
+    figure = new_chart("Methods compared", height_for(len(study)) + 0.15 * len(study) + 0.3)
+    axes, clock = figure.subplots(1, 2, width_ratios=[4, 1], sharey=True)
+    best = next((each["objective"] for each in study if each["gap_to_best"] == 0), None)
+    if best is not None:
+        axes.axvline(best, color=canvas.GREY, linewidth=1)
+    for row, record in enumerate(study):
+        _draw_method(axes, row, record)
+    canvas.name_rows(axes, [record["method"] for record in study])
+    number_axis(axes.xaxis, ticks=5)
+    axes.margins(x=0.16)
+    canvas.hide_noise(axes.xaxis)
+    axes.set_xlabel(objective_label(study))
+
+    seconds = [max(record["seconds"], 1e-4) for record in study]
+    drawn = clock.barh(range(len(study)), seconds, height=0.4, color=canvas.GREY, log=True)
+    clock.bar_label(drawn, [f"{spell(each, 'seconds')} s" for each in seconds], padding=3)
+    clock.set_xlim(min(seconds) / 3, max(seconds) ** 1.6 / (min(seconds) / 3) ** 0.6)
+    clock.xaxis.set_major_formatter(FuncFormatter(lambda *_: ""))
+    clock.xaxis.set_minor_locator(NullLocator())
+    clock.tick_params(length=0)
+    clock.grid(False)
+    clock.set_xlabel("time, on a log scale")
+    canvas.legend_below(figure)
+    return figure
+
+
+def _draw_method(axes: Axes, row: int, record: dict[str, Any]) -> None:
+    objective, claim = record["objective"], record["claimed_objective"]
+    if objective is None:
+        place = axes.get_yaxis_transform()
+        axes.text(0.01, row, f"{record['status']}: no plan", va="center", transform=place)
+        return
+    colour, mark, standing = _STANDINGS[record["status"]]
+    if claim is not None and abs(claim - objective) > 1e-6 * abs(objective):
+        axes.plot([objective, claim], [row, row], ":", color=canvas.GREY)
+        axes.plot(claim, row, "D", mfc="white", color=canvas.INK, label="what the method claims")
+    axes.plot(objective, row, mark, color=colour, markersize=8, label=standing)
+    gap = record["gap_to_best"]
+    text = spell(objective, "money") + (f" (gap {gap:.2%})" if gap and gap >= 5e-5 else "")
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    axes.annotate(text, (objective, row), (0, 8), textcoords="offset points", ha="center", bbox=box)
+
+
+def tornado_chart(study: Study) -> Figure:
+    if study[0]["base_objective"] is None:
+        raise InputError("there is nothing to draw: the data as given has no feasible plan")
+    shown = study[:MOST_ROWS]
+    first = f": the first {len(shown)} of {len(study)}" if len(shown) < len(study) else ""
+    figure = new_chart(f"Parameters by their effect{first}", height_for(len(shown)) + 0.3)
+    axes = figure.add_subplot()
+    base, change = shown[0]["base_objective"], spell(shown[0]["change"], "share")
+    for side, colour, shift in (("low", canvas.BLUE, -0.19), ("high", canvas.ORANGE, 0.19)):
+        name = f"parameter {change} {side}er"
+        for row, record in enumerate(shown):
+            if (objective := record[f"{side}_objective"]) is not None:
+                axes.barh(row + shift, objective - base, 0.38, base, color=colour, label=name)
+            else:
+                reason = "infeasible" if record[f"{side}_status"] == "infeasible" else "no plan"
+                text = f" {side}er: {reason}"
+                axes.text(base, row + shift, text, va="center", size=7, color=canvas.RED)
+    axes.axvline(base, color=canvas.INK, linewidth=0.8)
+    axes.use_sticky_edges = False
+    canvas.name_rows(axes, [record["parameter"] for record in shown], 44)
+    number_axis(axes.xaxis)
+    canvas.hide_noise(axes.xaxis)
+    axes.set_xlabel(f"best {objective_label(study)}; {spell(base, 'money')} with the data as given")
+    canvas.legend_below(figure)
+    return figure
+
+
+def limit_prices_chart(study: Study) -> Figure:
+    priced = sorted((r for r in study if r["price"] is not None), key=lambda r: -r["price"])
+    if not priced:
+        raise InputError("there is nothing to draw: no limit has a price")
+    shown = priced[:MOST_ROWS]
+    first = f": the dearest {len(shown)} of {len(priced):,}" if len(shown) < len(priced) else ""
+    figure = new_chart(f"What each limit costs{first}", height_for(len(shown)))
+    unit = study.results[0].instance.time_unit
+    prices = Column(f"saved per {unit} without it", [each["price"] for each in shown], "money")
+    colours = [canvas.GREY if each["origin"] == "all" else canvas.BLUE for each in shown]
+    axes = figure.add_subplot()
+    canvas.bars(axes, [each["limit"] for each in shown], prices, colours)
+    axes.set_xlim(0, None if shown[0]["price"] else 1)
+    return figure
+
+
+def gains_chart(study: Study) -> Figure:
+    """The vendor against all buyers; below, on a scale of their own, the buyers who lose most."""
+    buyers = sorted((each for each in study if each["role"] == "buyer"), key=lambda b: b["gain"])
+    others = [each for each in study if each["role"] != "buyer"]
+    panels = {"": [*others, *buyers]}
+    if len(buyers) > 1:
+        sums = {key: sum(each[key] or 0 for each in buyers) for key in ("gain", "gain_after")}
+        worst = f"the {MOST_ROWS} who fare worst" if len(buyers) > MOST_ROWS else "each buyer"
+        together = {"party": f"all {len(buyers):,} buyers", **sums}
+        panels = {"": [*others, together], worst: buyers[:MOST_ROWS]}
+    series = _GAINS if any(each["gain_after"] for each in study) else _GAINS[:1]
+
+    heights = [0.1 + (0.2 + 0.08 * len(series)) * len(panel) for panel in panels.values()]
+    figure = new_chart("Who gains from the joint plan", 1 + 0.6 * len(panels) + sum(heights))
+    column = figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0]
+    for axes, (title, panel) in zip(column, panels.items(), strict=True):
+        axes.set_title(title)
+        _draw_gains(axes, panel, series)
+    unit = study.results[0].instance.time_unit
+    column[-1].set_xlabel(f"gain per {unit}, against each buyer ordering alone")
+    canvas.legend_below(figure)
+    return figure
+
+
+def _draw_gains(
+    axes: Axes, records: Sequence[dict[str, Any]], series: Sequence[tuple[str, str, str]]
+) -> None:
+    for place, (key, colour, name) in enumerate(series):
+        gains = [record[key] for record in records]
+        texts = ["" if gain is None else f"{gain:z,.2f}" for gain in gains]
+        lengths = [gain or 0 for gain in gains]
+        canvas.grouped_bars(axes, (place, len(series)), lengths, texts, colour, name)
+    for row, record in enumerate(records):
+        if record["gain"] is None:
+            text = _prospect(record)
+            axes.text(0.01, row, text, va="center", transform=axes.get_yaxis_transform())
+    axes.axvline(0, color=canvas.INK, linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.16)
+    canvas.name_rows(axes, [record["party"] for record in records], 28)
+    number_axis(axes.xaxis)
+
+
+def _prospect(vendor: dict[str, Any]) -> str:
+    if (least := vendor["least_gain_after"]) is not None and least >= 0:
+        return f"gains at least {spell(least, 'money')} after compensation"
+    even = spell(vendor["cost_after"], "money")
+    return f"gains if serving the buyers' own orders costs it more than {even}"
+
+
+def objectives_chart(study: Study) -> Figure:
+    """For a study of any kind: each record's objective, named by its first value."""
+    shown = [record for record in study if is_number(record.get("objective"))][:MOST_ROWS]
+    if not shown:
+        raise InputError(f"there is nothing to draw: no record of {study.kind} has an objective")
+    figure = new_chart(title_of(study), height_for(len(shown)))
+    objectives = Column(objective_label(study), [record["objective"] for record in shown], "money")
+    canvas.bars(figure.add_subplot(), [next(iter(each.values())) for each in shown], objectives)
+    return figure

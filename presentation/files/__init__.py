@@ -1,0 +1,1 @@
+"""An answer as a file, in each format that `save` writes."""

@@ -1,0 +1,71 @@
+"""Save an answer in the format that a file's extension names."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from perishlot.base.deferred import deferred
+from perishlot.base.errors import InputError
+from perishlot.base.files.writing import AnyPath, Content, check_output, write_whole
+from perishlot.presentation.pages.answers import check_answer
+from perishlot.solvers.result import Result, to_plain
+from perishlot.studies.study import Study
+
+
+def json_pieces(answer: Result | Study, include: Sequence[Study] = ()) -> Iterator[str]:
+    """The answer as JSON, with the records of each included study under the name of its kind.
+
+    A study's results come one at a time, so that those of a catalogue are never all in memory.
+    """
+    included = {study.kind: to_plain(study) for study in include}
+    if isinstance(answer, Result):
+        yield _json(answer.to_dict() | included) + "\n"
+        return
+    yield _json(answer.outline() | included).removesuffix("\n}") + ',\n  "results": ['
+    # Results that are kept on disk are JSON already.
+    stored = getattr(answer.results, "json_texts", None)
+    for place, text in enumerate(stored() if stored else map(Result.to_json, answer.results)):
+        yield ("," if place else "") + f"\n{text.rstrip()}".replace("\n", "\n    ")
+    yield "\n  ]\n}\n"
+
+
+def _json(data: object) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+_WRITERS: dict[str, Callable[[Result | Study, Sequence[Study]], Content]] = {
+    ".json": json_pieces,
+    ".csv": deferred("perishlot.presentation.files.delimited", "csv_text"),
+    ".xlsx": deferred("perishlot.presentation.files.workbook", "workbook_bytes"),
+    ".png": deferred("perishlot.presentation.charts.plot", "png_bytes"),
+    ".svg": deferred("perishlot.presentation.charts.plot", "svg_bytes"),
+    ".html": deferred("perishlot.presentation.files.report", "report_html"),
+}
+
+
+def save(answer: Result | Study, path: AnyPath, *, include: Iterable[Study] = ()) -> Path:
+    """Write a result or a study as .json, .csv, .xlsx, .png, .svg or .html, and return the path.
+
+    `include` adds studies that go with the answer, such as its dated plan. The file is written
+    whole or not at all, and never over one from which this process has read an instance.
+    """
+    check_answer(answer)
+    studies = [include] if isinstance(include, Study) else list(include)
+    if not all(isinstance(study, Study) for study in studies):
+        raise InputError("include: should be a list of studies, such as dated_plan returns")
+    writer = _WRITERS[check_format(path)]
+    target = check_output(path)
+    try:
+        content = writer(answer, studies)
+    except InputError as error:
+        raise InputError(f"{target}: not written: {error}") from None
+    write_whole(target, content)
+    return target
+
+
+def check_format(path: AnyPath) -> str:
+    """The file's extension, if it names a format."""
+    extension = Path(path).suffix.lower()
+    if extension not in _WRITERS:
+        raise InputError(f"{path}: the name should end in one of {', '.join(_WRITERS)}")
+    return extension

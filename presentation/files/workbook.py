@@ -1,0 +1,86 @@
+"""An answer as an Excel workbook: a summary, and a sheet for each table."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from io import BytesIO
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from perishlot.base.errors import InputError
+from perishlot.presentation.page import Column, Page, Style, Table
+from perishlot.presentation.pages.answers import page_of, with_companions
+from perishlot.presentation.spelling import decimals_for, is_number, spell, spell_column
+from perishlot.solvers.result import Result
+from perishlot.studies.study import Study
+
+_MOST_ROWS = 1_048_575
+_LONGEST_SHEET_NAME = 28  # Excel takes 31, and openpyxl adds a number to a repeated name.
+_BOLD = Font(name="Calibri", size=11, bold=True)
+_FORMATS: dict[Style, str] = {"share": "0.000%", "change": "+0.00%;-0.00%;0.00%"}
+
+
+def workbook_bytes(answer: Result | Study, include: Sequence[Study]) -> bytes:
+    pages = [page_of(each) for each in with_companions(answer, include)]
+    if any(len(table) > _MOST_ROWS for page in pages for table in page.tables):
+        raise InputError(f"a sheet holds at most {_MOST_ROWS:,} rows; use .csv")
+    book = Workbook(write_only=True)
+    _summarise(book.create_sheet("Summary"), pages)
+    for page in pages:
+        for table in page.tables:
+            name = re.sub(r"[^\w ]", "", (table.title or page.title).partition(",")[0])
+            _fill(book.create_sheet(name[:_LONGEST_SHEET_NAME].strip()), table.head(None))
+    stream = BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _summarise(sheet: Any, pages: Sequence[Page]) -> None:
+    sheet.column_dimensions["A"].width = 110
+    for page in pages:
+        for place, line in enumerate([page.headline, *page.facts, *page.notes, ""]):
+            cell = _cell(sheet, line, bold=not place)
+            cell.alignment = Alignment(wrap_text=True)
+            sheet.append([cell])
+
+
+def _fill(sheet: Any, table: Table) -> None:
+    sheet.freeze_panes = "A2"
+    headings = []
+    for place, column in enumerate(table.columns, start=1):
+        widest = max(map(len, [column.heading, *spell_column(column.head(1000))]))
+        sheet.column_dimensions[get_column_letter(place)].width = min(widest + 4, 60)
+        headings.append(_cell(sheet, column.heading, bold=True))
+        headings[-1].alignment = Alignment(horizontal="left" if column.holds_text else "right")
+    sheet.append(headings)
+    columns = [zip(column.values, _formats(column), strict=True) for column in table.columns]
+    for place, row in enumerate(zip(*columns, strict=True), start=1):
+        bold = table.totalled and place == len(table)
+        sheet.append([_cell(sheet, value, layout, bold=bold) for value, layout in row])
+
+
+def _formats(column: Column) -> list[str]:
+    decimals = decimals_for(column) if isinstance(column.style, str) else None
+    plain = "General" if decimals is None else f"#,##0.{'0' * decimals}".rstrip(".")
+    formats = {"money": "#,##0.00" if decimals is None else plain, **_FORMATS}
+    return [formats.get(style, plain) for style in column.styles]
+
+
+def _cell(sheet: Any, value: Any, layout: str = "General", *, bold: bool = False) -> Any:
+    cell = WriteOnlyCell(sheet)
+    if isinstance(value, datetime):
+        cell.value, cell.number_format = value, "ddd yyyy-mm-dd hh:mm"
+    elif is_number(value) and math.isfinite(value):
+        cell.value, cell.number_format = value, layout
+    elif text := spell(value):
+        cell.value = text
+        # Otherwise a name that starts with "=" is stored as a formula, or becomes one if edited.
+        cell.data_type, cell.number_format = "s", "@"
+    if bold:
+        cell.font = _BOLD
+    return cell

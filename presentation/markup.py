@@ -1,0 +1,56 @@
+"""A page as HTML, for a notebook or a report. Every value passes through `escaped`."""
+
+from html import escape
+
+from perishlot.base.validation import printable
+from perishlot.presentation.page import TONES, Column, Page, Table, rows_left_out
+from perishlot.presentation.spelling import spell_column
+
+# These classes keep a notebook's MathJax from reading $...$ in a name.
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"
+
+
+def escaped(text: str) -> str:
+    return escape(printable(text))
+
+
+def notebook_html(page: Page) -> str:
+    """A fragment that takes its looks from the notebook."""
+    parts = [f"<p><strong>{escaped(page.headline)}</strong>"]
+    parts += [f"<br>{escaped(fact)}" for fact in page.facts]
+    parts.append("</p>")
+    for table in page.tables:
+        if table.glance != 0:
+            parts += [f"<p><strong>{escaped(table.title)}</strong></p>"] if table.title else []
+            parts.append(table_html(table, table.glance))
+    parts += [f"<p>{escaped(note)}</p>" for note in page.notes]
+    return f'<div class="{_NO_MATHS}">{"".join(parts)}</div>'
+
+
+def table_html(table: Table, most_rows: int | None) -> str:
+    shown = table.head(most_rows)
+    head = "".join(
+        f'<th scope="col"{_alignment(column)}>{escaped(column.heading)}</th>'
+        for column in shown.columns
+    )
+    rows = ["".join(cells) for cells in zip(*map(_cells, shown.columns), strict=True)]
+    foot = f"<tfoot><tr>{rows.pop()}</tr></tfoot>" if shown.totalled else ""
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    more = len(table) - len(shown)
+    rest = f"<p>{rows_left_out(more)}</p>" if more else ""
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody>{foot}</table>{rest}"
+
+
+def _alignment(column: Column) -> str:
+    return ' style="text-align:left"' if column.holds_text else ""
+
+
+def _cells(column: Column) -> list[str]:
+    alignment = _alignment(column)
+    tones = TONES if column.style == "state" else {}
+    return [
+        f'<td{alignment} class="{tones[text]}">{text}</td>'
+        if text in tones
+        else f"<td{alignment}>{escaped(text)}</td>"
+        for text in spell_column(column)
+    ]

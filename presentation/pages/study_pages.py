@@ -1,0 +1,176 @@
+"""The page of each kind of study."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from perishlot.base.deferred import deferred
+from perishlot.presentation.page import Column, Page, Table
+from perishlot.presentation.pages.naming import in_days, kind_of, name_checks
+from perishlot.presentation.pages.records import (
+    frontier_axis,
+    grouped,
+    in_full,
+    messages,
+    objective_label,
+    styled_columns,
+    title_of,
+)
+from perishlot.presentation.spelling import spell
+from perishlot.solvers.result import Result
+from perishlot.studies.answers import ERROR
+from perishlot.studies.study import Study
+
+
+def lay_out(study: Study) -> Page:
+    """A study of an unknown kind is shown as its records stand."""
+    if study and study.kind in _LAYOUTS:
+        return _LAYOUTS[study.kind](study)
+    return Page(title=title_of(study), tables=[Table("", styled_columns(study))])
+
+
+def _compare(study: Study) -> Page:
+    keys = "method status objective claimed_objective:claim gap_to_best seconds"
+    said: dict[str, list[str]] = {}
+    for result in study.results:
+        binding = name_checks([check for check in result.limits if check.binding])
+        for note in ([f"Binding: {binding}."] if binding else []) + list(result.notes):
+            said.setdefault(note, []).append(result.method)
+    columns = styled_columns(study, keys)
+    checks = [result.details.get("verification") for result in study.results]
+    if any(checks):
+        columns.append(Column("verified", [check and check["agrees"] for check in checks], "text"))
+        agreed = {check["summary"] for check in checks if check and check["agrees"]}
+        said = {note: methods for note, methods in said.items() if note not in agreed}
+    return Page(
+        title=f"Methods compared by {objective_label(study)}",
+        tables=[Table("", columns, glance=None)],
+        notes=[f"{', '.join(methods)}: {note}" for note, methods in said.items()],
+    )
+
+
+def _sensitivity(study: Study) -> Page:
+    """A table for each parameter, with the best policy at each setting."""
+    results = iter(study.results)
+    decisions = [{} if each["status"] == ERROR else _decisions(next(results)) for each in study]
+    rows = [{**record, **own} for record, own in zip(study, decisions, strict=True)]
+    keys = " ".join(["setting status objective objective_change:change", *max(decisions, key=len)])
+    tables = [
+        Table(parameter, styled_columns(records, keys), glance=None)
+        for parameter, records in grouped(rows, "parameter").items()
+    ]
+    base = study[0]["base_objective"]
+    return Page(
+        title=f"Sensitivity of the best {objective_label(study)}",
+        facts=[] if base is None else [f"With the data as given: {spell(base, 'money')}."],
+        tables=[*tables, in_full(study)],
+        notes=messages(study, "parameter", "setting"),
+    )
+
+
+def _decisions(result: Result) -> dict[str, Any]:
+    """The policy, with its times in days. A list may be named by its quantity's plural."""
+    instance, decisions = result.instance, {}
+    for key, value in result.policy or ():
+        if value is None or kind_of(instance, key.removesuffix("s")) != "time":
+            decisions[key] = value
+        elif isinstance(value, tuple):
+            decisions[f"{key}_in_days"] = [round(in_days(instance, each), 2) for each in value]
+        else:
+            decisions[f"{key}_in_days"] = in_days(instance, value)
+    return decisions
+
+
+def _tornado(study: Study) -> Page:
+    change, base = spell(study[0]["change"], "share"), spell(study[0]["base_objective"], "money")
+    rows = [
+        each | {s: _or(each[f"{s}_objective"], each[f"{s}_status"]) for s in ("low", "high")}
+        for each in study
+    ]
+    keys = f"parameter low:{change}_lower high:{change}_higher swing"
+    return Page(
+        title=f"Parameters by their effect on the best {objective_label(study)}",
+        facts=[f"With the data as given: {base or 'no feasible plan'}."],
+        tables=[
+            Table("", styled_columns(rows, keys, {"low": "money", "high": "money"})),
+            in_full(study),
+        ],
+    )
+
+
+def _or(figure: float | None, word: str | None) -> float | str | None:
+    return word if figure is None else figure
+
+
+def _frontier(study: Study) -> Page:
+    quantity, style, records = frontier_axis(study)
+    rows = [{**each, "limit": _or(each["limit"], "none")} for each in records]
+    styles = {"limit": style, "value": style}
+    unit = quantity.removeprefix(study[0]["quantity"]).replace(" ", "_")
+    keys = f"limit:limit{unit} status value:attained{unit} objective extra_cost"
+    keys += " cost_per_unit_avoided"
+    curve = [row for row in rows if not row["heuristic"]]
+    points = [row for row in rows if row["heuristic"]]
+    marginal = "marginal_cost_per_unit:cost_of_last_unit"
+    return Page(
+        title=f"Best {objective_label(study)} against {quantity}",
+        tables=[
+            Table("Frontier", styled_columns(curve, f"{keys} {marginal}", styles), glance=None),
+            Table("Heuristics", styled_columns(points, f"method {keys}", styles), labels=2),
+            in_full(study),
+        ],
+        notes=messages(records, "method", "limit"),
+    )
+
+
+def _limit_prices(study: Study) -> Page:
+    keys = "limit binding:binds objective:without_it price price_share:share proven"
+    rows = [{**each, "objective": _or(each["objective_without"], each["status"])} for each in study]
+    return Page(
+        title=f"What each limit costs per {study.results[0].instance.time_unit}",
+        tables=[Table("", styled_columns(rows, keys))],
+        notes=messages(study, "limit"),
+    )
+
+
+def _gains(study: Study) -> Page:
+    outcome = "cost_after" if study[0]["gain_after"] is None else "gain_after"
+    keys = f"party cost_alone cost_joint gain compensation {outcome}"
+    table = Table("", styled_columns(study, keys))
+    instance = study.results[0].instance
+    facts = ["A profit is a negative cost."] if instance.maximises else []
+    if len(table.head(table.glance)) < len(table):
+        ranked = sorted(study, key=lambda each: (each["role"] == "buyer", each["gain"] or 0))
+        table = replace(table, columns=styled_columns(ranked, keys))
+        facts.append("The buyers who fare worst come first.")
+    unit = instance.time_unit
+    return Page(title=f"Who gains from the joint plan, per {unit}", facts=facts, tables=[table])
+
+
+def _production_modes(study: Study) -> Page:
+    keys = "mode status objective saving production_rate deterioration_share"
+    columns = styled_columns(study, keys, {"deterioration_share": "share"})
+    return Page(title=f"Production modes by {objective_label(study)}", tables=[Table("", columns)])
+
+
+def _batch(study: Study) -> Page:
+    """From the records alone, as the results stay on disk."""
+    model = "model" if len({record["model"] for record in study} - {None}) > 1 else ""
+    return Page(
+        title=f"Catalogue of {len(study):,} {'instance' if len(study) == 1 else 'instances'}",
+        tables=[Table("", styled_columns(study, f"instance {model} status objective gap seconds"))],
+        notes=messages(study, "instance"),
+    )
+
+
+_LAYOUTS: dict[str, Callable[[Study], Page]] = {
+    "batch": _batch,
+    "compare": _compare,
+    "frontier": _frontier,
+    "gains": _gains,
+    "limit_prices": _limit_prices,
+    "production_modes": _production_modes,
+    "reproduce": deferred("perishlot.presentation.pages.reproduction", "reproduction_page"),
+    "sensitivity": _sensitivity,
+    "tornado": _tornado,
+}

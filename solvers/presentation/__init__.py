@@ -1,1 +1,0 @@
-"""Answers as tables, described once for the terminal, notebooks, spreadsheets and reports."""

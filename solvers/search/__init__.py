@@ -1,0 +1,1 @@
+"""What the searches and back ends share: the queue of nodes, and enclosures."""

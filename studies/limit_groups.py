@@ -1,0 +1,114 @@
+"""The limits of an instance and of its extension, in sets that can be lifted together."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from perishlot.base.errors import InputError, suggestion
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.limits import Limit
+from perishlot.solvers.solve import Extend, build
+from perishlot.studies.parameters import EVERY_ROW
+
+ALL = "all"
+# A family with more members than this is lifted whole, unless a member is asked for by name.
+_LARGEST_SPLIT_FAMILY = 12
+
+
+class Lift(NamedTuple):
+    """Limits that are taken away together."""
+
+    name: str
+    origin: Literal["instance", "extension", "all"]
+    stated: tuple[Limit, ...] = ()
+    added: frozenset[str] = frozenset()
+    """An extension's constraints, and the variables that it fixed or bounded, by name."""
+
+    @property
+    def bound(self) -> float | None:
+        bounds = {limit.bound for limit in self.stated}
+        return bounds.pop() if len(bounds) == 1 and self.origin == "instance" else None
+
+
+def lifts_of(instance: Instance, extend: Extend | None, names: Sequence[str] | None) -> list[Lift]:
+    """Those with the given names; or else each limit, and then all of them if there are several."""
+    families: dict[str, list[Lift]] = defaultdict(list)
+    for limit in instance.stated_limits():
+        column = f"{instance.member_field}.{EVERY_ROW}.{limit.name}"
+        family = limit.key if limit.member is None else column
+        families[family].append(Lift(limit.key, "instance", stated=(limit,)))
+    for family, name in _added_by(extend, instance):
+        families[family].append(Lift(name, "extension", added=frozenset([name])))
+    singles = [lift for members in families.values() for lift in members]
+    wholes = {name: _together(name, members) for name, members in families.items()}
+    everything = _together(ALL, singles)._replace(origin="all") if singles else None
+
+    if names is None:
+        usual = [
+            lift
+            for name, members in families.items()
+            for lift in (members if len(members) <= _LARGEST_SPLIT_FAMILY else [wholes[name]])
+        ]
+        return [*usual, everything] if everything and len(usual) > 1 else usual
+    known = {**wholes, **{lift.name: lift for lift in singles}}
+    if everything:
+        known.setdefault(ALL, everything)
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"there is no limit {name!r:.80}; {suggestion(str(name), known)}")
+    return [known[name] for name in names]
+
+
+def without_stated(instance: Instance, lift: Lift) -> Instance:
+    if not lift.stated:
+        return instance
+    data = instance.to_dict()
+    rows = data.get(instance.member_field or "", ())
+    for limit in lift.stated:
+        del (data["limits"] if limit.member is None else rows[limit.member])[limit.name]
+    return type(instance)(**data)
+
+
+def build_without(instance: Instance, extend: Extend | None, lift: Lift) -> Model:
+    """The extended model, with the lifted constraints off and the lifted variables set free."""
+    import pyomo.environ as pyo
+
+    model, plain = build(instance, extend=extend), build(instance)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.name in lift.added:
+            constraint.deactivate()
+    for original in plain.component_data_objects(pyo.Var):
+        if original.name in lift.added:
+            variable = model.find_component(original)
+            variable.fixed, variable.domain = original.fixed, original.domain
+            variable.bounds = original.bounds
+    return model
+
+
+def _together(name: str, members: Sequence[Lift]) -> Lift:
+    stated = tuple(limit for member in members for limit in member.stated)
+    return Lift(name, members[0].origin, stated, frozenset().union(*(m.added for m in members)))
+
+
+def _added_by(extend: Extend | None, instance: Instance) -> list[tuple[str, str]]:
+    """The component and the full name of each restriction that an extension adds."""
+    if extend is None:
+        return []
+    import pyomo.environ as pyo
+
+    model, plain = build(instance, extend=extend), build(instance)
+    added = [
+        constraint
+        for constraint in model.component_data_objects(pyo.Constraint, active=True)
+        if plain.find_component(constraint) is None
+    ]
+    for original in plain.component_data_objects(pyo.Var):
+        variable = model.find_component(original)
+        if variable is not None and _range(variable) != _range(original):
+            added.append(variable)
+    return [(each.parent_component().name, each.name) for each in added]
+
+
+def _range(variable: Any) -> tuple[float | None, float | None]:
+    return (variable.value, variable.value) if variable.fixed else (variable.lb, variable.ub)

@@ -1,1 +1,0 @@
-"""Studies as pages, for the terminal, notebooks, spreadsheets and reports."""

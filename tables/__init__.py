@@ -1,0 +1,1 @@
+"""Tables as people keep them, in a file or in memory, read into validated rows of any class."""

@@ -1,0 +1,106 @@
+"""Find the table in a sheet's rows, among titles, empty rows and notes."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+from perishlot.base.errors import InputError
+from perishlot.base.files.sizes import HEADER_ROWS, MOST_CELLS
+from perishlot.base.validation import excerpt
+from perishlot.tables.headings import Headings
+from perishlot.tables.table import Table
+
+_COMMENT = re.compile(r"#|//|[\W_]+$")
+
+Rows = Sequence[Sequence[object]]
+
+
+def find_header(rows: Rows, headings: Headings, at_least: int = 1) -> int | None:
+    """The place of the row near the top that names most fields."""
+    filled = (place for place, row in enumerate(rows) if _filled(row))
+    counts = {place: headings.count_in(rows[place]) for place in islice(filled, HEADER_ROWS)}
+    best = max(counts, key=counts.__getitem__, default=None)
+    return None if best is None or counts[best] < at_least else best
+
+
+def table_in(rows: Rows, headings: Headings, source: str, separator: str | None = None) -> Table:
+    """The header and the rows below it. `separator` is that of a text file."""
+    top = find_header(rows, headings)
+    if top is None:
+        if not any(map(_filled, rows)):
+            raise InputError("is empty")
+        raise InputError(
+            f"no row has the headings {', '.join(headings.required)}; add them, or name each "
+            f'column with --column "HEADING=FIELD"{", or give --separator" if separator else ""}'
+        )
+    header = rows[top]
+    # Files that were joined end to end repeat their header.
+    places = [p for p in range(top + 1, len(rows)) if _filled(rows[p]) and rows[p] != header]
+    notes = _notes(rows, places) + _rows_of_values(rows[:top], header)
+    left_out = set(notes)
+    places = [place for place in places if place not in left_out]
+    if separator:
+        _check_widths(rows, places, header, headings, separator)
+    width = len(header)
+    if width * len(places) > MOST_CELLS:
+        raise InputError(f"has more cells than the limit of {MOST_CELLS:,}")
+    body = [rows[place] for place in places]
+    table = Table(
+        source=source,
+        headings=[" ".join(str(cell).split()) for cell in header],
+        columns=[[row[at] if at < len(row) else "" for row in body] for at in range(width)],
+        row_numbers=[place + 1 for place in places],
+        point_is_usual=separator == ",",
+    )
+    if notes:
+        first = min(notes)
+        text = excerpt(str(next(cell for cell in rows[first] if cell != "")))
+        others = f", and {len(notes) - 1:,} more" if len(notes) > 1 else ""
+        table.warn(f"left out row {first + 1} ({text}){others}, as no part of the table")
+    return table
+
+
+def _filled(row: Sequence[object]) -> int:
+    return len(row) - row.count("")
+
+
+def _lone_text(row: Sequence[object]) -> str:
+    lone = next(cell for cell in row if cell != "") if _filled(row) == 1 else ""
+    return lone if isinstance(lone, str) else ""
+
+
+def _notes(rows: Rows, places: Sequence[int]) -> list[int]:
+    """Rows of one text: comments and rules, such as # or ----, and footnotes after an empty row."""
+    lone = (place for place in places if _filled(rows[place]) == 1)
+    comments = [place for place in lone if _COMMENT.match(_lone_text(rows[place]))]
+    start = len(places)
+    while start and _lone_text(rows[places[start - 1]]):
+        start -= 1
+    apart = (at for at in range(max(start, 1), len(places)) if places[at] > places[at - 1] + 1)
+    return sorted({*comments, *places[next(apart, len(places)) :]})
+
+
+def _rows_of_values(above: Rows, header: Sequence[object]) -> list[int]:
+    """Rows above the header that are too full to be a title, as when a sort moved the header."""
+    return [place for place, row in enumerate(above) if _filled(row) >= max(3, _filled(header) - 1)]
+
+
+def _check_widths(
+    rows: Rows, places: Sequence[int], header: Sequence[object], headings: Headings, separator: str
+) -> None:
+    """An unquoted separator inside a cell, as in 1,200, moves every later cell to the right."""
+    last = max(at for at, cell in enumerate(header) if cell != "")
+    shortest = min((len(rows[place]) for place in places), default=0)
+    # If the last column may be empty, then what is pushed past it may be empty too.
+    may_be_empty = headings.field_of(str(header[last])) not in headings.required
+    for place in places:
+        row = rows[place]
+        if len(row) > len(header) and (
+            _filled(row[len(header) :])
+            or row[last + 1] != ""
+            or (may_be_empty and len(row) > shortest and row[last] != "")
+        ):
+            raise InputError(
+                f"row {place + 1}: has {len(row)} cells, but the header has {len(header)}; "
+                f"put quotes around any cell that holds {separator!r}"
+            )

@@ -1,0 +1,125 @@
+"""Turn a table into validated buyers or products, placing each fault at its row and column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date, time
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from perishlot.base.units import times_in
+from perishlot.base.validation import explain
+from perishlot.tables.columns import read_columns
+from perishlot.tables.headings import Column, Headings
+from perishlot.tables.table import Table
+from perishlot.tables.totals import without_totals
+
+_Record = TypeVar("_Record", bound=BaseModel)
+
+_MOST_SHOWN = 10
+
+
+def rows_of(
+    table: Table,
+    record: type[_Record],
+    time_unit: str,
+    headings: Headings | None = None,
+    decimal: str | None = None,
+) -> tuple[_Record, ...]:
+    """One `record` for each row that holds one."""
+    if not table.row_numbers:
+        raise table.error("has no rows of values")
+    columns = (headings or Headings(record)).match(table)
+    table = _without_empty_rows(table, columns)
+    values = read_columns(table, columns, record, time_unit, decimal)
+    rows = without_totals(table, values)
+    if not rows:
+        raise table.error("has no rows of values")
+    with times_in(time_unit):
+        records = _validate(table, columns, record, values, rows)
+    _check_names(table, columns["name"].place, values["name"], rows)
+    _warn_of_defaults(table, columns, record, values, rows)
+    return records
+
+
+def _without_empty_rows(table: Table, columns: Mapping[str, Column]) -> Table:
+    used = [table.columns[column.place] for column in columns.values()]
+    names = table.columns[columns["name"].place]
+    kept = [
+        row
+        for row, name in enumerate(names)
+        if not _is_empty(name) or not all(_is_empty(cells[row]) for cells in used)
+    ]
+    if len(kept) == len(names):
+        return table
+    return replace(
+        table,
+        columns=[[cells[row] for row in kept] for cells in table.columns],
+        row_numbers=[table.row_numbers[row] for row in kept],
+    )
+
+
+def _is_empty(cell: object) -> bool:
+    return isinstance(cell, str) and not cell
+
+
+def _validate(
+    table: Table,
+    columns: Mapping[str, Column],
+    record: type[_Record],
+    values: Mapping[str, Sequence[Any]],
+    rows: Sequence[int],
+) -> tuple[_Record, ...]:
+    records: list[_Record] = []
+    faults: list[str] = []
+    for row in rows:
+        given = {
+            field: value
+            for field, column in values.items()
+            if type(value := column[row]) is not str or value
+        }
+        try:
+            records.append(record.model_validate(given))
+        except ValidationError as error:
+            for where, cause in explain(error, record, given).faults:
+                field = str(where[0]) if where else ""
+                place = columns[field].place if field in columns else None
+                if place is not None and field not in given:
+                    cause = "is empty, and needs a value"
+                elif isinstance(given.get(field), date | time):
+                    cause = f"is the date or time {given[field]}; retype it in a number cell"
+                faults.append(f"{table.place(row, place)}: {cause}")
+            if len(faults) > _MOST_SHOWN:
+                raise table.error(*faults[:_MOST_SHOWN], "and more") from None
+    if faults:
+        raise table.error(*faults)
+    return tuple(records)
+
+
+def _check_names(table: Table, place: int, names: Sequence[str], rows: Sequence[int]) -> None:
+    first: dict[str, int] = {}
+    for row in rows:
+        if first.setdefault(names[row], row) != row:
+            raise table.error(
+                f"{table.place(row, place)}: more than one row is named {names[row]!r:.60}; "
+                f"the first is {table.place(first[names[row]], None)}"
+            )
+
+
+def _warn_of_defaults(
+    table: Table,
+    columns: Mapping[str, Column],
+    record: type[BaseModel],
+    values: Mapping[str, Sequence[Any]],
+    rows: Sequence[int],
+) -> None:
+    """A gap in a column that is otherwise filled may be an oversight, unless it lifts a limit."""
+    for field, column in values.items():
+        expected = record.model_fields[field]
+        if expected.is_required() or expected.default is None:
+            continue
+        empty = [row for row in rows if _is_empty(column[row])]
+        if 0 < len(empty) < len(rows):
+            others = f", as in {len(empty) - 1:,} more" if len(empty) > 1 else ""
+            place = table.place(empty[0], columns[field].place)
+            table.warn(f"{place}: is empty, and taken as {expected.default}{others}")
