@@ -1,0 +1,144 @@
+"""A linear or mixed-integer program in arrays, minimised by HiGHS."""
+
+import math
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.solvers.search.interruption import run_until_ctrl_c
+
+# Well inside the tolerance with which a limit is checked.
+_OPTIONS = {
+    "output_flag": False,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_STATUS = highspy.HighsModelStatus
+
+
+class Entries(NamedTuple):
+    """A sparse matrix, in which no place stands twice."""
+
+    rows: ArrayLike
+    columns: ArrayLike
+    values: ArrayLike
+
+
+class Solution(NamedTuple):
+    bound: float
+    """Infinity if there is no solution, and minus infinity if HiGHS reached no conclusion."""
+    values: Floats | None = None
+    """Those of the best solution found."""
+    objective: float = math.inf
+    prices: Floats | None = None
+    """An LP's dual value for each row: the objective's change for a unit more on its side."""
+    reduced_costs: Floats | None = None
+    interrupted: bool = False
+    """After Ctrl-C, the caller keeps what was found and then raises `KeyboardInterrupt`."""
+
+
+class Milp:
+    """Rows and columns may be added between solves, and an LP then starts from its last basis."""
+
+    def __init__(self, offset: float = 0.0, **options: Any) -> None:
+        self.highs: Any = highspy.Highs()
+        for option, value in (_OPTIONS | options).items():
+            self.highs.setOptionValue(option, value)
+        self.highs.changeObjectiveOffset(offset)
+        self._has_integers = self._rejected = False
+
+    def add_columns(
+        self,
+        costs: ArrayLike,
+        low: ArrayLike = 0.0,
+        high: ArrayLike = math.inf,
+        integer: ArrayLike = False,
+        entries: Entries | None = None,
+    ) -> Integers:
+        """The new columns' numbers. `entries` count those columns from 0."""
+        costs, low, high = _floats(costs, low, high)
+        added = self.highs.getNumCol() + np.arange(len(costs))
+        rows, columns, values = entries or ((), (), ())
+        matrix = _compressed(len(costs), columns, rows, values)
+        self._note(self.highs.addCols(len(costs), costs, low, high, *matrix))
+        whole = added[np.broadcast_to(integer, added.shape)].astype(np.int32)
+        if len(whole):
+            self._has_integers = True
+            self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        return added
+
+    def add_rows(self, low: ArrayLike, high: ArrayLike, entries: Entries | None = None) -> Integers:
+        """The new rows' numbers. `entries` count those rows from 0."""
+        low, high = _floats(low, high)
+        added = self.highs.getNumRow() + np.arange(len(low))
+        matrix = _compressed(len(low), *(entries or ((), (), ())))
+        self._note(self.highs.addRows(len(low), low, high, *matrix))
+        return added
+
+    def solve(
+        self,
+        seconds: float = math.inf,
+        gap: float = 0.0,
+        cutoff: float = math.inf,
+        start: Floats | None = None,
+    ) -> Solution:
+        """A MILP seeks only solutions below `cutoff`, and its bound is at most that."""
+        if self._rejected:
+            return Solution(-math.inf)
+        highs = self.highs
+        # The clock of an LP runs on from its earlier solves.
+        spent = 0.0 if self._has_integers else highs.getRunTime()
+        highs.setOptionValue("time_limit", spent + seconds)
+        if self._has_integers:
+            highs.setOptionValue("mip_rel_gap", gap)
+            highs.setOptionValue("objective_bound", cutoff)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        interrupted = run_until_ctrl_c(highs)
+        found = self._of_milp(cutoff) if self._has_integers else self._of_lp()
+        return found._replace(interrupted=interrupted)
+
+    def _of_lp(self) -> Solution:
+        status = self.highs.getModelStatus()
+        if status != _STATUS.kOptimal:
+            return Solution(math.inf if status == _STATUS.kInfeasible else -math.inf)
+        found, least = self.highs.getSolution(), self.highs.getObjectiveValue()
+        values, prices, reduced = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+        return Solution(least, values, least, prices, reduced)
+
+    def _of_milp(self, cutoff: float) -> Solution:
+        status, report = self.highs.getModelStatus(), self.highs.getInfo()
+        if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
+            return Solution(cutoff)
+        stopped = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+        bounded = status == _STATUS.kOptimal or status in stopped
+        bound = min(report.mip_dual_bound, cutoff) if bounded else -math.inf
+        if report.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return Solution(bound)
+        values = np.array(self.highs.getSolution().col_value)
+        return Solution(bound, values, report.objective_function_value)
+
+    def _note(self, status: Any) -> None:
+        """HiGHS leaves out what it rejects, such as a huge entry, and the rest proves nothing."""
+        self._rejected |= status == highspy.HighsStatus.kError
+
+
+def _floats(*parts: ArrayLike) -> list[Floats]:
+    alike = np.broadcast_arrays(*map(np.atleast_1d, parts))
+    return [np.array(part, dtype=np.float64) for part in alike]
+
+
+def _compressed(
+    count: int, major: ArrayLike, minor: ArrayLike, values: ArrayLike
+) -> tuple[int, Any, Any, Floats]:
+    """Entries as HiGHS takes them: their number, where each vector starts, places and values."""
+    major, minor, values = (part.ravel() for part in np.broadcast_arrays(major, minor, values))
+    order = np.argsort(major, kind="stable")
+    starts = np.searchsorted(major[order], np.arange(count)).astype(np.int32)
+    return len(order), starts, minor[order].astype(np.int32), values[order].astype(np.float64)
