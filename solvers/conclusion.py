@@ -35,35 +35,35 @@ def conclude(problem: Problem[Any], method: Method, outcome: Outcome) -> Result:
     )
 
 
-def describe(problem: Problem[Any], method: str, verdict: Assessment | None) -> Result:
+def describe(problem: Problem[Any], method: str, assessment: Assessment | None) -> Result:
     """The result for one policy, or for none, with no claim of proof."""
     result = Result(
         model=problem.instance.model,
         method=method,
-        status="feasible" if verdict and verdict.feasible else "unknown",
+        status="feasible" if assessment and assessment.feasible else "unknown",
         sense="minimise" if problem.sign > 0 else "maximise",
         instance=problem.instance,
     )
-    if verdict is None:
+    if assessment is None:
         return replace(result, seconds=problem.deadline.elapsed)
-    runs = math.isfinite(verdict.objective)
-    notes = list(verdict.evaluation.notes)
-    if verdict.broken:
-        notes.append(f"The policy breaks {list_checks(verdict.broken)}.")
+    runs = math.isfinite(assessment.objective)
+    notes = list(assessment.evaluation.notes)
+    if assessment.broken:
+        notes.append(f"The policy breaks {list_checks(assessment.broken)}.")
     if not runs:
         notes.append("The policy cannot be carried out, so it has no objective.")
     return replace(
         result,
-        objective=_finite(verdict.objective),
-        policy=verdict.policy,
+        objective=_finite(assessment.objective),
+        policy=assessment.policy,
         quantities={
             name: np.asarray(value).tolist()
-            for name, value in verdict.evaluation.quantities.items()
+            for name, value in assessment.evaluation.quantities.items()
             if runs or np.isfinite(value).all()
         },
-        costs=_costs_by_party(problem, verdict) if runs else {},
-        limits=tuple(check for check in verdict.checks if not math.isnan(check.slack)),
-        variables=dict(verdict.variables),
+        costs=_costs_by_party(problem, assessment) if runs else {},
+        limits=tuple(check for check in assessment.checks if not math.isnan(check.slack)),
+        variables=dict(assessment.variables),
         notes=tuple(notes),
         seconds=problem.deadline.elapsed,
     )
@@ -99,8 +99,8 @@ def _with_proof(problem: Problem[Any], result: Result, outcome: Outcome) -> Resu
     )
 
 
-def _costs_by_party(problem: Problem[Any], verdict: Assessment) -> dict[str, dict[str, float]]:
-    evaluation = verdict.evaluation
+def _costs_by_party(problem: Problem[Any], assessment: Assessment) -> dict[str, dict[str, float]]:
+    evaluation = assessment.evaluation
     costs = {
         party: {kind: float(amount) for kind, amount in amounts.items()}
         for party, amounts in evaluation.costs.items()

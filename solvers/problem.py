@@ -95,12 +95,12 @@ class Problem(Generic[InstanceT]):
         accepted = self.formulation.accept(self.instance, policy)
         if self.best and not variables and self.best.policy == accepted:
             return self.best
-        verdict = assess(self.instance, accepted)
+        assessment = assess(self.instance, accepted)
         if self.extension:
-            verdict = self.extension.judge(verdict, variables, self.deadline)
-        if verdict.feasible and self.sign * verdict.objective < self.ceiling:
-            self.best = verdict
-        return verdict
+            assessment = self.extension.judge(assessment, variables, self.deadline)
+        if assessment.feasible and self.sign * assessment.objective < self.ceiling:
+            self.best = assessment
+        return assessment
 
     def offer_model(self, solved: Model) -> Assessment:
         """Offer the values that the variables of `model`, or of a clone of it, now hold.
@@ -110,9 +110,9 @@ class Problem(Generic[InstanceT]):
         from perishlot.formulations.modelling.assembly import read_policy
 
         variables = self.extension.values_in(solved) if self.extension else None
-        verdict = self.offer(read_policy(self.instance, solved), variables)
-        offer_neighbours(self, verdict)
-        return verdict
+        assessment = self.offer(read_policy(self.instance, solved), variables)
+        offer_neighbours(self, assessment)
+        return assessment
 
     @property
     def ceiling(self) -> float:

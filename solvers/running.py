@@ -27,8 +27,8 @@ def run_alone(method: Method, problem: Problem[Any]) -> Outcome:
     outcome = run_method(method, problem)
     if method.kind != "exact" or outcome.policy is None:
         return outcome
-    verdict = problem.offer(outcome.policy)
-    if verdict.broken and not problem.deadline.passed and not problem.proves(outcome.bound):
-        reason = f"it cannot enforce {list_checks(verdict.broken)}; use auto"
+    assessment = problem.offer(outcome.policy)
+    if assessment.broken and not problem.deadline.passed and not problem.proves(outcome.bound):
+        reason = f"it cannot enforce {list_checks(assessment.broken)}; use auto"
         raise NotApplicableError(f"{method.name} does not apply: {reason}")
     return replace(outcome, policy=None)

@@ -78,7 +78,7 @@ def gains(
         least = formulation.vendor_bound_alone(instance)
         records[0]["least_gain_after"] = least - records[0]["cost_after"]
     notes = [
-        _verdict(records, instance.time_unit),
+        _finding(records, instance.time_unit),
         *_cautions(joint, apart if vendor in alone else None),
     ]
     return runner.study("gains", records, [joint, apart if vendor in alone else None], notes)
@@ -147,7 +147,7 @@ def _compensation(vendor: str, buyers: Mapping[str, float], vendor_gain: float |
     return {vendor: 0.0 - math.fsum(received.values()), **received}
 
 
-def _verdict(records: list[dict[str, Any]], unit: str) -> str:
+def _finding(records: list[dict[str, Any]], unit: str) -> str:
     vendor, *buyers = records
     name = vendor["party"]
     owed = math.fsum(each["compensation"] for each in buyers if each["compensation"] > 0)

@@ -52,8 +52,8 @@ def production_modes(
     costs = {mode: each.objective for mode, each in results.items() if each.feasible}
     records = [_record(mode, result, costs) for mode, result in results.items()]
     own_notes = [f"{mode.capitalize()}: {note}" for mode in results for note in results[mode].notes]
-    verdict = [] if runner.interrupted else [_verdict(records, instance.time_unit)]
-    return runner.study("production_modes", records, answers, [*verdict, *notes, *own_notes])
+    finding = [] if runner.interrupted else [_finding(records, instance.time_unit)]
+    return runner.study("production_modes", records, answers, [*finding, *notes, *own_notes])
 
 
 def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[s
     }
 
 
-def _verdict(records: list[dict[str, Any]], unit: str) -> str:
+def _finding(records: list[dict[str, Any]], unit: str) -> str:
     best = next((record for record in records if record["cheaper"]), None)
     if best is None:
         tied = records[0]["saving"] is not None

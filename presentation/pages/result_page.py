@@ -16,7 +16,7 @@ _NEGLIGIBLE_GAP = 1e-10
 
 def result_page(result: Result) -> Page:
     return Page(
-        title=_verdict(result),
+        title=_headline(result),
         status=result.status,
         facts=[*_origin(result), *_binding(result)],
         tables=result_tables(result),
@@ -24,7 +24,7 @@ def result_page(result: Result) -> Page:
     )
 
 
-def _verdict(result: Result) -> str:
+def _headline(result: Result) -> str:
     if result.status == "infeasible":
         return "no plan meets every limit"
     if result.objective is None:

@@ -1,4 +1,4 @@
-"""The verdict on one policy: its exact objective, and every limit and constraint checked."""
+"""The assessment of one policy: its exact objective, and every limit and constraint checked."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -29,18 +29,18 @@ class _Incumbent(Protocol):
     def offer(self, policy: Mapping[str, Any], variables: Mapping[str, float]) -> Assessment: ...
 
 
-def offer_neighbours(problem: _Incumbent, verdict: Assessment) -> None:
+def offer_neighbours(problem: _Incumbent, assessment: Assessment) -> None:
     """Move each continuous key of a near miss either way, by ever larger steps, until one holds."""
-    near = all(-check.slack <= _NEAR * (abs(check.bound) or 1) for check in verdict.broken)
-    if not (verdict.broken and near and problem.sign * verdict.objective < problem.ceiling):
+    near = all(-check.slack <= _NEAR * (abs(check.bound) or 1) for check in assessment.broken)
+    if not (assessment.broken and near and problem.sign * assessment.objective < problem.ceiling):
         return
-    keys, before = dict(verdict.policy), problem.best
+    keys, before = dict(assessment.policy), problem.best
     movable = [key for key, value in keys.items() if _is_continuous(value)]
     for step in _STEPS:
         for key in movable:
             for factor in (1 - step, 1 + step):
                 with suppress(InputError):  # The key was at the end of its range.
-                    problem.offer({**keys, key: _times(keys[key], factor)}, verdict.variables)
+                    problem.offer({**keys, key: _times(keys[key], factor)}, assessment.variables)
         # Under an extension, each check is a pass over the whole Pyomo model.
         if problem.best is not before or (problem.extension and problem.deadline.passed):
             return

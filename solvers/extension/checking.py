@@ -57,20 +57,22 @@ class Extension:
         return {twin.name: settled_value(twin) for twin in twins}
 
     def judge(
-        self, verdict: Assessment, variables: Mapping[str, float] | None, deadline: Deadline
+        self, assessment: Assessment, variables: Mapping[str, float] | None, deadline: Deadline
     ) -> Assessment:
-        """The instance's verdict on a policy, with the added constraints and objective terms."""
-        if not math.isfinite(verdict.objective):
-            return verdict
-        write_policy(self._blueprint.instance, verdict.policy, self.model)
+        """The assessment of a policy, with the added constraints and objective terms."""
+        if not math.isfinite(assessment.objective):
+            return assessment
+        write_policy(self._blueprint.instance, assessment.policy, self.model)
         if variables or not self._variables:
-            judged = self._judge_with(verdict, variables or {})
+            judged = self._judge_with(assessment, variables or {})
             if judged.feasible or not self._variables:
                 return judged
         best = _complete(self._variables, self._open_constraints, self.edits.objective, deadline)
-        return self._judge_with(verdict, best)
+        return self._judge_with(assessment, best)
 
-    def _judge_with(self, verdict: Assessment, variables: Mapping[str, float] | None) -> Assessment:
+    def _judge_with(
+        self, assessment: Assessment, variables: Mapping[str, float] | None
+    ) -> Assessment:
         values = {}
         for variable in self._variables:
             value = None if variables is None else variables[variable.name]
@@ -79,14 +81,14 @@ class Extension:
                 # A method's integers may be whole, and within their bounds, only roughly.
                 values[variable.name] = settled_value(variable)
                 variable.set_value(values[variable.name], skip_validation=True)
-        checks = list(verdict.checks)
+        checks = list(assessment.checks)
         for variable, low, high in self.edits.narrowed:
             checks += _check(variable.name, variable, low, high)
         for constraint in self.edits.constraints:
             checks += _check(constraint.name, constraint.body, constraint.lb, constraint.ub)
 
-        objective = self._objective(verdict.objective)
-        return replace(verdict, objective=objective, checks=checks, variables=values)
+        objective = self._objective(assessment.objective)
+        return replace(assessment, objective=objective, checks=checks, variables=values)
 
     def _objective(self, exact: float) -> float:
         """The extended objective, with the evaluator's figure in place of the model's own."""

@@ -72,8 +72,8 @@ def listed_policies(chain):
 
 
 def feasible_policies(chain):
-    verdicts = (assess(chain, policy) for policy in listed_policies(chain))
-    return [verdict for verdict in verdicts if verdict.feasible]
+    assessments = (assess(chain, policy) for policy in listed_policies(chain))
+    return [assessment for assessment in assessments if assessment.feasible]
 
 
 def with_random_limits(chain, rng, quantities=WHOLE_CHAIN + PER_BUYER):

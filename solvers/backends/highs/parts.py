@@ -41,9 +41,9 @@ def solve_part(
     if solution.deliveries is not None:
         policy = {"cycle_time": solution.cycle_time, "deliveries": solution.deliveries}
         added = problem.extension.variable_names if problem.extension else []
-        verdict = problem.offer(policy, {name: solution.columns[name] for name in added})
+        assessment = problem.offer(policy, {name: solution.columns[name] for name in added})
         if linear.sliced:
-            offer_neighbours(problem, verdict)
+            offer_neighbours(problem, assessment)
         if added and not problem.proves(problem.sign * solution.bound):
             problem.offer(policy)  # Before it is passed over, a policy gets its best completion.
     if solution.interrupted:

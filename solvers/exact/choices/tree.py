@@ -45,12 +45,12 @@ class Tree:
 
     def consider(self, policy: Policy) -> bool:
         """Keep a policy if it is the best so far, and say whether it was."""
-        verdict = assess(self._problem.instance, policy)
-        if not verdict.objective < self.cost:
+        assessment = assess(self._problem.instance, policy)
+        if not assessment.objective < self.cost:
             return False
-        if any(check.name not in self._ignored for check in verdict.broken):
+        if any(check.name not in self._ignored for check in assessment.broken):
             return False
-        self.policy, self.cost = policy, verdict.objective
+        self.policy, self.cost = policy, assessment.objective
         self._problem.offer(policy)
         return True
 

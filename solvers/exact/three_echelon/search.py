@@ -17,10 +17,10 @@ def run(problem: Problem[ThreeEchelon]) -> Outcome:
         floor = _least_cost(instance, count) if plain else -math.inf
         if floor >= problem.ceiling:
             break
-        verdict = assess(instance, Policy(deliveries=count))
-        overflowed |= not verdict.broken and not verdict.feasible
-        if verdict.feasible and not (plain and verdict.objective >= problem.ceiling):
-            problem.offer(verdict.policy)
+        assessment = assess(instance, Policy(deliveries=count))
+        overflowed |= not assessment.broken and not assessment.feasible
+        if assessment.feasible and not (plain and assessment.objective >= problem.ceiling):
+            problem.offer(assessment.policy)
         # Asked after the offer, as the deadline may have cut short its check of an extension.
         if problem.deadline.passed:
             return Outcome(bound=floor if plain else None, solver_status="stopped")

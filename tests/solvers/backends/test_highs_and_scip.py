@@ -49,19 +49,23 @@ def test_each_agrees_with_brute_force(seed, with_truck):
     rng = np.random.default_rng(seed)
     chain = small_chain(rng, "days")
     chain = with_random_limits(chain, rng, WHOLE_CHAIN + PER_BUYER + BEYOND_EXACT)
-    verdicts, extend = feasible_policies(chain), None
+    assessments, extend = feasible_policies(chain), None
     if with_truck:
-        loads = [verdict.evaluation.quantities["lot_size"][:2].sum() for verdict in verdicts]
+        loads = [
+            assessment.evaluation.quantities["lot_size"][:2].sum() for assessment in assessments
+        ]
         truck = float(np.quantile(loads or [1], 0.25)) * 1.001
-        verdicts = [verdict for verdict, load in zip(verdicts, loads, strict=True) if load <= truck]
+        assessments = [
+            assessment for assessment, load in zip(assessments, loads, strict=True) if load <= truck
+        ]
 
         def extend(model):
             model.truck = pyo.Constraint(expr=model.lot_size["B1"] + model.lot_size["B2"] <= truck)
 
     for method in ("highs", "scip", "auto"):
         result = perishlot.solve(chain, method, extend=extend)
-        if verdicts:
-            assert_proves(result, min(verdict.objective for verdict in verdicts))
+        if assessments:
+            assert_proves(result, min(assessment.objective for assessment in assessments))
         else:
             assert result.status == "infeasible"
 

@@ -58,15 +58,15 @@ def test_no_listed_policy_beats_its_bound_under_a_shared_truck(seed, method):
     rng = np.random.default_rng(seed)
     chain = small_chain(rng, "continuous")
     chain = with_random_limits(chain, rng, WHOLE_CHAIN + PER_BUYER + BEYOND_EXACT)
-    verdicts = feasible_policies(chain)
-    loads = [verdict.evaluation.quantities["lot_size"][:2].sum() for verdict in verdicts]
+    assessments = feasible_policies(chain)
+    loads = [assessment.evaluation.quantities["lot_size"][:2].sum() for assessment in assessments]
     truck = float(np.quantile(loads or [1], 0.25)) * 1.001
 
     def extend(model):
         model.truck = pyo.Constraint(expr=model.lot_size["B1"] + model.lot_size["B2"] <= truck)
 
     result = perishlot.solve(chain, method, extend=extend)
-    costs = [each.objective for each, load in zip(verdicts, loads, strict=True) if load <= truck]
+    costs = [each.objective for each, load in zip(assessments, loads, strict=True) if load <= truck]
     assert result.status in (("optimal",) if costs else ("optimal", "infeasible"))
     assert all(result.bound <= cost * (1 + 1e-7) for cost in costs)
 

@@ -25,7 +25,7 @@ def test_no_listed_policy_beats_the_bound(calendar, seed):
     chain = with_random_limits(small_chain(rng, calendar, rate_range=seed % 8 == 0), rng)
     problem = perishlot.Problem(chain, deadline=Deadline(120))
     outcome = method_named("exact", chain.model).run(problem)
-    costs = [verdict.objective for verdict in feasible_policies(chain)]
+    costs = [assessment.objective for assessment in feasible_policies(chain)]
     if outcome.infeasible:
         assert not costs
         return
@@ -38,19 +38,19 @@ def test_no_listed_policy_beats_the_bound(calendar, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bounds_lent_to_back_ends_cut_off_no_better_policy(calendar, seed):
     chain = small_chain(np.random.default_rng(seed), calendar, rate_range=seed % 4 == 0)
-    verdicts = sorted(feasible_policies(chain), key=lambda verdict: verdict.objective)
+    assessments = sorted(feasible_policies(chain), key=lambda assessment: assessment.objective)
     problem = perishlot.Problem(chain)
-    assert method_named("exact", chain.model).run(problem).infeasible == (not verdicts)
-    for rival in verdicts[20:21]:
+    assert method_named("exact", chain.model).run(problem).infeasible == (not assessments)
+    for rival in assessments[20:21]:
         problem.offer(rival.policy)
-    for verdict in verdicts[:20:3]:
-        cycle = verdict.policy.cycle_time
+    for assessment in assessments[:20:3]:
+        cycle = assessment.policy.cycle_time
         ends = (cycle, cycle) if chain.whole_days else (cycle * 0.97, cycle * 1.02)
         (floor,) = problem.tightening.floors(*np.array([ends]).T)
         fewest, most = problem.tightening.counts(*ends)
-        assert floor <= verdict.objective * (1 + 1e-12)
-        assert (fewest <= verdict.policy.deliveries).all()
-        assert (verdict.policy.deliveries <= most).all()
+        assert floor <= assessment.objective * (1 + 1e-12)
+        assert (fewest <= assessment.policy.deliveries).all()
+        assert (assessment.policy.deliveries <= most).all()
 
 
 @pytest.mark.parametrize("calendar", ["days", "continuous"])

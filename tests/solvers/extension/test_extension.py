@@ -82,9 +82,9 @@ def test_an_added_integer_is_whole_and_in_range_whatever_a_method_offers(chain, 
         model.objective.expr += 500 * model.trucks
 
     problem = Problem(chain, extension=prepare(chain, trucks)[1])
-    verdict = problem.offer(perishlot.solve(chain).policy, {"trucks": offered})
-    assert verdict.variables == {"trucks": kept}
-    assert verdict.objective == pytest.approx(FREE_OPTIMUM + 500 * kept)
+    assessment = problem.offer(perishlot.solve(chain).policy, {"trucks": offered})
+    assert assessment.variables == {"trucks": kept}
+    assert assessment.objective == pytest.approx(FREE_OPTIMUM + 500 * kept)
 
 
 def test_an_edited_model_is_solved_and_receives_its_solution(chain):

@@ -17,12 +17,12 @@ def solve_until_interrupted(chain, method, offer=perishlot.Problem.offer):
     announced = []
 
     def announce(problem, *arguments):
-        verdict = offer(problem, *arguments)
+        assessment = offer(problem, *arguments)
         if problem.best and not announced:
             announced.append(problem.best.objective)
             print("ready", flush=True)
             time.sleep(600 * (method in QUICK))
-        return verdict
+        return assessment
 
     perishlot.Problem.offer = announce
     result = perishlot.solve(chain, method, time_limit=None, gap=1e-9)
