@@ -1,8 +1,8 @@
 """Solve an instance with a named method, or evaluate a policy of one's own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Model
@@ -12,6 +12,8 @@ from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.checking.verification import OWN_OBJECTIVE, policy_in
 from perishlot.solvers.conclusion import conclude, describe
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.extension.functions import Extend as Extend
+from perishlot.solvers.extension.functions import functions_of
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
@@ -27,9 +29,6 @@ from perishlot.solvers.running import run_alone
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
 
-Extend: TypeAlias = Callable[[Model], object]
-"""A function that adds variables, constraints or objective terms to a Pyomo model."""
-
 
 def solve(
     instance: Instance | Model,
@@ -43,6 +42,7 @@ def solve(
 ) -> Result:
     """Find a policy for an instance, or for a model that `build` returned and you edited.
 
+    `extend` is a function that adds to the Pyomo model, or a list of them.
     `time_limit` is in seconds and covers all sub-solves; None lifts it. `gap` is the relative
     distance to a valid bound within which a policy is `optimal`. `seed` is for random methods.
     Ctrl-C returns the best policy so far. An edited model receives the values of a feasible policy.
@@ -117,13 +117,13 @@ def prepare(
     subject: Instance | Model, extend: Extend | None
 ) -> tuple[Instance, "Extension | None"]:
     """The instance behind `subject`, and all that edits and `extend` add to its model."""
-    if isinstance(subject, Instance) and extend is None:
+    if isinstance(subject, Instance) and not functions_of(extend):
         return subject, None
     from perishlot.solvers.extension.building import find_extension
     from perishlot.solvers.extension.callback import loose_attributes, warn_of
 
     found = find_extension(subject, extend)
-    if extend is None:
+    if not functions_of(extend):
         warn_of(loose_attributes(subject))
     return found
 

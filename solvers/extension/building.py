@@ -1,6 +1,6 @@
 """Build a model for a user to edit, and take it back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
@@ -11,29 +11,30 @@ from perishlot.formulations.modelling.assembly import assemble, write_policy
 from perishlot.solvers.extension.callback import apply_callback
 from perishlot.solvers.extension.checking import Extension
 from perishlot.solvers.extension.edits import Blueprint
+from perishlot.solvers.extension.functions import Extend
 
 _BLUEPRINT = "_perishlot_blueprint"
 
 
-def build_model(instance: Instance, extend: Callable[[Model], object] | None = None) -> Model:
+def build_model(instance: Instance, extend: Extend | None = None) -> Model:
     model = assemble(instance)
     blueprint = Blueprint(instance, model)
     setattr(model, _BLUEPRINT, blueprint)
-    if extend is not None:
-        apply_callback(extend, model, blueprint)
+    if not hasattr(model, "instance"):  # A user's own model may have a component of this name.
+        model.instance = instance
+    apply_callback(extend, model, blueprint)
     return model
 
 
 def find_extension(
-    subject: Instance | Model, extend: Callable[[Model], object] | None
+    subject: Instance | Model, extend: Extend | None
 ) -> tuple[Instance, Extension | None]:
     """The instance, and its extension on a model that the caller does not hold."""
     if isinstance(subject, Instance):
         model = build_model(subject, extend)
     elif hasattr(subject, _BLUEPRINT):
         model = subject.clone()
-        if extend is not None:
-            apply_callback(extend, model, getattr(model, _BLUEPRINT))
+        apply_callback(extend, model, getattr(model, _BLUEPRINT))
     else:
         raise InputError(
             "expected an instance from perishlot.load, or a model from perishlot.build; "

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
@@ -14,17 +14,18 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from perishlot.base.errors import InputError, PerishlotWarning
 from perishlot.formulations.common.formulation import Model
 from perishlot.solvers.extension.edits import Blueprint
+from perishlot.solvers.extension.functions import Extend, functions_of
 
 _HOW = "Attach each constraint under a name of its own: model.my_rule = pyo.Constraint(expr=...)"
 _MAKERS = frozenset({"__init__", "__le__", "__ge__", "__eq__", "__lt__", "__gt__", "inequality"})
 
 
-def apply_callback(extend: Callable[[Model], object], model: Model, blueprint: Blueprint) -> None:
-    if not callable(extend):
-        raise InputError(f"extend: should be a function of the model, not {extend!r:.60}")
+def apply_callback(extend: Extend | None, model: Model, blueprint: Blueprint) -> None:
+    if not (functions := functions_of(extend)):
+        return
     with _watching() as made:
-        returned = extend(model)
-    if isinstance(returned, pyo.Model) and returned is not model:
+        returned = [function(model) for function in functions]
+    if any(isinstance(each, pyo.Model) and each is not model for each in returned):
         raise InputError("extend returned another model; it should change the one it is given")
     faults = loose_attributes(model) or _dropped(made, model)
     if not blueprint.edits_in(model):
