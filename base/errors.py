@@ -1,6 +1,6 @@
 """The errors and the warning that perishlot raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -33,3 +33,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not choices:
         return "there are none"
     return "choose from " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """A list within a sentence.
+
+    >>> first_few(["a", "b", "c", "d"], 2)
+    'a, b and 2 more'
+    """
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")

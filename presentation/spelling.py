@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from perishlot.base.units import spell_moment
-from perishlot.base.validation import printable
+from perishlot.base.validation import is_number, printable
 from perishlot.presentation.page import Column, Style
 
 _LISTED = 8
@@ -53,10 +53,6 @@ def spell_column(column: Column) -> list[str]:
         _spell_number(value, style, decimals) if is_number(value) else spell(value, style)
         for value in column.values
     ]
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def decimals_for(column: Column) -> int | None:

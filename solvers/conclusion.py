@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from perishlot.base.errors import first_few
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.method import Method, Outcome
@@ -70,10 +71,7 @@ def describe(problem: Problem[Any], method: str, assessment: Assessment | None) 
 
 
 def list_checks(checks: list[LimitCheck], most: int = 5) -> str:
-    shown = ", ".join(
-        str(check) if math.isfinite(check.value) else check.name for check in checks[:most]
-    )
-    return shown if len(checks) <= most else f"{shown} and {len(checks) - most:,} more"
+    return first_few([str(c) if math.isfinite(c.value) else c.name for c in checks], most)
 
 
 def _with_proof(problem: Problem[Any], result: Result, outcome: Outcome) -> Result:

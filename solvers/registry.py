@@ -1,5 +1,6 @@
 """The methods known by name: bundled ones, found by their model's folder, and a user's own."""
 
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -39,17 +40,33 @@ def methods_for(model: str | None, kind: MethodKind) -> list[Method]:
 def method_named(name: str, model: str) -> Method:
     if name.startswith(PYOMO_PREFIX):
         return pyomo_backend(name.removeprefix(PYOMO_PREFIX))
-    kinds: tuple[MethodKind, ...] = ("backend", "exact", "heuristic")
-    known = [AUTO]
-    for kind in kinds:
-        for method in methods_for(model, kind):
-            if method.name == name:
-                return method
-            known.append(method.name)
+    for method in _all_methods(model):
+        if method.name == name:
+            return method
     for other in model_names():
-        if any(method.name == name for kind in kinds for method in methods_for(other, kind)):
+        if any(method.name == name for method in _all_methods(other)):
             raise NotApplicableError(f"{name} is a method for {other}, not for {model}")
-    raise InputError(f"unknown method {name!r:.60}; {suggestion(name, known)}")
+    raise _unknown(name, [model])
+
+
+def require_known(name: str, model: str | None = None) -> None:
+    """Refuse a name that no model knows. The message offers the methods of `model`, or of all."""
+    if name == AUTO or name.startswith(PYOMO_PREFIX):
+        return
+    own = [model] if model else []
+    if not any(each.name == name for m in (*own, *model_names()) for each in _all_methods(m)):
+        raise _unknown(name, own or model_names())
+
+
+def _unknown(name: str, models: Iterable[str]) -> InputError:
+    known = dict.fromkeys([AUTO, *(each.name for model in models for each in _all_methods(model))])
+    return InputError(f"unknown method {name!r:.60}; {suggestion(name, known)}")
+
+
+def _all_methods(model: str) -> Iterator[Method]:
+    """Lazily, as each kind is imported on first use."""
+    for kind in ("backend", "exact", "heuristic"):
+        yield from methods_for(model, kind)
 
 
 def _bundled(model: str | None, kind: MethodKind) -> tuple[Method, ...]:

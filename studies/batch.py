@@ -5,18 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
-from perishlot.base.errors import InputError, PerishlotError, suggestion
+from perishlot.base.errors import PerishlotError
 from perishlot.formulations.common.instance import Instance
-from perishlot.formulations.registry import model_names
-from perishlot.solvers.backends.bundled import PYOMO_PREFIX
-from perishlot.solvers.method import MethodKind
 from perishlot.solvers.problem import Progress
-from perishlot.solvers.registry import AUTO, methods_for
+from perishlot.solvers.registry import require_known
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import build
-from perishlot.studies.answers import ERROR, message_of
+from perishlot.studies.attempts import ERROR, message_of
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Task, Workers
 from perishlot.studies.store import FINGERPRINT, SavedResults, Store, fingerprint
@@ -63,7 +60,7 @@ def run_batch(
     progress: Progress | None,
 ) -> Study:
     """One record for each name, in their order. Only the records stay in memory."""
-    _fail_now_if_unknown(options.method)
+    require_known(options.method)  # A misspelt method is one error, not one for each instance.
     records: dict[int, dict[str, Any]] = {}
 
     def report() -> None:
@@ -103,18 +100,6 @@ def run_batch(
     results = SavedResults(store, [each["instance"] for each in ordered if each["result_file"]])
     unfinished = len(names) - len(ordered)
     return Study("batch", ordered, results, _notes(ordered, unfinished), interrupted=unfinished > 0)
-
-
-def _fail_now_if_unknown(method: str) -> None:
-    """A misspelt method is one mistake, not one for each instance."""
-    if method == AUTO or method.startswith(PYOMO_PREFIX):
-        return
-    known = [AUTO]
-    for model in model_names():
-        known += [each.name for kind in get_args(MethodKind) for each in methods_for(model, kind)]
-        if method in known:
-            return
-    raise InputError(f"unknown method {method!r:.60}; {suggestion(method, dict.fromkeys(known))}")
 
 
 def _solve(instance: Instance, options: Options, earlier: Summary | None) -> _Solved:

@@ -14,7 +14,7 @@ from perishlot.solvers.problem import (
     Progress,
     relative_gap,
 )
-from perishlot.solvers.registry import ALL, AUTO, method_named, methods_for
+from perishlot.solvers.registry import ALL, AUTO, methods_for, require_known
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend, prepare, solve_problem
 from perishlot.studies.options import Options
@@ -54,17 +54,17 @@ def compare(
         solves = [partial(replace(options, method=name).probe, instance) for name in names]
 
     with runner:
-        answers = runner.gather("compare", solves, keep_stopped=True)
-    results = [answer for answer in answers if isinstance(answer, Result)]
-    notes = [str(answer) for answer in answers if isinstance(answer, NotApplicableError)]
+        attempts = runner.gather("compare", solves, keep_stopped=True)
+    results = [attempt for attempt in attempts if isinstance(attempt, Result)]
+    notes = [str(attempt) for attempt in attempts if isinstance(attempt, NotApplicableError)]
     notes += [
-        f"{name}: {answer}"
-        for name, answer in zip(names, answers, strict=True)
-        if isinstance(answer, WorkerLostError)
+        f"{name}: {attempt}"
+        for name, attempt in zip(names, attempts, strict=True)
+        if isinstance(attempt, WorkerLostError)
     ]
     if not results:
-        raise KeyboardInterrupt if None in answers else NotApplicableError("\n".join(notes))
-    return Study("compare", _records(results), results, notes, interrupted=None in answers)
+        raise KeyboardInterrupt if None in attempts else NotApplicableError("\n".join(notes))
+    return Study("compare", _records(results), results, notes, interrupted=None in attempts)
 
 
 def _solve_prepared(
@@ -82,16 +82,8 @@ def _expand(asked: Sequence[str], model: str) -> list[str]:
             names += [*usual, *(method.name for method in solvers)]
         else:
             names.append(name)
-            _fail_now_if_unknown(name, model)
+            require_known(name, model)
     return list(dict.fromkeys(names or usual))
-
-
-def _fail_now_if_unknown(name: str, model: str) -> None:
-    try:
-        if name != AUTO:
-            method_named(name, model)
-    except NotApplicableError:
-        pass  # Known, but for another model: it is left out with that reason.
 
 
 def _records(results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -12,8 +12,8 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.answers import (
-    Answer,
+from perishlot.studies.attempts import (
+    Attempt,
     message_of,
     objective_of,
     status_of,
@@ -77,34 +77,34 @@ def frontier(
         if asked is None:
             [base] = runner.solve("optimum", options, [free])
             limited = _spread(free, axis, base, points - 1, options, runner)
-            answers = runner.solve("frontier", options, limited)
+            attempts = runner.solve("frontier", options, limited)
             curve = [Point(method, None, base)]
             if not limited and objective_of(base) is not None and not runner.interrupted:
                 side = "lower" if axis.upper else "higher"
                 notes.append(f"No plan with a {side} {axis.quantity.name} was found.")
         else:
             limited, curve = asked, []
-            base, *answers = runner.solve("frontier", options, [free, *limited])
+            base, *attempts = runner.solve("frontier", options, [free, *limited])
         curve += [
-            Point(method, axis.bound_in(each), answer)
-            for each, answer in zip(limited, answers, strict=True)
+            Point(method, axis.bound_in(each), attempt)
+            for each, attempt in zip(limited, attempts, strict=True)
         ]
-        curve = [point for point in curve if point.answer is not None]
+        curve = [point for point in curve if point.attempt is not None]
         loose, absences = heuristic_points(free, axis, curve, rivals, options, runner)
 
-    notes += absences + unproven_note(point.answer for point in curve)
+    notes += absences + unproven_note(point.attempt for point in curve)
     looser = _looser_neighbours(axis, base, curve)
     records = [
         *(_record(axis, point, base, looser.get(place)) for place, point in enumerate(curve)),
         *({**_record(axis, point, base, None), "heuristic": True} for point in loose),
     ]
-    return runner.study("frontier", records, (point.answer for point in (*curve, *loose)), notes)
+    return runner.study("frontier", records, (point.attempt for point in (*curve, *loose)), notes)
 
 
 def _spread(
     free: Instance,
     axis: LimitedQuantity,
-    base: Answer,
+    base: Attempt,
     count: int,
     options: Options,
     runner: Runner,
@@ -119,56 +119,58 @@ def _spread(
             trial = axis.limited(free, bound)
         except InputError:
             return False
-        [answer] = runner.run("finding the range", [partial(options.probe, trial)])
-        return objective_of(answer) is not None
+        [attempt] = runner.run("finding the range", [partial(options.probe, trial)])
+        return objective_of(attempt) is not None
 
     return [axis.limited(free, bound) for bound in axis.bounds_from(start, count, attainable)]
 
 
 def _looser_neighbours(
-    axis: LimitedQuantity, base: Answer, curve: Sequence[Point]
-) -> dict[int, Answer]:
+    axis: LimitedQuantity, base: Attempt, curve: Sequence[Point]
+) -> dict[int, Attempt]:
     """For each place on the curve, the plan under the next looser limit."""
     limited = [
         (point.bound, place)
         for place, point in enumerate(curve)
-        if point.bound is not None and objective_of(point.answer) is not None
+        if point.bound is not None and objective_of(point.attempt) is not None
     ]
     places = [place for _, place in sorted(limited, reverse=axis.upper)]
-    plans = [base, *(curve[place].answer for place in places)]
+    plans = [base, *(curve[place].attempt for place in places)]
     return {place: looser for place, (looser, _) in zip(places, pairwise(plans), strict=True)}
 
 
-def _record(axis: LimitedQuantity, point: Point, base: Answer, looser: Answer) -> dict[str, Any]:
-    answer = point.answer
+def _record(axis: LimitedQuantity, point: Point, base: Attempt, looser: Attempt) -> dict[str, Any]:
+    attempt = point.attempt
     return {
         "method": point.method,
         "heuristic": False,
         "quantity": axis.quantity.name,
         "limit_name": axis.limit_name,
         "limit": point.bound,
-        "status": status_of(answer),
-        "value": axis.value_in(answer),
-        "objective": objective_of(answer),
-        "extra_cost": worsening(base, answer),
-        "waste_rate": _waste(answer),
-        "waste_avoided": _waste_avoided(base, answer),
-        "cost_per_unit_avoided": _cost_per_unit(base, answer),
-        "marginal_cost_per_unit": _cost_per_unit(looser, answer),
-        "message": message_of(answer),
+        "status": status_of(attempt),
+        "value": axis.value_in(attempt),
+        "objective": objective_of(attempt),
+        "extra_cost": worsening(base, attempt),
+        "waste_rate": _waste(attempt),
+        "waste_avoided": _waste_avoided(base, attempt),
+        "cost_per_unit_avoided": _cost_per_unit(base, attempt),
+        "marginal_cost_per_unit": _cost_per_unit(looser, attempt),
+        "message": message_of(attempt),
     }
 
 
-def _waste(answer: Answer) -> float | None:
-    return answer.quantities.get(_WASTE) if isinstance(answer, Result) and answer.feasible else None
+def _waste(attempt: Attempt) -> float | None:
+    return (
+        attempt.quantities.get(_WASTE) if isinstance(attempt, Result) and attempt.feasible else None
+    )
 
 
-def _waste_avoided(before: Answer, after: Answer) -> float | None:
+def _waste_avoided(before: Attempt, after: Attempt) -> float | None:
     old, new = _waste(before), _waste(after)
     return None if old is None or new is None else old - new
 
 
-def _cost_per_unit(before: Answer, after: Answer) -> float | None:
+def _cost_per_unit(before: Attempt, after: Attempt) -> float | None:
     extra, avoided = worsening(before, after), _waste_avoided(before, after)
     if extra is None or avoided is None or avoided <= _NEGLIGIBLE_WASTE * (_waste(before) or 0):
         return None

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.registry import method_named, methods_for
 from perishlot.solvers.result import Result
-from perishlot.studies.answers import (
-    Answer,
+from perishlot.studies.attempts import (
+    Attempt,
     objective_of,
 )
 from perishlot.studies.limited_quantity import LimitedQuantity
@@ -20,7 +20,7 @@ from perishlot.studies.runner import Runner
 class Point(NamedTuple):
     method: str
     bound: float | None
-    answer: Answer
+    attempt: Attempt
 
 
 def heuristics_named(
@@ -51,33 +51,33 @@ def heuristic_points(
             partial(replace(options, method=name).probe, axis.limited(free, bound))
             for name, bound in trials
         ]
-        answers = runner.run("heuristics", solves)
-        return [Point(*trial, answer) for trial, answer in zip(trials, answers, strict=True)]
+        attempts = runner.run("heuristics", solves)
+        return [Point(*trial, attempt) for trial, attempt in zip(trials, attempts, strict=True)]
 
-    met = [p.bound for p in curve if p.bound is not None and objective_of(p.answer) is not None]
+    met = [p.bound for p in curve if p.bound is not None and objective_of(p.attempt) is not None]
     bounds = sorted(set(met), reverse=axis.upper)
     found = run([(name, None) for name in names])
     unmet = {}
     for point in found:
-        value = axis.value_in(point.answer)
+        value = axis.value_in(point.attempt)
         unmet[point.method] = [b for b in bounds if value is None or axis.tighter(b, value)]
     # Most heuristics ignore limits, which one trial shows.
     trials = run([(name, rest.pop(len(rest) // 2)) for name, rest in unmet.items() if rest])
-    heeding = [point.method for point in trials if objective_of(point.answer) is not None]
+    heeding = [point.method for point in trials if objective_of(point.attempt) is not None]
     found += trials + run([(name, bound) for name in heeding for bound in unmet[name]])
 
     distinct: dict[tuple[str, str], Point] = {}
     order = [None, *bounds]
     for point in sorted(found, key=lambda p: (names.index(p.method), order.index(p.bound))):
-        if isinstance(point.answer, Result) and point.answer.feasible:
-            distinct.setdefault((point.method, repr(point.answer.policy)), point)
+        if isinstance(point.attempt, Result) and point.attempt.feasible:
+            distinct.setdefault((point.method, repr(point.attempt.policy)), point)
     silent = [name for name in names if name not in {method for method, _ in distinct}]
     return list(distinct.values()), [] if runner.interrupted else _why_silent(silent, found)
 
 
 def _why_silent(names: Sequence[str], tried: Sequence[Point]) -> list[str]:
-    ran = {point.method for point in tried if isinstance(point.answer, Result)}
-    refusals = {point.method: str(point.answer) for point in tried}
+    ran = {point.method for point in tried if isinstance(point.attempt, Result)}
+    refusals = {point.method: str(point.attempt) for point in tried}
     notes = [refusals[name] for name in names if name not in ran]
     if failed := [name for name in names if name in ran]:
         notes.append(f"No feasible plan from {', '.join(failed)}.")

@@ -14,7 +14,7 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.answers import Answer, message_of, status_of
+from perishlot.studies.attempts import Attempt, message_of, status_of
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where
 from perishlot.studies.runner import Runner
@@ -84,12 +84,12 @@ def gains(
     return runner.study("gains", records, [joint, apart if vendor in alone else None], notes)
 
 
-def _totals(answer: Answer) -> Costs:
-    costs = answer.costs if isinstance(answer, Result) else {}
+def _totals(attempt: Attempt) -> Costs:
+    costs = attempt.costs if isinstance(attempt, Result) else {}
     return {party: math.fsum(kinds.values()) for party, kinds in costs.items()}
 
 
-def _costs_alone(instance: Instance, apart: Answer) -> Costs:
+def _costs_alone(instance: Instance, apart: Attempt) -> Costs:
     """Every party's cost; or the buyers' only, if no plan prices their orders for the vendor."""
     formulation = formulation_of(instance)
     planned = _totals(apart) if _can_be_run(apart) else {}
@@ -106,7 +106,7 @@ def _costs_alone(instance: Instance, apart: Answer) -> Costs:
     return own
 
 
-def _can_be_run(apart: Answer) -> bool:
+def _can_be_run(apart: Attempt) -> bool:
     """Buyers alone may ignore a limit on the chain, but not its physics, such as capacity."""
     if not isinstance(apart, Result) or apart.objective is None:
         return False
@@ -178,7 +178,7 @@ def _vendors_prospect(vendor: Mapping[str, Any]) -> str:
     )
 
 
-def _cautions(joint: Result, apart: Answer) -> list[str]:
+def _cautions(joint: Result, apart: Attempt) -> list[str]:
     notes = []
     if joint.status != "optimal":
         notes.append("The joint plan is not proven optimal, so the chain may be able to gain more.")

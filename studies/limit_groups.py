@@ -1,4 +1,4 @@
-"""The limits of an instance and of its extension, in sets that can be lifted together."""
+"""The limits of an instance and of its extension, in sets that can be relaxed together."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from perishlot.solvers.solve import Extend, build
 from perishlot.studies.parameters import EVERY_ROW
 
 ALL = "all"
-# A family with more members than this is lifted whole, unless a member is asked for by name.
+# A family with more members than this is relaxed whole, unless a member is asked for by name.
 _LARGEST_SPLIT_FAMILY = 12
 
 
-class Lift(NamedTuple):
+class LimitGroup(NamedTuple):
     """Limits that are taken away together."""
 
     name: str
@@ -31,27 +31,29 @@ class Lift(NamedTuple):
         return bounds.pop() if len(bounds) == 1 and self.origin == "instance" else None
 
 
-def lifts_of(instance: Instance, extend: Extend | None, names: Sequence[str] | None) -> list[Lift]:
+def limit_groups(
+    instance: Instance, extend: Extend | None, names: Sequence[str] | None
+) -> list[LimitGroup]:
     """Those with the given names; or else each limit, and then all of them if there are several."""
-    families: dict[str, list[Lift]] = defaultdict(list)
+    families: dict[str, list[LimitGroup]] = defaultdict(list)
     for limit in instance.stated_limits():
         column = f"{instance.member_field}.{EVERY_ROW}.{limit.name}"
         family = limit.key if limit.member is None else column
-        families[family].append(Lift(limit.key, "instance", stated=(limit,)))
+        families[family].append(LimitGroup(limit.key, "instance", stated=(limit,)))
     for family, name in _added_by(extend, instance):
-        families[family].append(Lift(name, "extension", added=frozenset([name])))
-    singles = [lift for members in families.values() for lift in members]
+        families[family].append(LimitGroup(name, "extension", added=frozenset([name])))
+    singles = [group for members in families.values() for group in members]
     wholes = {name: _together(name, members) for name, members in families.items()}
     everything = _together(ALL, singles)._replace(origin="all") if singles else None
 
     if names is None:
         usual = [
-            lift
+            group
             for name, members in families.items()
-            for lift in (members if len(members) <= _LARGEST_SPLIT_FAMILY else [wholes[name]])
+            for group in (members if len(members) <= _LARGEST_SPLIT_FAMILY else [wholes[name]])
         ]
         return [*usual, everything] if everything and len(usual) > 1 else usual
-    known = {**wholes, **{lift.name: lift for lift in singles}}
+    known = {**wholes, **{group.name: group for group in singles}}
     if everything:
         known.setdefault(ALL, everything)
     for name in names:
@@ -60,35 +62,37 @@ def lifts_of(instance: Instance, extend: Extend | None, names: Sequence[str] | N
     return [known[name] for name in names]
 
 
-def without_stated(instance: Instance, lift: Lift) -> Instance:
-    if not lift.stated:
+def without_stated(instance: Instance, group: LimitGroup) -> Instance:
+    if not group.stated:
         return instance
     data = instance.to_dict()
     rows = data.get(instance.member_field or "", ())
-    for limit in lift.stated:
+    for limit in group.stated:
         del (data["limits"] if limit.member is None else rows[limit.member])[limit.name]
     return type(instance)(**data)
 
 
-def build_without(instance: Instance, extend: Extend | None, lift: Lift) -> Model:
-    """The extended model, with the lifted constraints off and the lifted variables set free."""
+def build_without(instance: Instance, extend: Extend | None, group: LimitGroup) -> Model:
+    """The extended model, with the relaxed constraints off and the relaxed variables set free."""
     import pyomo.environ as pyo
 
     model, plain = build(instance, extend=extend), build(instance)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        if constraint.name in lift.added:
+        if constraint.name in group.added:
             constraint.deactivate()
     for original in plain.component_data_objects(pyo.Var):
-        if original.name in lift.added:
+        if original.name in group.added:
             variable = model.find_component(original)
             variable.fixed, variable.domain = original.fixed, original.domain
             variable.bounds = original.bounds
     return model
 
 
-def _together(name: str, members: Sequence[Lift]) -> Lift:
+def _together(name: str, members: Sequence[LimitGroup]) -> LimitGroup:
     stated = tuple(limit for member in members for limit in member.stated)
-    return Lift(name, members[0].origin, stated, frozenset().union(*(m.added for m in members)))
+    return LimitGroup(
+        name, members[0].origin, stated, frozenset().union(*(m.added for m in members))
+    )
 
 
 def _added_by(extend: Extend | None, instance: Instance) -> list[tuple[str, str]]:

@@ -12,8 +12,8 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
-from perishlot.studies.answers import (
-    Answer,
+from perishlot.studies.attempts import (
+    Attempt,
     message_of,
     objective_of,
     share_of,
@@ -21,7 +21,7 @@ from perishlot.studies.answers import (
     unproven_note,
     worsening,
 )
-from perishlot.studies.limit_groups import Lift, build_without, lifts_of, without_stated
+from perishlot.studies.limit_groups import LimitGroup, build_without, limit_groups, without_stated
 from perishlot.studies.options import Options, as_list
 from perishlot.studies.parallel.workers import Where
 from perishlot.studies.runner import Runner
@@ -54,37 +54,37 @@ def limit_prices(
     """
     formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)
-    lifts = lifts_of(instance, extend, None if limits is None else as_list(limits))
-    solves = [partial(_solve_without, instance, lift, options) for lift in lifts]
+    groups = limit_groups(instance, extend, None if limits is None else as_list(limits))
+    solves = [partial(_solve_without, instance, group, options) for group in groups]
     with Runner(jobs, executor, progress) as runner:
-        base, *answers = runner.run("prices", [partial(options.solve, instance), *solves])
+        base, *attempts = runner.run("prices", [partial(options.solve, instance), *solves])
     records = [
-        _record(lift, base, answer)
-        for lift, answer in zip(lifts, answers, strict=True)
-        if base is not None and answer is not None
+        _record(group, base, attempt)
+        for group, attempt in zip(groups, attempts, strict=True)
+        if base is not None and attempt is not None
     ]
-    notes = _notes(records, base) if lifts else ["There are no limits to price."]
-    results = [base, *answers] if base is not None else []
+    notes = _notes(records, base) if groups else ["There are no limits to price."]
+    results = [base, *attempts] if base is not None else []
     return runner.study("limit_prices", records, results, notes + unproven_note(results))
 
 
-def _solve_without(instance: Instance, lift: Lift, options: Options) -> Result:
-    freed = without_stated(instance, lift)
-    if not lift.added:
+def _solve_without(instance: Instance, group: LimitGroup, options: Options) -> Result:
+    freed = without_stated(instance, group)
+    if not group.added:
         return options.solve(freed)
-    return replace(options, extend=None).solve(build_without(freed, options.extend, lift))
+    return replace(options, extend=None).solve(build_without(freed, options.extend, group))
 
 
-def _record(lift: Lift, base: Answer, freed: Answer) -> dict[str, Any]:
+def _record(group: LimitGroup, base: Attempt, freed: Attempt) -> dict[str, Any]:
     objective, price = objective_of(base), worsening(freed, base)
     # The plan with the limit is open to the solve without it, so a price is never below 0.
     if price is not None and objective is not None and price <= DEFAULT_GAP * abs(objective):
         price = 0.0
-    check = _tightest(lift, base)
+    check = _tightest(group, base)
     return {
-        "limit": lift.name,
-        "origin": lift.origin,
-        "bound": check.bound if check else lift.bound,
+        "limit": group.name,
+        "origin": group.origin,
+        "bound": check.bound if check else group.bound,
         "value": check.value if check else None,
         "slack": check.slack if check else None,
         "binding": check.binding if check else None,
@@ -98,25 +98,25 @@ def _record(lift: Lift, base: Answer, freed: Answer) -> dict[str, Any]:
     }
 
 
-def _tightest(lift: Lift, base: Answer) -> LimitCheck | None:
-    if lift.origin == "all" or not (isinstance(base, Result) and base.feasible):
+def _tightest(group: LimitGroup, base: Attempt) -> LimitCheck | None:
+    if group.origin == "all" or not (isinstance(base, Result) and base.feasible):
         return None
     names = base.instance.member_names
     own = {
         (limit.name, None if limit.member is None else names[limit.member], limit.bound)
-        for limit in lift.stated
+        for limit in group.stated
     }
     checks = [
         check
         for check in base.limits
-        if check.name in lift.added
+        if check.name in group.added
         or (check.name, None, check.bound) in own
         or (check.name, check.member, check.bound) in own
     ]
     return min(checks, key=lambda check: check.slack / (abs(check.bound) or 1), default=None)
 
 
-def _notes(records: Sequence[dict[str, Any]], base: Answer) -> list[str]:
+def _notes(records: Sequence[dict[str, Any]], base: Attempt) -> list[str]:
     if base is not None and objective_of(base) is None:
         cures = [each["limit"] for each in records if each["objective_without"] is not None]
         ending = f" There is one without: {', '.join(cures)}." if cures else ""

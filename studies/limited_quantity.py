@@ -11,7 +11,7 @@ from perishlot.base.errors import InputError, suggestion
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.quantities import Quantity
 from perishlot.solvers.result import Result
-from perishlot.studies.answers import Answer
+from perishlot.studies.attempts import Attempt
 
 _MORE_IS_BETTER = {"fill_rate"}
 # Costs tend to grow without end as a quantity nears 0, so the default range stops short of that.
@@ -58,11 +58,11 @@ class LimitedQuantity:
         bound: float | None = getattr(instance.limits, self.limit_name, None)
         return bound
 
-    def value_in(self, answer: Answer) -> float | None:
+    def value_in(self, attempt: Attempt) -> float | None:
         """What a feasible plan attains; of many rows, the one nearest to the limit."""
-        if not (isinstance(answer, Result) and answer.feasible):
+        if not (isinstance(attempt, Result) and attempt.feasible):
             return None
-        values = answer.quantities[self.quantity.name]
+        values = attempt.quantities[self.quantity.name]
         return float(np.max(values) if self.upper else np.min(values))
 
     def tighter(self, one: float, other: float) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.validation import is_number
 from perishlot.formulations.common.instance import Instance
 
 EVERY_ROW = "*"
@@ -42,13 +43,13 @@ def values_at(instance: Instance, key: str) -> list[Any]:
 def number_at(instance: Instance, key: str) -> float | None:
     """The value at a key if it is one number, or the same number in every row."""
     first, *rest = values_at(instance, key)
-    return first if _is_number(first) and all(value == first for value in rest) else None
+    return first if is_number(first) and all(value == first for value in rest) else None
 
 
 def can_scale(instance: Instance, key: str) -> bool:
     """Whether a percentage changes anything there: it does not change 0 or infinity."""
     return any(
-        _is_range(value) or (_is_number(value) and value != 0 and math.isfinite(value))
+        _is_range(value) or (is_number(value) and value != 0 and math.isfinite(value))
         for value in values_at(instance, key)
     )
 
@@ -68,7 +69,7 @@ def scaled(instance: Instance, key: str, factor: float) -> Instance:
 def _times(value: Any, factor: float) -> Any:
     if _is_range(value):
         return [_times(end, factor) for end in value]
-    if not _is_number(value):
+    if not is_number(value):
         return value
     product = float(f"{value * factor:.15g}")  # 1100, not 1100.0000000000002.
     return round(product) if isinstance(value, int) and math.isfinite(product) else product
@@ -101,9 +102,5 @@ def _leaves(record: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
 def _is_range(value: object) -> bool:
-    return isinstance(value, tuple) and len(value) == 2 and all(map(_is_number, value))
+    return isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value))

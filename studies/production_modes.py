@@ -42,18 +42,18 @@ def production_modes(
     *instances, notes = both_modes(instance, production_rate)
     options = Options(method, extend, time_limit, gap, seed)
     with Runner(jobs, executor, progress) as runner:
-        answers = runner.solve("modes", options, instances)
+        attempts = runner.solve("modes", options, instances)
     results: dict[str, Result] = {}
-    for mode, answer in zip(_WAYS, answers, strict=True):
-        if isinstance(answer, Exception):
-            raise answer
-        if answer is not None:
-            results[mode] = answer
+    for mode, attempt in zip(_WAYS, attempts, strict=True):
+        if isinstance(attempt, Exception):
+            raise attempt
+        if attempt is not None:
+            results[mode] = attempt
     costs = {mode: each.objective for mode, each in results.items() if each.feasible}
     records = [_record(mode, result, costs) for mode, result in results.items()]
     own_notes = [f"{mode.capitalize()}: {note}" for mode in results for note in results[mode].notes]
     finding = [] if runner.interrupted else [_finding(records, instance.time_unit)]
-    return runner.study("production_modes", records, answers, [*finding, *notes, *own_notes])
+    return runner.study("production_modes", records, attempts, [*finding, *notes, *own_notes])
 
 
 def _record(mode: str, result: Result, costs: dict[str, float | None]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from perishlot.base.errors import NotApplicableError, PerishlotError
 from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.result import Result
-from perishlot.studies.answers import Answer
+from perishlot.studies.attempts import Attempt
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where, WorkerLostError, Workers
 from perishlot.studies.study import Study
@@ -39,52 +39,52 @@ class Runner:
 
     def gather(
         self, label: str, solves: Sequence[Callable[[], Result]], *, keep_stopped: bool = False
-    ) -> list[Answer]:
-        """The answers in the order asked. `keep_stopped` keeps the result that Ctrl-C cut short."""
-        answers: list[Answer] = [None] * len(solves)
+    ) -> list[Attempt]:
+        """The attempts in the order asked. `keep_stopped` keeps a result that Ctrl-C cut short."""
+        attempts: list[Attempt] = [None] * len(solves)
         if solves and not self.interrupted:
             self.interrupted = True
             with suppress(KeyboardInterrupt):
-                self._fill(answers, label, solves, keep_stopped)
+                self._fill(attempts, label, solves, keep_stopped)
                 self.interrupted = False
-        return answers
+        return attempts
 
-    def run(self, label: str, solves: Sequence[Callable[[], Result]]) -> list[Answer]:
+    def run(self, label: str, solves: Sequence[Callable[[], Result]]) -> list[Attempt]:
         """As `gather`, but a refusal is raised if nothing can be solved."""
-        answers = self.gather(label, solves)
-        self._has_result |= any(isinstance(answer, Result) for answer in answers)
-        if not self._has_result and answers and isinstance(answers[0], PerishlotError):
-            raise answers[0]
-        return answers
+        attempts = self.gather(label, solves)
+        self._has_result |= any(isinstance(attempt, Result) for attempt in attempts)
+        if not self._has_result and attempts and isinstance(attempts[0], PerishlotError):
+            raise attempts[0]
+        return attempts
 
-    def solve(self, label: str, options: Options, instances: Iterable[Instance]) -> list[Answer]:
+    def solve(self, label: str, options: Options, instances: Iterable[Instance]) -> list[Attempt]:
         return self.run(label, [partial(options.solve, instance) for instance in instances])
 
     def study(
         self,
         kind: str,
         records: Iterable[dict[str, Any]],
-        answers: Iterable[Answer],
+        attempts: Iterable[Attempt],
         notes: Sequence[str],
     ) -> Study:
-        results = [answer for answer in answers if isinstance(answer, Result)]
+        results = [attempt for attempt in attempts if isinstance(attempt, Result)]
         notes = [*notes, INTERRUPTED] if self.interrupted else notes
         return Study(kind, records, results, notes, interrupted=self.interrupted)
 
     def _fill(
         self,
-        answers: list[Answer],
+        attempts: list[Attempt],
         label: str,
         solves: Sequence[Callable[[], Result]],
         keep_stopped: bool,
     ) -> None:
         self._progress(label, 0, len(solves))
-        for done, (place, answer) in enumerate(self._workers.run(enumerate(solves)), start=1):
-            if isinstance(answer, Result):
-                if answer.interrupted:  # `solve` caught the Ctrl-C that was meant for the study.
-                    answers[place] = answer if keep_stopped else None
+        for done, (place, attempt) in enumerate(self._workers.run(enumerate(solves)), start=1):
+            if isinstance(attempt, Result):
+                if attempt.interrupted:  # `solve` caught the Ctrl-C that was meant for the study.
+                    attempts[place] = attempt if keep_stopped else None
                     raise KeyboardInterrupt
-            elif not isinstance(answer, NotApplicableError | WorkerLostError):
-                raise answer
-            answers[place] = answer
+            elif not isinstance(attempt, NotApplicableError | WorkerLostError):
+                raise attempt
+            attempts[place] = attempt
             self._progress(label, done, len(solves))

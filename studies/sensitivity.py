@@ -12,8 +12,8 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result, to_plain
 from perishlot.solvers.solve import Extend
-from perishlot.studies.answers import (
-    Answer,
+from perishlot.studies.attempts import (
+    Attempt,
     message_of,
     objective_of,
     share_of,
@@ -76,13 +76,13 @@ def sensitivity(
     cases = [case for key in vary for case in _cases(instance, key, as_list(vary[key]))]
     with Runner(jobs, executor, progress) as runner:
         instances = [instance, *(case.instance for case in cases)]
-        base, *answers = runner.solve("sensitivity", options, instances)
+        base, *attempts = runner.solve("sensitivity", options, instances)
     records = [
-        _record(instance, base, case, answer)
-        for case, answer in zip(cases, answers, strict=True)
-        if answer is not None
+        _record(instance, base, case, attempt)
+        for case, attempt in zip(cases, attempts, strict=True)
+        if attempt is not None
     ]
-    return runner.study("sensitivity", records, answers, unproven_note([base, *answers]))
+    return runner.study("sensitivity", records, attempts, unproven_note([base, *attempts]))
 
 
 def _read_step(by: float | str) -> float:
@@ -129,13 +129,13 @@ def _changed(instance: Instance, key: str, setting: object, change: float | None
     return scaled(instance, key, 1 + change)
 
 
-def _record(instance: Instance, base: Answer, case: _Case, answer: Answer) -> dict[str, Any]:
+def _record(instance: Instance, base: Attempt, case: _Case, attempt: Attempt) -> dict[str, Any]:
     before, after = number_at(instance, case.key), number_at(case.instance, case.key)
     change = case.change
     if change is None and before is not None and after is not None:
         change = share_of(after - before, before)
     setting = case.setting if isinstance(case.setting, str) else str(to_plain(case.setting))
-    objective, base_objective = objective_of(answer), objective_of(base)
+    objective, base_objective = objective_of(attempt), objective_of(base)
     shift = None if objective is None or base_objective is None else objective - base_objective
     record = {
         "parameter": case.key,
@@ -143,13 +143,13 @@ def _record(instance: Instance, base: Answer, case: _Case, answer: Answer) -> di
         "value": after,
         "base_value": before,
         "change": change,
-        "status": status_of(answer),
+        "status": status_of(attempt),
         "objective": objective,
         "base_objective": base_objective,
         "objective_change": share_of(shift, base_objective),
     }
-    found = answer.quantities if isinstance(answer, Result) and answer.feasible else {}
+    found = attempt.quantities if isinstance(attempt, Result) and attempt.feasible else {}
     for quantity in instance.quantities:
         if not quantity.per_member:
             record.setdefault(quantity.name, found.get(quantity.name))
-    return {**record, "message": message_of(answer)}
+    return {**record, "message": message_of(attempt)}

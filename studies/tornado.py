@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.instance import Instance
-from perishlot.studies.answers import Answer, objective_of, status_of, unproven_note
+from perishlot.studies.attempts import Attempt, objective_of, status_of, unproven_note
 from perishlot.studies.options import Options
 from perishlot.studies.parameters import can_scale, number_at, real_parameters, scaled
 from perishlot.studies.runner import Runner
@@ -15,7 +15,7 @@ _SIDES = {"low": -1, "high": 1}
 
 class _Bar(NamedTuple):
     record: dict[str, Any]
-    answers: list[Answer]
+    attempts: list[Attempt]
 
 
 def tornado(instance: Instance, step: float, options: Options, runner: Runner) -> Study:
@@ -27,29 +27,29 @@ def tornado(instance: Instance, step: float, options: Options, runner: Runner) -
         notes.append(f"Left out, as a percentage does not change 0 or infinity: {', '.join(idle)}.")
 
     moved: dict[tuple[str, str], Instance] = {}
-    answers: dict[tuple[str, str], Answer] = {}
+    attempts: dict[tuple[str, str], Attempt] = {}
     for key in keys:
         for side, direction in _SIDES.items():
             try:
                 moved[key, side] = scaled(instance, key, 1 + direction * step)
             except InputError as error:
-                answers[key, side] = error
+                attempts[key, side] = error
     base, *solved = runner.solve("tornado", options, [instance, *moved.values()])
-    answers.update(zip(moved, solved, strict=True))
+    attempts.update(zip(moved, solved, strict=True))
 
     bars = []
     for key in keys:
-        ends = [answers[key, side] for side in _SIDES]
-        if any(answer is None for answer in ends):
+        ends = [attempts[key, side] for side in _SIDES]
+        if any(attempt is None for attempt in ends):
             continue
         values = [number_at(moved[key, s], key) if (key, s) in moved else None for s in _SIDES]
         bars.append(_Bar(_record(instance, key, step, base, values, ends), ends))
-        for direction, answer in zip(_SIDES.values(), ends, strict=True):
-            if objective_of(answer) is None:
-                reason = answer if isinstance(answer, Exception) else status_of(answer)
+        for direction, attempt in zip(_SIDES.values(), ends, strict=True):
+            if objective_of(attempt) is None:
+                reason = attempt if isinstance(attempt, Exception) else status_of(attempt)
                 notes.append(f"No plan with {key} at {direction * step * 100:+g}%: {reason}.")
     bars.sort(key=lambda bar: -(bar.record["swing"] or 0))
-    ranked = [base, *(answer for bar in bars for answer in bar.answers)]
+    ranked = [base, *(attempt for bar in bars for attempt in bar.attempts)]
     notes += unproven_note(ranked)
     return runner.study("tornado", [bar.record for bar in bars], ranked, notes)
 
@@ -58,9 +58,9 @@ def _record(
     instance: Instance,
     key: str,
     step: float,
-    base: Answer,
+    base: Attempt,
     values: list[float | None],
-    ends: list[Answer],
+    ends: list[Attempt],
 ) -> dict[str, Any]:
     objectives = [each for each in map(objective_of, ends) if each is not None]
     centre = objective_of(base)

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from perishlot.base.errors import InputError, NotApplicableError
+from perishlot.base.errors import InputError, NotApplicableError, first_few
 from perishlot.base.fields import span
 from perishlot.formulations import batch_production as batch
 from perishlot.formulations.common.instance import Instance
@@ -117,7 +117,6 @@ def _tighten(limits: dict[str, float], key: str, bound: float) -> None:
     limits[key] = (min if key.startswith("max_") else max)(bound, limits.get(key, bound))
 
 
-def _notes(keys: list[str], mode: str, most: int = 8) -> list[str]:
-    more = f" and {len(keys) - most:,} more" if len(keys) > most else ""
-    listed = f"{', '.join(keys[:most])}{more}"
+def _notes(keys: list[str], mode: str) -> list[str]:
+    listed = first_few(keys, 8)
     return [f"Applied to {mode} alone, having no meaning in the other mode: {listed}."] * bool(keys)

@@ -116,6 +116,28 @@ def gains(
     display.finish(study)
 
 
+@command
+def modes(
+    inputs: Inputs,
+    search: Search,
+    parallel: Parallel,
+    display: Display,
+    production_rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="The rate at which batches are made, if the instance gives none."
+        ),
+    ] = None,
+    method: MethodOption = "auto",
+) -> None:
+    """Compare producing in batches with producing non-stop."""
+    with studying(method, search, parallel, display) as options:
+        study = perishlot.production_modes(
+            inputs.load(), production_rate=production_rate, **options
+        )
+    display.finish(study)
+
+
 def _variations(texts: list[str]) -> dict[str, list[Any]]:
     vary: dict[str, list[Any]] = {}
     for text in texts:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from perishlot.base.errors import InputError
+from perishlot.base.validation import is_number
 from perishlot.presentation.charts import canvas
 from perishlot.presentation.charts.canvas import label, new_chart, number_axis
 from perishlot.presentation.pages.records import Record, frontier_axis, grouped, objective_label
-from perishlot.presentation.spelling import is_number
 from perishlot.studies.study import Study
 
 _MOST_PANELS = 18

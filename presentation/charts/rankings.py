@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from perishlot.base.errors import InputError
+from perishlot.base.validation import is_number
 from perishlot.presentation.charts import canvas
 from perishlot.presentation.charts.canvas import MOST_ROWS, height_for, new_chart, number_axis
 from perishlot.presentation.page import Column
 from perishlot.presentation.pages.records import objective_label, title_of
-from perishlot.presentation.spelling import is_number, spell
+from perishlot.presentation.spelling import spell
 from perishlot.studies.study import Study
 
 _STANDINGS = {

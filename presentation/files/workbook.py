@@ -13,9 +13,10 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from perishlot.base.errors import InputError
+from perishlot.base.validation import is_number
 from perishlot.presentation.page import Column, Page, Style, Table
 from perishlot.presentation.pages.answers import page_of, with_companions
-from perishlot.presentation.spelling import decimals_for, is_number, spell, spell_column
+from perishlot.presentation.spelling import decimals_for, spell, spell_column
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from perishlot.base.errors import first_few
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.common.quantities import Kind
@@ -46,8 +47,7 @@ def name_checks(checks: Sequence[LimitCheck]) -> str:
         else name + (f" of {owners[name]}" if owners[name] else "")
         for name, count in counts.items()
     ]
-    more = len(names) - _NAMED_AT_MOST
-    return ", ".join(names[:_NAMED_AT_MOST]) + (f" and {more:,} more" if more > 0 else "")
+    return first_few(names, _NAMED_AT_MOST)
 
 
 def in_days(instance: Instance, time: float) -> float:

@@ -18,7 +18,7 @@ from perishlot.presentation.pages.records import (
 )
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.result import Result
-from perishlot.studies.answers import ERROR
+from perishlot.studies.attempts import ERROR
 from perishlot.studies.study import Study
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from perishlot.formulations.batch_production import BatchProduction
 from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.solvers.heuristics.batch_production.counts import Best, best_count
 from perishlot.solvers.heuristics.batch_production.days import DayGrid
-from perishlot.solvers.heuristics.batch_production.line_search import Best, best_count
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem

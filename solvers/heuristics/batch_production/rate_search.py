@@ -12,8 +12,9 @@ from perishlot.formulations.batch_production import BatchProduction
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.cyclic.series import psi
 from perishlot.solvers.heuristics.batch_production.common_cycle import best_common_cycle
-from perishlot.solvers.heuristics.batch_production.line_search import Best, minimise
+from perishlot.solvers.heuristics.batch_production.counts import Best
 from perishlot.solvers.heuristics.batch_production.setting import Setting
+from perishlot.solvers.heuristics.line_search import minimise
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

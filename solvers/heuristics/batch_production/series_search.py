@@ -13,8 +13,9 @@ import numpy as np
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.instance import Floats, Integers
-from perishlot.solvers.heuristics.batch_production.line_search import best_count, minimise
+from perishlot.solvers.heuristics.batch_production.counts import best_count
 from perishlot.solvers.heuristics.batch_production.setting import Setting
+from perishlot.solvers.heuristics.line_search import minimise
 from perishlot.solvers.method import Outcome
 
 # Beyond this k T the series mean nothing, and can give a negative stock.

@@ -6,8 +6,8 @@ from perishlot.formulations.batch_production import BatchProduction
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.cyclic.series import psi
 from perishlot.solvers.heuristics.batch_production.days import DayGrid
-from perishlot.solvers.heuristics.batch_production.line_search import minimise
 from perishlot.solvers.heuristics.batch_production.setting import Setting
+from perishlot.solvers.heuristics.line_search import minimise
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 

@@ -7,7 +7,7 @@ import numpy as np
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.batch_production import BatchProduction
 from perishlot.formulations.common.instance import Floats, Integers
-from perishlot.solvers.heuristics.batch_production.line_search import best_count
+from perishlot.solvers.heuristics.batch_production.counts import best_count
 from perishlot.solvers.heuristics.batch_production.setting import Setting
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem

@@ -12,12 +12,12 @@ from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.formulations.shared_line import Policy, SharedLine
 from perishlot.formulations.shared_line.equations import Line
+from perishlot.solvers.heuristics.line_search import minimise
 from perishlot.solvers.heuristics.shared_line.costs import product_costs, require_own_counts
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
 _STEPS = np.array([0, -1, 1])[:, None]
-_ZOOM_POINTS, _ZOOMS = 17, 9
 _SCAN_POINTS = 400
 
 
@@ -72,12 +72,10 @@ def _best_cycles(
 ) -> tuple[Floats, Floats]:
     """The best cycle and its cost for each row of `counts`: one for the line, or each product's."""
     shape = (len(counts), 1 if together else len(instance.products))
-    shortest, longest = (np.full(shape, end) for end in instance.cycle_range)
-    for _ in range(_ZOOMS):
-        cycles = np.geomspace(shortest, longest, _ZOOM_POINTS)
-        costs = product_costs(line, cycles, counts)
-        costs = costs.sum(axis=-1, keepdims=True) if together else costs
-        best = costs.argmin(axis=0)
-        around = np.clip([best - 1, best, best + 1], 0, _ZOOM_POINTS - 1)
-        shortest, cycle, longest = np.take_along_axis(cycles, around, axis=0)
-    return cycle, costs.min(axis=0)
+
+    def cost(cycles: Floats) -> Floats:
+        costs = product_costs(line, cycles.T.reshape(-1, *shape), counts)
+        return (costs.sum(axis=-1) if together else costs).reshape(len(costs), -1).T
+
+    cycles, costs = minimise(cost, *instance.cycle_range, rows=math.prod(shape))
+    return cycles.reshape(shape), costs.reshape(shape)

@@ -10,27 +10,27 @@ from perishlot.solvers.result import Result
 ERROR = "error"
 """The status of a record that has no result."""
 
-Answer: TypeAlias = Result | PerishlotError | None
+Attempt: TypeAlias = Result | PerishlotError | None
 """A result; or why one solve of many has none; or None if it was not reached before Ctrl-C."""
 
 
-def status_of(answer: Answer) -> str:
-    return answer.status if isinstance(answer, Result) else ERROR
+def status_of(attempt: Attempt) -> str:
+    return attempt.status if isinstance(attempt, Result) else ERROR
 
 
-def message_of(answer: Answer) -> str | None:
-    """Why an answer holds no plan."""
-    if isinstance(answer, Result):
-        return None if answer.feasible else " ".join(answer.notes) or None
-    return None if answer is None else str(answer)
+def message_of(attempt: Attempt) -> str | None:
+    """Why an attempt holds no plan."""
+    if isinstance(attempt, Result):
+        return None if attempt.feasible else " ".join(attempt.notes) or None
+    return None if attempt is None else str(attempt)
 
 
-def objective_of(answer: Answer) -> float | None:
+def objective_of(attempt: Attempt) -> float | None:
     """The objective of a plan that meets every limit."""
-    return answer.objective if isinstance(answer, Result) and answer.feasible else None
+    return attempt.objective if isinstance(attempt, Result) and attempt.feasible else None
 
 
-def worsening(before: Answer, after: Answer) -> float | None:
+def worsening(before: Attempt, after: Attempt) -> float | None:
     """How much more the second plan costs than the first, or how much less it earns."""
     old, new = objective_of(before), objective_of(after)
     if old is None or new is None or not isinstance(after, Result):
@@ -44,9 +44,9 @@ def share_of(part: float | None, whole: float | None) -> float | None:
     return part / abs(whole)
 
 
-def unproven_note(answers: Iterable[Answer]) -> list[str]:
+def unproven_note(attempts: Iterable[Attempt]) -> list[str]:
     """A caution, if differences between these plans may be the method's and not the model's."""
-    plans = [answer for answer in answers if isinstance(answer, Result) and answer.feasible]
+    plans = [attempt for attempt in attempts if isinstance(attempt, Result) and attempt.feasible]
     unproven = sum(plan.status != "optimal" for plan in plans)
     if not unproven:
         return []

@@ -133,5 +133,5 @@ def test_a_constraint_that_was_never_attached_is_pointed_out():
         pyo.Constraint(expr=model.cycle_time <= 0.2)
 
     line = extend.__code__.co_firstlineno + 1
-    with pytest.warns(perishlot.PerishlotWarning, match=f"test_pitfalls.py, line {line} is not"):
+    with pytest.warns(perishlot.PerishlotWarning, match=f"test_solve.py, line {line} is not"):
         perishlot.solve(CHAIN, extend=extend)
