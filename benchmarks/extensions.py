@@ -1,0 +1,72 @@
+"""Compare every method with brute force on generated extensions, and print what is false.
+
+Run from the project's root: python -m benchmarks.extensions --count 5000
+"""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+
+import perishlot
+from perishlot.solvers.registry import methods_for
+from tests.solvers.extension.brute_force import brute_force, falsehoods
+from tests.solvers.extension.grammar import generate
+from tests.solvers.extension.tiny_instances import KINDS
+
+# One case in so many goes to each method, as some are slow to start. Primes reach every kind.
+_ONE_IN = {"auto": 1, "exact": 1, "highs": 1, "scip": 5, "heuristic": 11, "ipopt": 53}
+
+
+def _methods(case, named):
+    for name in named or [name for name, step in _ONE_IN.items() if case.seed % step == 0]:
+        if name == "heuristic":
+            heuristics = methods_for(case.instance.model, "heuristic")
+            yield name, heuristics[case.seed % len(heuristics)].name
+        else:
+            yield name, name
+
+
+def _trial(case, method, seconds):
+    """How a solve ended, and what is wrong with it."""
+    try:
+        with warnings.catch_warnings(action="error", category=perishlot.PerishlotWarning):
+            result = perishlot.solve(case.instance, method, extend=case.extend, time_limit=seconds)
+    except perishlot.NotApplicableError as refusal:
+        return "refused", [str(refusal)] if method == "auto" else []
+    except perishlot.InputError as refusal:
+        return "refused", [str(refusal)] if brute_force(case) else []
+    except Exception as error:
+        return "crashed", [repr(error)]
+    return result.status, falsehoods(case, result)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--methods", nargs="+", help="run these on every case")
+    parser.add_argument("--kinds", nargs="+", default=KINDS, choices=sorted(set(KINDS)))
+    parser.add_argument("--time-limit", type=float, default=2)
+    parser.add_argument("--unproven", action="store_true", help="also list the unproven solves")
+    options = parser.parse_args()
+    endings, seconds, faults = Counter(), Counter(), 0
+    for seed in range(options.first, options.first + options.count):
+        case = generate(seed, options.kinds)
+        for label, method in _methods(case, options.methods):
+            began = time.process_time()
+            ending, wrong = _trial(case, method, options.time_limit)
+            seconds[label] += time.process_time() - began
+            endings[label, ending] += 1
+            faults += bool(wrong)
+            if wrong or (options.unproven and ending in ("feasible", "unknown")):
+                print(f"{method}: {'; '.join(wrong) or ending}\n  {case}", flush=True)
+    for label, spent in seconds.items():
+        counts = ", ".join(f"{n} {end}" for (each, end), n in endings.items() if each == label)
+        print(f"{label}: {counts}; {spent:.0f} CPU seconds")
+    print(f"{options.count} extensions, {endings.total()} solves, {faults} faults")
+    raise SystemExit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()
