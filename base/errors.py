@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+from perishlot.base.likeness import is_misspelt, meant_by
+
 
 class PerishlotError(Exception):
     """The base of every error that perishlot raises on purpose."""
@@ -27,9 +29,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     'did you mean demand_rate?'
     """
     choices = list(known)
+    if meant := meant_by(word, choices[:1000]):
+        return f"did you mean {meant}?"
     for spelling in (word.lower(), word):
-        if close := get_close_matches(spelling, choices, n=1):
-            return f"did you mean {close[0]}?"
+        for close in get_close_matches(spelling, choices, n=10):
+            if is_misspelt(word, close):
+                return f"did you mean {close}?"
     if not choices:
         return "there are none"
     return "choose from " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")

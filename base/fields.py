@@ -1,7 +1,7 @@
 """The base of every validated, immutable record, and the kinds of number in its fields."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,11 +17,13 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
     field_validator,
+    model_validator,
 )
 
 from perishlot.base.errors import InputError
-from perishlot.base.units import read_infinity, read_share, read_time
+from perishlot.base.units import read_infinity, read_share, read_share_per_time, read_time
 from perishlot.base.validation import explain
+from perishlot.base.values import plain_fields
 
 # Far beyond real use, and close enough to 1 that products of fields stay within a float.
 LARGEST = 1e15
@@ -51,6 +53,7 @@ Positive = Annotated[_Real, Field(ge=SMALLEST, le=LARGEST)]
 _NUMERAL = r"^\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*"
 _TimeText = Annotated[str, Field(pattern=_NUMERAL + r"[A-Za-z]+\s*$", examples=["10 days"])]
 _ShareText = Annotated[str, Field(pattern=_NUMERAL + r"%\s*$", examples=["5%"])]
+_RateText = Annotated[str, Field(pattern=_NUMERAL + r"%?\s*[/A-Za-z]", examples=["2% per day"])]
 _InfinityText = Annotated[str, Field(pattern=r"^\s*(\+?[Ii][Nn][Ff]|∞)", examples=["inf"])]
 _Fraction = Annotated[_Real, Field(ge=0, le=1)]
 
@@ -162,12 +165,17 @@ class Fields(BaseModel, metaclass=_ExplainsErrors):
         "discount_rate",
         mode="before",
         check_fields=False,
-        json_schema_input_type=NonNegative | _ShareText | None,
+        json_schema_input_type=NonNegative | _ShareText | _RateText | None,
     )
     @classmethod
     def _read_percentage(cls, rate: object) -> object:
         """These are shares per time unit in every model, so "10%" may stand for 0.1."""
-        return read_share(rate)
+        return read_share_per_time(rate)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_foreign_values(cls, data: object) -> object:
+        return plain_fields(data) if isinstance(data, dict | Mapping) else data
 
     @classmethod
     def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:

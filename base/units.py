@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, cast
 
 TimeUnit = Literal["year", "month", "week", "day"]
 
@@ -26,14 +26,29 @@ _SHORT_NAMES = {
     **dict.fromkeys(("h", "hr"), "hour"),
     "d": "day",
     "min": "minute",
+    # German, Dutch, French, Spanish, Portuguese and Italian, without a final s.
+    **dict.fromkeys(("jahr", "jahre", "jaar", "année", "año", "anni"), "year"),
+    **dict.fromkeys(("monat", "monate", "maand", "maanden", "moi", "mese", "mesi"), "month"),
+    **dict.fromkeys(("woche", "wochen", "weken", "semaine", "semana", "settimane"), "week"),
+    **dict.fromkeys(("tage", "tagen", "dagen", "jour", "día", "dia", "giorno", "giorni"), "day"),
+    **dict.fromkeys(("stunde", "stunden", "uur", "heure", "hora"), "hour"),
+}
+_PERIODS = {
+    **{f"{unit}ly": unit for unit in ("year", "month", "week", "hour")},
+    **dict.fromkeys(("quarter", "quarters", "quarterly"), "quarter"),
+    **dict.fromkeys(("annual", "annually"), "year"),
+    "daily": "day",
 }
 
 LONGEST_IN_DAYS = 730
 """Beyond this, nobody counts a time in days."""
 
 _NUMBER = r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d{1,3})?)"
-_TIME = re.compile(rf"{_NUMBER}\s*+([a-z]+)", re.IGNORECASE)
+_TIME = re.compile(rf"{_NUMBER}\s*+([^\W\d_]+)", re.IGNORECASE)
 _PERCENTAGE = re.compile(rf"{_NUMBER}\s*+%", re.IGNORECASE)
+_PER_PERIOD = re.compile(
+    r"(?:(?:/|(?<![a-z])(?:per|an?|each|pro|par|por)\s)\s*+(\w+)|(\w+ly|p\.?a))\.?$", re.IGNORECASE
+)
 
 # Fields deep inside an instance need its unit while they are validated.
 _time_unit: ContextVar[str | None] = ContextVar("time_unit", default=None)
@@ -49,9 +64,38 @@ def unit_named(word: str) -> str | None:
     return singular if singular in DAYS_IN else _SHORT_NAMES.get(singular)
 
 
+def period_named(word: str) -> str | None:
+    """The time that a rate is per, from a word such as "week" or "weekly"."""
+    return _PERIODS.get(word.lower()) or unit_named(word)
+
+
+def split_period(text: str) -> tuple[str, str | None]:
+    """The amount in a rate, and the time that it is per.
+
+    >>> split_period("2% per day"), split_period("700/wk"), split_period("700")
+    (('2%', 'day'), ('700', 'week'), ('700', None))
+    """
+    if len(text) < 100 and (found := _PER_PERIOD.search(text)):
+        word = (found[1] or found[2]).lower()
+        if period := "year" if word in ("pa", "p.a") else period_named(word):
+            return text[: found.start()].rstrip(), period
+    return text, None
+
+
+def rate_in(unit: str, rate: float, period: str) -> float:
+    """A rate per `period` as one per `unit`."""
+    days = DAYS_IN["year"] / 4 if period == "quarter" else DAYS_IN[period]
+    return rate if period == unit else rate * DAYS_IN[unit] / days
+
+
+def read_time_unit(value: object) -> object:
+    """Accept any spelling of a unit, such as "Days"."""
+    return (unit_named(value.strip()) or value) if isinstance(value, str) else value
+
+
 def unit_in(data: object) -> str:
     """The time unit of an instance's data, before that is validated."""
-    unit = data.get("time_unit") if isinstance(data, Mapping) else None
+    unit = read_time_unit(data.get("time_unit")) if isinstance(data, Mapping) else None
     return unit if isinstance(unit, str) and unit in DAYS_IN else "year"
 
 
@@ -66,19 +110,24 @@ def times_in(unit: str) -> Iterator[None]:
 
 
 def read_time(value: object) -> object:
-    """Turn text such as "10 days" into a number of the instance's time units."""
+    """Turn a duration, or text such as "10 days", into a number of the instance's time units."""
+    if isinstance(value, timedelta):
+        return value / timedelta(days=1) / DAYS_IN[_own_unit("time")]
     if not isinstance(value, str):
         return value
     match = _TIME.fullmatch(value.strip())
     if match is None or (own := unit_named(match[2])) is None:
         raise ValueError(f'should be a number, or a time such as "10 days", not {value[:60]!r}')
-    unit = _time_unit.get()
-    if unit is None:
+    return float(match[1]) * DAYS_IN[own] / DAYS_IN[_own_unit("time")]
+
+
+def _own_unit(kind: str) -> str:
+    if (unit := _time_unit.get()) is None:
         raise ValueError(
-            "a time with a unit needs the instance's time_unit: "
+            f"a {kind} with a unit needs the instance's time_unit: "
             "give a number, or pass this part to the instance as a dict"
         )
-    return float(match[1]) * DAYS_IN[own] / DAYS_IN[unit]
+    return unit
 
 
 def spell_time(time: float, unit: str, rounded: Callable[[float], float] = float) -> str:
@@ -110,6 +159,17 @@ def read_share(value: object) -> object:
     if match is None:
         raise ValueError(f'should be a number, or a percentage such as "5%", not {value[:60]!r}')
     return float(Decimal(match[1]) / 100)
+
+
+def read_share_per_time(value: object) -> object:
+    """Turn text such as "10%" or "2% per day" into a share per time unit of the instance."""
+    if not isinstance(value, str):
+        return value
+    amount, period = split_period(value.strip())
+    if period is None:
+        return read_share(value)
+    share = float(amount) if re.fullmatch(_NUMBER, amount, re.IGNORECASE) else read_share(amount)
+    return rate_in(_own_unit("rate"), cast(float, share), period)
 
 
 def read_infinity(value: object) -> object:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from copy import copy
+from datetime import timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic
 
 from perishlot.base.errors import InputError
+from perishlot.base.values import as_number, as_whole, plain
 from perishlot.formulations.common.formulation import InstanceT, Model
 from perishlot.formulations.common.instance import Policy
 from perishlot.formulations.registry import formulation_of
@@ -131,10 +133,16 @@ class Problem(Generic[InstanceT]):
             self._progress(task, done, total)
 
 
-def validate_options(time_limit: float | None, gap: float, seed: int) -> None:
-    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+def validate_options(
+    time_limit: object, gap: object, seed: object
+) -> tuple[float | None, float, int]:
+    """The options of a solve as built-in numbers."""
+    limit = plain(time_limit)
+    seconds = limit.total_seconds() if isinstance(limit, timedelta) else as_number(limit)
+    if time_limit is not None and not (seconds and seconds > 0):
         raise InputError(f"time_limit: should be a number of seconds above 0, not {time_limit!r}")
-    if not (isinstance(gap, int | float) and _SMALLEST_GAP <= gap < 1):
+    if (share := as_number(gap)) is None or not _SMALLEST_GAP <= share < 1:
         raise InputError(f"gap: should be at least {_SMALLEST_GAP:g} and below 1, not {gap!r}")
-    if not (isinstance(seed, int) and 0 <= seed < 2**31):
+    if (whole := as_whole(seed)) is None or not 0 <= whole < 2**31:
         raise InputError(f"seed: should be a whole number from 0 to 2**31 - 1, not {seed!r}")
+    return seconds, share, whole

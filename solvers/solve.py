@@ -53,7 +53,7 @@ def solve(
     >>> result.status, round(result.objective, 2), result.policy.deliveries
     ('optimal', 45910.2, (1, 2, 2, 2, 2))
     """
-    validate_options(time_limit, gap, seed)
+    time_limit, gap, seed = validate_options(time_limit, gap, seed)
     deadline = Deadline(time_limit)
     data, extension = prepare(instance, extend)
     problem = Problem(

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 from perishlot.base.errors import InputError, NotApplicableError
 from perishlot.base.units import spell_moment
+from perishlot.base.values import as_whole, plain
 from perishlot.formulations.common.timeline import Event
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.result import Result
@@ -31,6 +32,7 @@ def dated_plan(
     (26, 'production start', '2027-03-01')
     """
     first, last = read_period(start, cycles, until)
+    cycles = as_whole(cycles)
     events = _timeline(result)
     unit = _DAY / result.instance.day
     earliest = min((event.time for event in events), default=0.0) * unit
@@ -92,7 +94,7 @@ def read_period(
     """The first and last moment of a plan. A date alone as `until` includes all of that day."""
     if cycles is not None and until is not None:
         raise InputError("give cycles or until, not both")
-    if cycles is not None and not (isinstance(cycles, int) and 1 <= cycles <= MOST_EVENTS):
+    if cycles is not None and not 1 <= (as_whole(cycles) or 0) <= MOST_EVENTS:
         raise InputError(
             f"cycles: should be a whole number from 1 to {MOST_EVENTS:,}, not {cycles!r:.60}"
         )
@@ -104,7 +106,10 @@ def read_period(
 
 
 def _moment(name: str, value: date | str, usual_time: time) -> datetime:
+    value = plain(value)
     try:
+        if value != value:  # The missing date of pandas is a datetime.
+            raise ValueError
         if isinstance(value, str):
             text = value.strip()
             is_date = len(text) <= len("2027-03-01")
@@ -116,7 +121,7 @@ def _moment(name: str, value: date | str, usual_time: time) -> datetime:
         ) from None
     if moment.tzinfo is not None:
         raise InputError(f"{name}: should be a local time, without a time zone")
-    return moment
+    return datetime.combine(moment.date(), moment.time())
 
 
 def _timeline(result: Result) -> Sequence[Event]:

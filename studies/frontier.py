@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from perishlot.base.errors import InputError
+from perishlot.base.values import as_whole
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
@@ -62,7 +63,7 @@ def frontier(
     formulation_of(instance)
     options = Options(method, extend, time_limit, gap, seed)
     axis = LimitedQuantity.named(instance, quantity)
-    if isinstance(points, bool) or not isinstance(points, int) or not 2 <= points <= _MOST_POINTS:
+    if not 2 <= (count := as_whole(points) or 0) <= _MOST_POINTS:
         raise InputError(f"points: should be from 2 to {_MOST_POINTS:,}, not {points!r:.60}")
     rivals = heuristics_named(instance, heuristics, method)
     free = axis.limited(instance, None)
@@ -76,7 +77,7 @@ def frontier(
     with Runner(jobs, executor, progress) as runner:
         if asked is None:
             [base] = runner.solve("optimum", options, [free])
-            limited = _spread(free, axis, base, points - 1, options, runner)
+            limited = _spread(free, axis, base, count - 1, options, runner)
             attempts = runner.solve("frontier", options, limited)
             curve = [Point(method, None, base)]
             if not limited and objective_of(base) is not None and not runner.interrupted:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from perishlot.base.errors import InputError
+from perishlot.base.values import plain
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.deadline import Deadline
@@ -27,7 +28,9 @@ class Options:
     seed: int
 
     def __post_init__(self) -> None:
-        validate_options(self.time_limit, self.gap, self.seed)
+        plain_options = validate_options(self.time_limit, self.gap, self.seed)
+        for name, value in zip(("time_limit", "gap", "seed"), plain_options, strict=True):
+            object.__setattr__(self, name, value)
         if not isinstance(self.method, str):
             raise InputError(f"method: should be a name such as 'auto', not {self.method!r:.60}")
 
@@ -53,6 +56,8 @@ class Options:
         )
 
 
-def as_list(given: object) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     """Any collection as a list, and a lone number or text as a list of one."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    given = plain(given)
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    return [plain(each) for each in given] if is_many else [given]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from perishlot.base.errors import InputError
 from perishlot.base.units import read_share
+from perishlot.base.values import as_number
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
@@ -87,10 +88,10 @@ def sensitivity(
 
 def _read_step(by: float | str) -> float:
     try:
-        step = read_share(by)
+        step = as_number(read_share(by))
     except ValueError as error:
         raise InputError(f"by: {error}") from None
-    if not (isinstance(step, int | float) and 0 < step < 1):
+    if step is None or not 0 < step < 1:
         raise InputError(f"by: should be a share between 0 and 1, such as 0.1 or 10%, not {by!r}")
     return step
 

@@ -9,10 +9,10 @@ from pydantic.fields import FieldInfo
 
 from perishlot.base.fields import LARGEST
 from perishlot.base.units import DAYS_IN, LONGEST_IN_DAYS, read_time
-from perishlot.base.validation import excerpt
+from perishlot.tables.cells import Faulty, Formatted
 from perishlot.tables.headings import Column
-from perishlot.tables.notes import Note, read_note
-from perishlot.tables.numbers import NumberReader
+from perishlot.tables.measures import Target, measure_in_heading
+from perishlot.tables.number_columns import NumberReader
 from perishlot.tables.table import Table
 
 _Kind = Literal["text", "flag", "time", "number"]
@@ -35,17 +35,15 @@ def read_columns(
     values: dict[str, list[Any]] = {}
     for field, column in columns.items():
         kind, cells = kinds[field], table.columns[column.place]
+        refuse_faults(table, column.place)
         if kind == "text":
             values[field] = [_as_text(cell) for cell in cells]
         elif kind == "flag":
             values[field] = [_FLAGS.get(str(_as_text(cell)).lower(), cell) for cell in cells]
         else:
-            note = read_note(column.note, time_unit, of_time=kind == "time")
-            if not note.understood:
-                note = _overruled(note, table, column, field, time_unit)
-            if note.currency:
-                numbers.note_currency(note.currency, None, column.place)
-            values[field] = numbers.read(column.place, note.unit)
+            target = Target(field, time_unit, is_time=kind == "time")
+            usual = measure_in_heading(table, column, target)
+            values[field] = numbers.read(column.place, target, usual)
         if record.model_fields[field].default is None:
             values[field] = [
                 "" if isinstance(value, str) and value.lower() in _NO_VALUE else value
@@ -81,21 +79,15 @@ def _as_text(cell: object) -> object:
         return text.replace("\u00a0", " ")
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
-    return str(cell) if isinstance(cell, int | float | date | time) else cell
+    return str(cell) if isinstance(cell, int | float | date | time | Formatted) else cell
 
 
-def _overruled(note: Note, table: Table, column: Column, field: str, time_unit: str) -> Note:
-    """A note that may call for a conversion is passed over only at the user's word."""
-    place = table.place(None, column.place)
-    cause = f"{place}: values are taken as they stand, with rates per {time_unit}"
-    if not column.chosen:
-        raise table.error(
-            f"{cause}. Convert them and remove the note from the heading, or if they need no "
-            f'conversion give --column "{excerpt(table.headings[column.place])}={field}"'
-        )
-    if note.period:
-        table.warn(f"{cause}, not per {note.period}")
-    return Note(unit=note.unit if note.unit in DAYS_IN else "")
+def refuse_faults(table: Table, place: int) -> None:
+    """Otherwise #REF! would pass for a name."""
+    cells = table.columns[place]
+    if Faulty in set(map(type, cells)):
+        row, cell = next((row, cell) for row, cell in enumerate(cells) if isinstance(cell, Faulty))
+        raise table.error(f"{table.place(row, place)}: {cell.cause}")
 
 
 def _warn_of_bare_times(table: Table, place: int, values: Sequence[Any], time_unit: str) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.likeness import is_misspelt, meant_by
 from perishlot.base.validation import excerpt
 from perishlot.tables.notes import split_note, without_brackets
 from perishlot.tables.table import Table
@@ -27,6 +28,8 @@ class Column(NamedTuple):
     """What the heading says beside the name, such as a unit."""
     chosen: bool
     """Whether the user said which field it holds."""
+    is_named: bool = True
+    """Whether the heading has the field's name."""
 
 
 class Headings:
@@ -37,9 +40,15 @@ class Headings:
         record: type[BaseModel],
         columns: Mapping[str, str] | None = None,
         ignore: Iterable[str] = (),
+        preset: Mapping[str, object] | None = None,
     ) -> None:
         self.fields = record.model_fields
-        self.required = [name for name, field in self.fields.items() if field.is_required()]
+        self.preset = {key: value for key, value in (preset or {}).items() if key in self.fields}
+        self.required = [
+            name
+            for name, field in self.fields.items()
+            if field.is_required() and name not in self.preset
+        ]
         self._known = {_key(name): name for name in self.fields}
         self._ignored = {_key(heading) for heading in ignore}
         self._renamed = dict(columns or {})
@@ -75,7 +84,10 @@ class Headings:
                     f"columns {found[field].place + 1} and {place + 1} both hold {field}; "
                     "remove or rename one"
                 )
-            found[field] = Column(place, parts[place][1], keys[place] in self._chosen)
+            name, note = parts[place]
+            found[field] = Column(
+                place, note, keys[place] in self._chosen, _key(name) == _key(field)
+            )
         # "Demand Rate per week" is the column of its field only if no other is.
         for place, (name, note) in enumerate(parts):
             field = self._known.get(_key(name))
@@ -105,18 +117,18 @@ class Headings:
             way_out = f'--ignore-column "{heading}"'
             if field := self._misspelt(heading, found):
                 meant.add(field)
-                faults.append(
-                    f"column {heading}: unknown; did you mean {field}? Rename it, "
-                    f'or give --column "{heading}={field}" or {way_out}'
-                )
+                faults.append(self._advice(heading, field))
             elif _words(heading)[:1] in (["max"], ["min"]):
+                if field := meant_by(without_brackets(heading), self.fields.keys() - found.keys()):
+                    faults.append(self._advice(heading, field))
+                    continue
                 limits = [name for name in self.fields if name.startswith(("max_", "min_"))]
                 faults.append(
                     f"column {heading}: is not a limit that a row can have "
-                    f"({', '.join(limits) or 'there are none'}); move it to [limits], "
-                    f"or give {way_out}"
+                    f"({', '.join(limits) or 'there are none'}); name one of these with "
+                    f'--column "{heading}=FIELD", move it to [limits], or give {way_out}'
                 )
-            if len(faults) == _MOST_SHOWN:
+            if len(faults) >= _MOST_SHOWN:
                 break
         missing = [field for field in self.required if field not in found and field not in meant]
         faults += [
@@ -130,12 +142,23 @@ class Headings:
         ]
         listed = ", ".join(unknown[:_MOST_SHOWN]) + (", ..." if len(unknown) > _MOST_SHOWN else "")
         listed = f"unknown column{'s' * (len(unknown) > 1)} {listed}"
+        absent = [field for field in self.fields if field not in found]
+        for heading in unknown[:_MOST_SHOWN]:
+            if field := meant_by(without_brackets(heading), absent):
+                listed += f'; if {heading} is {field}, give --column "{heading}={field}"'
         if missing and unknown:
             faults.append(f"has the {listed}")
         if faults:
             raise table.error(*faults)
         if unknown:
             table.warn(f"left out {listed}")
+
+    @staticmethod
+    def _advice(heading: str, field: str) -> str:
+        return (
+            f"column {heading}: unknown; did you mean {field}? Rename it, "
+            f'or give --column "{heading}={field}" or --ignore-column "{heading}"'
+        )
 
     def _misspelt(self, heading: str, found: Mapping[str, Column]) -> str | None:
         """The field that an unknown heading most likely stands for."""
@@ -148,7 +171,8 @@ class Headings:
                 # The user has chosen another column over this one.
                 alike = ratio >= _LIKE_PRESENT and not found[field].chosen
             else:
-                alike = ratio >= _LIKE_ABSENT or self._shares_words(words, field)
+                is_close = ratio >= _LIKE_ABSENT and is_misspelt(bare, field)
+                alike = is_close or self._shares_words(words, field)
             if alike:
                 likeness[field] = ratio
         return max(likeness, key=likeness.__getitem__, default=None)

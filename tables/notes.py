@@ -1,38 +1,42 @@
-"""The note in a heading, such as a unit or a currency, and what it does to the values."""
+"""What a heading or a number format says of its values: a unit, a period, a currency."""
 
 import re
 from typing import NamedTuple
 
-from perishlot.base.units import unit_named
+from perishlot.base.units import period_named, unit_named
 from perishlot.tables.currencies import currency_named
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"%|[^\s/,*·%_:]+")
-_PERIODS = {
-    "hourly": "hour",
-    "daily": "day",
-    "weekly": "week",
-    "monthly": "month",
-    "quarter": "quarter",
-    "quarterly": "quarter",
-    "yearly": "year",
-    "annual": "year",
-}
+_FINER_WORD = re.compile(r"[%/]|'?\d+s?\b|\d+|[^\W\d_]+[$.]?|[^\w\s,*·:;.()\[\]'+-]")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_PER = frozenset({"per", "/", "a", "each", "every", "pro", "par", "por", "je"})
 # Words that change no value.
-_HARMLESS = frozenset(
-    """a batch cycle delivery deliveries each in item items optional order pcs per piece pieces
+_HARMLESS = _PER | frozenset(
+    """batch cycle delivery deliveries in item items optional order pcs piece pieces
     required unit units""".split()  # noqa: SIM905
 )
+_MULTIPLES = frozenset(
+    """000 000s '000 '000s 100 100s 1000 1000s k m mio mn tsd hundred hundreds thousand thousands
+    million millions dozen dozens lakh lakhs cent cents ct ¢ pence ‰""".split()  # noqa: SIM905
+)
+_ODD_PERIODS = re.compile(r"(bi|semi)(week|month|annual)(ly)?|fortnight(s|ly)?|(work|week)days?")
+_ODD_BEFORE = frozenset({"working", "work", "business", "trading", "bi", "semi", "half", "two"})
 
 
 class Note(NamedTuple):
-    unit: str = ""
-    """That of the cells with none of their own: a time unit, or %."""
+    units: frozenset[str] = frozenset()
+    """The units of time that it names, as in "Days away" or "per day"."""
+    periods: frozenset[str] = frozenset()
+    """Those that it gives rates in, as in "per week" or "Weekly"."""
+    is_percentage: bool = False
     currency: str | None = None
-    period: str | None = None
-    """A unit of time that rates are said to be in, if it is not the instance's."""
-    understood: bool = True
-    """False if it may call for a conversion."""
+    odd_time: str = ""
+    """A unit of time that has no conversion, such as working days, or 4 weeks."""
+    multiple: str = ""
+    """A word such as "thousands" or "cents"."""
+    others: tuple[str, ...] = ()
+    """Words that may or may not change the values."""
 
 
 def without_brackets(heading: str) -> str:
@@ -45,8 +49,8 @@ def split_note(heading: str) -> tuple[str, str]:
     >>> split_note("max_interval_days"), split_note("Weekly Demand Rate in kg (net)")
     (('max interval', 'days'), ('Demand Rate in kg', 'Weekly net'))
     """
-    words = _WORD.findall(without_brackets(heading))
-    start = 1 if len(words) > 1 and words[0].lower() in _PERIODS else 0
+    words = _WORD.findall(without_brackets(heading).replace("/", " per "))
+    start = 1 if len(words) > 1 and _is_adjective(words[0]) else 0
     end = len(words)
     while end > start + 1 and _qualifies(words[end - 1].lower()):
         end -= 1
@@ -55,31 +59,73 @@ def split_note(heading: str) -> tuple[str, str]:
     return " ".join(name), " ".join(note) + " %" * ("%" in words[start:end])
 
 
+def _is_adjective(word: str) -> bool:
+    return bool(period_named(word)) and not unit_named(word)
+
+
 def _qualifies(word: str) -> bool:
     # After a name, "min" is more often a limit than a minute.
-    is_unit = word != "min" and (_period(word) or currency_named(word))
+    is_unit = word != "min" and (period_named(word) or currency_named(word))
     return bool(is_unit) or word in ("%", "a", "in", "per", "unit", "units")
 
 
-def read_note(text: str, time_unit: str, *, of_time: bool) -> Note:
-    """What a note says of a column of times, or of other numbers.
+def read_note(text: str) -> Note:
+    """What a text says that is all note.
 
-    >>> read_note("days", "year", of_time=True).unit
-    'day'
-    >>> [read_note(text, "year", of_time=False).understood for text in ("€/year", "/week", "000s")]
-    [True, False, False]
+    >>> note = read_note("€/unit/week")
+    >>> note.currency, set(note.periods), note.others
+    ('€', {'week'}, ())
     """
-    note = Note()
-    for word in _WORD.findall(text.lower()):
-        period = _period(word)
-        if word == "%" or (of_time and unit_named(word)):
-            note = note._replace(unit=period or word)
+    note, last = Note(), ""
+    for word in _words(text):
+        if word == "%" or word in ("percent", "pct"):
+            note = note._replace(is_percentage=True)
+        elif period := period_named(word.rstrip(".")):
+            note = _with_time(note, period, word, last)
+        elif _ODD_PERIODS.fullmatch(word):
+            note = note._replace(odd_time=word)
         elif currency := currency_named(word):
             note = note._replace(currency=currency)
-        elif word not in _HARMLESS and period != time_unit:
-            note = note._replace(period=period or note.period, understood=False)
+        elif word.rstrip("$.") in _MULTIPLES:
+            note = note._replace(multiple=word)
+        elif word not in _HARMLESS:
+            note = note._replace(others=(*note.others, word))
+        last = word
     return note
 
 
-def _period(word: str) -> str | None:
-    return _PERIODS.get(word) or unit_named(word)
+def read_heading(heading: str) -> Note:
+    """What a heading in the user's own words says, wherever it says it.
+
+    >>> [set(read_heading(text).units) for text in ("Days away", "Min gap", "LeadTimeHrs")]
+    [{'day'}, set(), {'hour'}]
+    """
+    own = split_note(heading)[1]
+    noted, words = set(_words(own)), _words(heading)
+    # Amid a name, a short word such as "min", "w" or "try" is seldom a unit or a currency.
+    kept = (
+        word
+        for last, word in zip(["", *words], words, strict=False)
+        if word in noted
+        or last in ("in", *_PER)
+        or not (word in ("d", "h", "w", "y", "m", "min", "mo") or _is_code(word))
+    )
+    return read_note(" ".join(kept))
+
+
+def _is_code(word: str) -> bool:
+    return word.isalpha() and currency_named(word) is not None
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"\bp\.? ?a\b\.?", "per year", _CAMEL.sub(" ", text).lower())
+    return _FINER_WORD.findall(text)
+
+
+def _with_time(note: Note, period: str, word: str, last: str) -> Note:
+    is_counted = last.isdigit() and 1 < int(last[:4]) < 1000
+    if is_counted or last in _ODD_BEFORE:
+        return note._replace(odd_time=f"{last} {word}")
+    if last in _PER or _is_adjective(word.rstrip(".")):
+        note = note._replace(periods=note.periods | {period})
+    return note if word.endswith(("ly", "annual")) else note._replace(units=note.units | {period})

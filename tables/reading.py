@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from typing import TypeVar
 
 from perishlot.base.errors import InputError
@@ -10,6 +11,7 @@ from perishlot.base.files.decoding import decode
 from perishlot.base.files.reading import FilePath, naming, read_bytes
 from perishlot.tables.files.delimited import find_separator, split_rows
 from perishlot.tables.files.grid import table_in
+from perishlot.tables.files.merges import Grid
 from perishlot.tables.headings import Headings
 from perishlot.tables.options import TableOptions
 from perishlot.tables.records import table_in_memory
@@ -25,10 +27,18 @@ _MARKUP = re.compile(r"""\s*+(?:<(?:\?xml|!doctype|html|table)\b|\[?\s*+\{\s*+")
 
 
 def read_rows(
-    source: object, field: str, record: type[Row], time_unit: str, options: TableOptions
+    source: object,
+    field: str,
+    record: type[Row],
+    time_unit: str,
+    options: TableOptions,
+    preset: Mapping[str, object] | None = None,
 ) -> tuple[Row, ...]:
-    """The table that is called `field`, such as "buyers", with each row validated as a `record`."""
-    headings = Headings(record, options.columns, options.ignore)
+    """The table that is called `field`, such as "buyers", with each row validated as a `record`.
+
+    The fields in `preset` have that value in every row, and need no column.
+    """
+    headings = Headings(record, options.columns, options.ignore, preset)
     if isinstance(source, str | os.PathLike):
         table = _table_in_file(source, field, headings, options)
     else:
@@ -47,10 +57,10 @@ def _table_in_file(path: FilePath, field: str, headings: Headings, options: Tabl
             if _MARKUP.match(text):
                 raise InputError("holds HTML, XML or JSON, not a table; save it as xlsx or CSV")
             separator = options.separator or find_separator(text, headings)
-            return table_in(split_rows(text, separator), headings, str(path), separator)
-        from perishlot.tables.files.workbook import read_sheet
+            return table_in(Grid(split_rows(text, separator)), headings, str(path), separator)
+        from perishlot.tables.files.workbook import Workbook
 
-        sheet, rows = read_sheet(content, options.sheet, headings, field)
+        sheet, grid = Workbook(content).find(options.sheet, headings, field)
     source = f"{path}, sheet {sheet}"
     with naming(source):
-        return table_in(rows, headings, source)
+        return table_in(grid, headings, source)

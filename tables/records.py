@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError
+from perishlot.base.values import plain
 from perishlot.tables.table import Table
 
 
@@ -34,9 +35,10 @@ def table_in_memory(rows: Any, source: str) -> Table:
 
 def plain_cell(cell: object) -> object:
     """A cell as a built-in value, and "" for every way of saying that it is missing."""
-    if isinstance(cell, np.number | np.bool_) and not isinstance(cell, np.timedelta64):
-        cell = cell.item()
-    elif isinstance(cell, Decimal | Fraction):
+    if isinstance(cell, np.datetime64 | np.timedelta64) and np.isnat(cell):
+        return ""
+    cell = plain(cell)
+    if isinstance(cell, Decimal | Fraction):
         with suppress(ValueError, OverflowError):
             cell = float(cell)
     if isinstance(cell, float):
@@ -77,6 +79,8 @@ def _record(row: Any, place: str) -> Mapping[object, object]:
         row = {key: value for key, value in row if value is not None}
     elif hasattr(row, "_asdict"):
         row = row._asdict()
+    elif hasattr(row, "iloc") and row.ndim == 1:
+        row = row.to_dict()
     if not isinstance(row, Mapping):
         raise InputError(f"{place}: should be a table of keys and values, not {row!r:.60}")
     # This is where csv.DictReader puts the cells that have no heading.

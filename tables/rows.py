@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from perishlot.base.errors import InputError
 from perishlot.base.units import times_in
 from perishlot.base.validation import explain
 from perishlot.tables.columns import read_columns
@@ -29,16 +30,18 @@ def rows_of(
     """One `record` for each row that holds one."""
     if not table.row_numbers:
         raise table.error("has no rows of values")
-    columns = (headings or Headings(record)).match(table)
+    headings = headings or Headings(record)
+    columns = headings.match(table)
     table = _without_empty_rows(table, columns)
     values = read_columns(table, columns, record, time_unit, decimal)
     rows = without_totals(table, values)
     if not rows:
         raise table.error("has no rows of values")
     with times_in(time_unit):
-        records = _validate(table, columns, record, values, rows)
+        records = _validate(table, columns, record, values, rows, headings.preset)
     _check_names(table, columns["name"].place, values["name"], rows)
-    _warn_of_defaults(table, columns, record, values, rows)
+    unset = {field: column for field, column in values.items() if field not in headings.preset}
+    _warn_of_defaults(table, columns, record, unset, rows)
     return records
 
 
@@ -69,6 +72,7 @@ def _validate(
     record: type[_Record],
     values: Mapping[str, Sequence[Any]],
     rows: Sequence[int],
+    preset: Mapping[str, object],
 ) -> tuple[_Record, ...]:
     records: list[_Record] = []
     faults: list[str] = []
@@ -78,12 +82,16 @@ def _validate(
             for field, column in values.items()
             if type(value := column[row]) is not str or value
         }
+        if preset:
+            given = {**preset, **given}
         try:
             records.append(record.model_validate(given))
         except ValidationError as error:
             for where, cause in explain(error, record, given).faults:
                 field = str(where[0]) if where else ""
                 place = columns[field].place if field in columns else None
+                if field in preset and given[field] is preset[field]:
+                    raise InputError(f"*.{field}, as set for every row: {cause}") from None
                 if place is not None and field not in given:
                     cause = "is empty, and needs a value"
                 elif isinstance(given.get(field), date | time):

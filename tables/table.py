@@ -18,6 +18,8 @@ class Table:
     columns: Sequence[Sequence[object]]
     row_numbers: Sequence[int]
     """Each row's number as its author sees it."""
+    overheads: Sequence[str] = ()
+    """The text above each heading, if there is a row above them."""
     point_is_usual: bool = False
     """Whether this kind of table has decimal points as a rule, as comma-separated files do."""
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 from perishlot.base.deferred import deferred
 from perishlot.base.errors import InputError
 from perishlot.base.units import times_in
 from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.instance import Floats, Instance, Policy
+from perishlot.formulations.common.labels import in_order, is_labelled, is_series
 from perishlot.formulations.common.simulation import Simulation
 from perishlot.formulations.common.timeline import Event
 
@@ -73,9 +74,13 @@ class Formulation(Generic[InstanceT, PolicyT]):
 
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
         """Validate a policy, or its keys and values, for this instance."""
-        if isinstance(policy, Mapping):
+        if isinstance(policy, Mapping) or is_series(policy):
+            values = {str(key): value for key, value in cast(Any, policy).items()}
+            for key, value in values.items():
+                if is_labelled(value) and self.policy.is_list(key):
+                    values[key] = in_order(value, instance.labels_of(key), key)
             with times_in(instance.time_unit):
-                policy = self.policy(**{str(key): value for key, value in policy.items()})
+                policy = self.policy(**values)
         if not isinstance(policy, self.policy):
             keys = ", ".join(self.policy.model_fields)
             raise InputError(f"a {self.name} policy has the keys {keys}; got {policy!r:.80}")

@@ -1,16 +1,25 @@
 """What the instances and policies of all models share."""
 
 from collections import Counter
-from collections.abc import Iterable, KeysView, Mapping
-from typing import Any, ClassVar, Literal, Self, get_args
+from collections.abc import Iterable, KeysView, Mapping, Sequence
+from types import UnionType
+from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    model_validator,
+)
 
+from perishlot.base.errors import InputError
 from perishlot.base.fields import Fields, Name
-from perishlot.base.units import DAYS_IN, TimeUnit, times_in, unit_in
+from perishlot.base.units import DAYS_IN, TimeUnit, read_time_unit, times_in, unit_in
 from perishlot.base.validation import explain
+from perishlot.formulations.common.labels import is_series
 from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.common.overrides import apply_overrides
 from perishlot.formulations.common.quantities import Quantity
@@ -56,7 +65,9 @@ class Instance(Fields):
     format: Literal[1] = Field(default=1, description="The version of the file format.")
     model: str = Field(description="The name of the model.")
     source: str = Field(default="", description="Where the data comes from.")
-    time_unit: TimeUnit = Field(default="year", description="The unit of every time and rate.")
+    time_unit: Annotated[TimeUnit, BeforeValidator(read_time_unit)] = Field(
+        default="year", description="The unit of every time and rate."
+    )
     limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
 
     @classmethod
@@ -120,6 +131,10 @@ class Instance(Fields):
     def member_names(self) -> list[str]:
         return [member.name for member in self.members]
 
+    def labels_of(self, key: str) -> list[str]:
+        """The names of the entries in a policy's list."""
+        return self.member_names
+
     def column(self, field: str) -> Floats:
         """One numeric field of every row, as an array."""
         return np.array([member.__dict__[field] for member in self.members], dtype=np.float64)
@@ -173,6 +188,24 @@ class Instance(Fields):
 
 class Policy(Fields):
     """The decisions of one plan. Read them as attributes or by key."""
+
+    @classmethod
+    def is_list(cls, key: str) -> bool:
+        """Whether a key holds a list, such as one value for each row."""
+        kind = cls.model_fields[key].annotation if key in cls.model_fields else None
+        options = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+        origins = (get_origin(get_args(o)[0] if get_origin(o) is Annotated else o) for o in options)
+        return any(origin in (tuple, list, Sequence) for origin in origins)
+
+    @classmethod
+    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
+        for key, value in values.items():
+            if is_series(value) and any(isinstance(label, str) for label in value.index):
+                raise InputError(
+                    f"{key}: has labels, but a policy does not know the order of the rows; "
+                    "pass its keys and values as a dict"
+                )
+        return values
 
     def __getitem__(self, key: str) -> Any:
         if key not in type(self).model_fields:

@@ -1,13 +1,13 @@
 """Dotted keys, such as `buyers.B3.demand_rate`, applied to the plain data of an instance."""
 
 import tomllib
-import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.validation import excerpt
+from perishlot.formulations.common.labels import as_seen, in_order, is_labelled
 
 _DEEPEST_KEY = 32
 
@@ -44,7 +44,10 @@ def parse_settings(settings: Iterable[str] | None) -> dict[str, object]:
 
 
 def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
-    """A copy of `data` with each key set. A value of None removes it; `*` means every row."""
+    """A copy of `data` with each key set. A value of None removes it; `*` means every row.
+
+    At `*`, a dict by name or a Series gives each row its own value.
+    """
     changed = dict(data)
     for key, value in overrides.items():
         if not isinstance(key, str) or not _is_dotted(key):
@@ -83,8 +86,11 @@ def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
     if not name:
         raise InputError(f"{key}: put a row's name before {field}, or * for every row")
     names = [str(row.get("name")) for row in rows]
+    if name == "*" and is_labelled(value):
+        own = zip(rows, in_order(value, names, key), strict=True)
+        return [_in_table(row, field, each, key) for row, each in own]
     if name != "*" and name not in names:
-        alike = [own for own in names if _as_seen(own) == _as_seen(name)]
+        alike = [own for own in names if as_seen(own) == as_seen(name)]
         if len(alike) != 1:
             raise InputError(f"{key}: no row is named {name}; {suggestion(name, names)}")
         name = alike[0]
@@ -92,8 +98,3 @@ def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
         _in_table(row, field, value, key) if name in ("*", own_name) else row
         for own_name, row in zip(names, rows, strict=True)
     ]
-
-
-def _as_seen(name: str) -> str:
-    """A name as it looks: macOS stores accents apart, and pasted text has no-break spaces."""
-    return unicodedata.normalize("NFKC", name)

@@ -17,6 +17,7 @@ from perishlot.base.units import unit_in
 from perishlot.base.validation import excerpt
 from perishlot.data.examples import example_names, example_text
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.labels import is_labelled
 from perishlot.formulations.common.overrides import apply_overrides
 from perishlot.formulations.registry import instance_from, instance_type
 from perishlot.tables.options import TableFile, TableOptions
@@ -109,7 +110,12 @@ def read_instance(
 
         if isinstance(table, str | os.PathLike):
             _note(table)
-        members = read_rows(table, field, model.member_type(), unit_in(data), chosen)
+        preset = {
+            key.removeprefix(f"{field}.*."): value
+            for key, value in in_rows.items()
+            if key.startswith(f"{field}.*.") and value is not None and not is_labelled(value)
+        }
+        members = read_rows(table, field, model.member_type(), unit_in(data), chosen, preset)
         data[field] = [row.model_dump(exclude_none=True) for row in members] if in_rows else members
     with _naming(source):
         return instance_from(apply_overrides(data, in_rows))

@@ -9,6 +9,7 @@ from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.rich_text import CellRichText
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
@@ -22,6 +23,7 @@ from perishlot.studies.study import Study
 
 _MOST_ROWS = 1_048_575
 _LONGEST_SHEET_NAME = 28  # Excel takes 31, and openpyxl adds a number to a repeated name.
+_AMID_CODE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")
 _BOLD = Font(name="Calibri", size=11, bold=True)
 _FORMATS: dict[Style, str] = {"share": "0.000%", "change": "+0.00%;-0.00%;0.00%"}
 
@@ -79,7 +81,9 @@ def _cell(sheet: Any, value: Any, layout: str = "General", *, bold: bool = False
     elif is_number(value) and math.isfinite(value):
         cell.value, cell.number_format = value, layout
     elif text := spell(value):
-        cell.value = text
+        # Readers take _x0041_ for the code of "A", but not across two runs of text.
+        runs = _AMID_CODE.split(text)
+        cell.value = CellRichText(*runs) if len(runs) > 1 else text
         # Otherwise a name that starts with "=" is stored as a formula, or becomes one if edited.
         cell.data_type, cell.number_format = "s", "@"
     if bold:

@@ -16,6 +16,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from perishlot.base.errors import InputError, PerishlotError
+from perishlot.base.values import as_whole
 from perishlot.studies.parallel.bundles import Bundler, run_bundle
 
 if TYPE_CHECKING:
@@ -44,11 +45,12 @@ class Workers:
     """A context in which tasks run."""
 
     def __init__(self, jobs: int = 1, executor: Where = None) -> None:
-        if isinstance(jobs, bool) or not isinstance(jobs, int) or not 0 <= jobs <= _MOST_JOBS:
+        if (count := as_whole(jobs)) is None or not 0 <= count <= _MOST_JOBS:
             raise InputError(
                 f"jobs: should be a whole number from 1 to {_MOST_JOBS:,}, or 0 for one per core, "
                 f"not {jobs!r:.60}"
             )
+        jobs = count
         if executor is not None and hasattr(executor, "get_executor"):  # A Dask client.
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor | str | None):

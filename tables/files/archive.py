@@ -1,96 +1,81 @@
-"""Make a workbook's archive safe for calamine, which trusts sizes and reads errors as empty."""
+"""The XML parts of a workbook's archive, read within the limits on size."""
 
 import io
-import re
+import posixpath
 import zipfile
-from collections.abc import Collection
+from collections.abc import Iterator
+from typing import NamedTuple
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, TreeBuilder, XMLParser
 
 from perishlot.base.errors import InputError
-from perishlot.base.files.sizes import MOST_BYTES, MOST_CELLS, MOST_COMPRESSION, MOST_ROWS
+from perishlot.base.files.sizes import MOST_BYTES, MOST_COMPRESSION
 
 _ALWAYS_UNPACKED = 2**24
-_TAIL = 2**16
-_CELL = rb"<(?:\w{1,9}:)?c"
-_FILLED_CELL = re.compile(
-    _CELL + rb"""\s(?:[^<>]{0,200}?\s)?r=["']([A-Za-z]+)(\d+)["'][^<>]{0,200}+(?<!/)>"""
-)
-_UNPLACED_CELL = re.compile(_CELL + rb"(?:>|\s(?![^<>]{0,200}\br=))")
-_ROW = re.compile(rb"""<(?:\w{1,9}:)?row\b(?:[^<>]{0,200}?\sr=["'](\d+))?""")
-_SHARED_TEXT = re.compile(rb"<(?:\w{1,9}:)?si[\s/>]")
-_SHARED_CELL = re.compile(rb"""\st=["']s["'][^<>]{0,200}+>\s*+<(?:\w{1,9}:)?v>(\d+)""")
-_ERROR_TYPE = re.compile(rb"""(%s\s(?:[^<>]{0,200}\s)?t=["'])e(?=["'])""" % _CELL)
-_UNCOMPUTED = re.compile(
-    rb"""<c r="(\w+)"(?![^<>]*t="str")[^<>]{0,200}+><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)"""
-    rb"(?:<v ?/>|<v></v>)?</c>"
-)
+_BLOCK = 2**16
 
 
-def repacked(content: bytes) -> io.BytesIO:
-    """An archive of the workbook's XML alone, within the limits, with faulty cells as text."""
-    parts = _unpack(content)
-    if not any(name.lower().endswith("workbook.xml") for name in parts):
-        raise InputError("is not an xlsx workbook; save it as xlsx or CSV")
-    sheets = {name: xml for name, xml in parts.items() if b"sheetData" in xml}
-    for xml in sheets.values():
-        # The end of a sheet shows at once that it is too long.
-        _check_extent(xml[-_TAIL:])
-        _check_extent(xml)
-    _check_shared_text(parts.values())
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as copy:
-        for name, xml in parts.items():
-            copy.writestr(name, _with_faults_as_text(xml) if name in sheets else xml)
-    archive.seek(0)
-    return archive
+class Link(NamedTuple):
+    kind: str
+    """Such as "worksheet" or "styles"."""
+    part: str
 
 
-def _unpack(content: bytes) -> dict[str, bytes]:
-    most = min(MOST_BYTES, max(_ALWAYS_UNPACKED, MOST_COMPRESSION * len(content)))
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
-        if sum(part.file_size for part in parts) > most:
-            raise InputError(f"unpacks to more than the limit for its size, {most // 2**20:,} MiB")
-        unpacked = {}
-        for part in parts:
-            with archive.open(part) as file:
-                # With a size, no more is unpacked than the archive owned up to.
-                unpacked[part.filename] = file.read(part.file_size + 1)
-    return unpacked
+class Archive:
+    def __init__(self, content: bytes) -> None:
+        self._zip = zipfile.ZipFile(io.BytesIO(content))
+        self._parts = {_usual(part.filename): part for part in self._zip.infolist()}
+        most = min(MOST_BYTES, max(_ALWAYS_UNPACKED, MOST_COMPRESSION * len(content)))
+        # The zipfile module unpacks no more than an archive owns up to.
+        sizes = (p.file_size for name, p in self._parts.items() if name.endswith((".xml", ".rels")))
+        self._most = most
+        self._check_size(sum(sizes))
+
+    def __contains__(self, part: str) -> bool:
+        return part in self._parts
+
+    def whole(self, part: str) -> Element:
+        *_, root = self.growing(part)
+        return root
+
+    def growing(self, part: str) -> Iterator[Element]:
+        """A part's root after each block of XML, so that a reader can drop what it has seen."""
+        self._check_size(self._parts[part].file_size)
+        # An element around the root gives access to it with no call back for each element.
+        builder = TreeBuilder()
+        outer = builder.start("outer", {})
+        parser = XMLParser(target=builder)
+        with self._zip.open(self._parts[part]) as file:
+            parser.feed(file.read(_BLOCK).lstrip(b" \t\r\n"))
+            while block := file.read(_BLOCK):
+                yield from outer
+                parser.feed(block)
+        parser.close()
+        yield outer[0]
+
+    def links(self, part: str) -> dict[str, Link]:
+        """The parts that one refers to, by their id. The archive itself is the part ""."""
+        folder, name = posixpath.split(part)
+        listing = posixpath.join(folder, "_rels", f"{name}.rels")
+        return {
+            link.get("Id", ""): Link(
+                link.get("Type", "").rpartition("/")[2],
+                _usual(posixpath.join(folder, link.get("Target", "").replace("\\", "/"))),
+            )
+            for link in (self.whole(listing) if listing in self else ())
+        }
+
+    def _check_size(self, size: int) -> None:
+        if size > self._most:
+            raise InputError(
+                f"unpacks to more than the limit for its size, {self._most // 2**20:,} MiB"
+            )
 
 
-def _check_shared_text(parts: Collection[bytes]) -> None:
-    """A text is stored once, but copied for every cell that shows it."""
-    sizes = [len(text) for xml in parts for text in _SHARED_TEXT.split(xml)[1:]]
-    places = (int(cell[1]) for xml in parts for cell in _SHARED_CELL.finditer(xml))
-    if sum(sizes[place] for place in places if place < len(sizes)) > MOST_BYTES:
-        raise InputError(f"holds more text than the limit of {MOST_BYTES // 2**20:,} MiB")
+def namespace_of(element: Element) -> str:
+    """What leads the tags of a part. It differs between the strict and the usual standard."""
+    return element.tag[: element.tag.find("}") + 1]
 
 
-def _check_extent(xml: bytes) -> None:
-    """Calamine allocates the whole rectangle up to the farthest cell that is filled."""
-    letters, rows = set(), 0
-    for cell in _FILLED_CELL.finditer(xml):
-        letters.add(cell[1])
-        rows = max(rows, int(cell[2]))
-    last = max(letters, key=lambda name: (len(name), name.upper()), default=b"")[:9].upper()
-    columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))
-    # A cell or a row that states no place follows the one before it.
-    if _UNPLACED_CELL.search(xml):
-        _, *pieces = _ROW.split(xml)
-        numbers = pieces[::2]
-        rows = max([rows, *map(int, filter(None, numbers))]) + sum(not each for each in numbers)
-        columns += max((len(re.findall(_CELL + rb"\b", row)) for row in pieces[1::2]), default=0)
-    if rows > MOST_ROWS or rows * columns > MOST_CELLS:
-        raise InputError(
-            f"a sheet reaches to row {rows:,} and column {columns:,}, past the limit of "
-            f"{MOST_ROWS:,} rows or {MOST_CELLS:,} cells; clear what lies outside the table"
-        )
-
-
-def _with_faults_as_text(xml: bytes) -> bytes:
-    """Otherwise #REF!, or a formula that was never computed, would silently lift a limit."""
-    if b't="e"' in xml or b"t='e'" in xml:
-        xml = _ERROR_TYPE.sub(rb"\1str", xml)
-    if b"<f" in xml:
-        xml = _UNCOMPUTED.sub(rb'<c r="\1" t="str"><v>=(formula with no saved value)</v></c>', xml)
-    return xml
+def _usual(name: str) -> str:
+    return posixpath.normpath(unquote(name).replace("\\", "/")).lstrip("/").lower()

@@ -27,7 +27,7 @@ def find_separator(text: str, headings: Headings) -> str:
     return max(_SEPARATORS, key=headings_found)
 
 
-def split_rows(text: str, separator: str) -> list[list[str]]:
+def split_rows(text: str, separator: str) -> list[list[object]]:
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"has more rows than the limit of {MOST_ROWS:,}")
     if text.count(separator) > MOST_CELLS:
@@ -38,8 +38,8 @@ def split_rows(text: str, separator: str) -> list[list[str]]:
     return _split(re.sub(rf'" ++(?={re.escape(separator)}|\n|$)', '"', text), separator)
 
 
-def _split(text: str, separator: str) -> list[list[str]]:
-    rows: list[list[str]] = []
+def _split(text: str, separator: str) -> list[list[object]]:
+    rows: list[list[object]] = []
     # Were it not strict, a quote left open would swallow the rows after it.
     reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
     try:

@@ -7,6 +7,7 @@ from itertools import islice
 from perishlot.base.errors import InputError
 from perishlot.base.files.sizes import HEADER_ROWS, MOST_CELLS
 from perishlot.base.validation import excerpt
+from perishlot.tables.files.merges import Grid, spread_across
 from perishlot.tables.headings import Headings
 from perishlot.tables.table import Table
 
@@ -23,8 +24,9 @@ def find_header(rows: Rows, headings: Headings, at_least: int = 1) -> int | None
     return None if best is None or counts[best] < at_least else best
 
 
-def table_in(rows: Rows, headings: Headings, source: str, separator: str | None = None) -> Table:
+def table_in(grid: Grid, headings: Headings, source: str, separator: str | None = None) -> Table:
     """The header and the rows below it. `separator` is that of a text file."""
+    rows = grid.rows
     top = find_header(rows, headings)
     if top is None:
         if not any(map(_filled, rows)):
@@ -33,6 +35,7 @@ def table_in(rows: Rows, headings: Headings, source: str, separator: str | None 
             f"no row has the headings {', '.join(headings.required)}; add them, or name each "
             f'column with --column "HEADING=FIELD"{", or give --separator" if separator else ""}'
         )
+    spread_across(grid, top)
     header = rows[top]
     # Files that were joined end to end repeat their header.
     places = [p for p in range(top + 1, len(rows)) if _filled(rows[p]) and rows[p] != header]
@@ -41,13 +44,15 @@ def table_in(rows: Rows, headings: Headings, source: str, separator: str | None 
     places = [place for place in places if place not in left_out]
     if separator:
         _check_widths(rows, places, header, headings, separator)
-    width = len(header)
+    width = len(header) if separator else max(map(len, rows))
+    above = rows[top - 1] if top and _is_overhead(rows[top - 1], header) else ()
     if width * len(places) > MOST_CELLS:
         raise InputError(f"has more cells than the limit of {MOST_CELLS:,}")
     body = [rows[place] for place in places]
     table = Table(
         source=source,
-        headings=[" ".join(str(cell).split()) for cell in header],
+        headings=[" ".join(str(cell).split()) for cell in _padded(header, width)],
+        overheads=[str(cell) for cell in _padded(above, width)] if above else (),
         columns=[[row[at] if at < len(row) else "" for row in body] for at in range(width)],
         row_numbers=[place + 1 for place in places],
         point_is_usual=separator == ",",
@@ -58,6 +63,16 @@ def table_in(rows: Rows, headings: Headings, source: str, separator: str | None 
         others = f", and {len(notes) - 1:,} more" if len(notes) > 1 else ""
         table.warn(f"left out row {first + 1} ({text}){others}, as no part of the table")
     return table
+
+
+def _padded(row: Sequence[object], width: int) -> list[object]:
+    return [*row[:width], *[""] * (width - len(row))]
+
+
+def _is_overhead(row: Sequence[object], header: Sequence[object]) -> bool:
+    """Whether a row may qualify the headings below it. A title starts where they do."""
+    first = next(at for at, cell in enumerate(header) if cell != "")
+    return _filled(row[first + 1 :]) > 0
 
 
 def _filled(row: Sequence[object]) -> int:
@@ -82,7 +97,14 @@ def _notes(rows: Rows, places: Sequence[int]) -> list[int]:
 
 def _rows_of_values(above: Rows, header: Sequence[object]) -> list[int]:
     """Rows above the header that are too full to be a title, as when a sort moved the header."""
-    return [place for place, row in enumerate(above) if _filled(row) >= max(3, _filled(header) - 1)]
+    least = max(3, _filled(header) - 1)
+    # A row of merged headings repeats itself, or the header.
+    return [place for place, row in enumerate(above) if _is_full(row, header, least)]
+
+
+def _is_full(row: Sequence[object], header: Sequence[object], least: int) -> bool:
+    is_values = any(not isinstance(cell, str) or cell[:1].isdigit() for cell in row)
+    return _filled(row) >= least and (is_values or len(set(row) - {"", *header}) >= least)
 
 
 def _check_widths(

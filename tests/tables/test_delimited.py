@@ -139,12 +139,6 @@ def test_a_time_that_was_probably_meant_in_days_is_named(tmp_path, cells, taken)
     assert in_days.buyers[0].max_interval == float(cells[0])
 
 
-def test_a_chosen_column_of_another_period_is_named(tmp_path):
-    content = CLEAN.replace("demand_rate", "Weekly sales")
-    with pytest.warns(PerishlotWarning, match="Weekly sales: .* per year, not per week"):
-        assert read(tmp_path, content, columns={"Weekly sales": "demand_rate"}) == EXPECTED
-
-
 def test_names_stay_as_typed(tmp_path):
     rows = '007,1,1,1,1\n"Smith, ""J""",1,1,1,1\nNA,1,1,1,1\n#1,1,1,1,1\nTotal,9,1,1,1'
     names = [buyer.name for buyer in read(tmp_path, f"{HEADER}\n{rows}")]
@@ -203,12 +197,11 @@ def test_a_gap_among_costs_is_named(tmp_path):
         (with_column("interval min"), "did you mean min_interval?"),
         ("<html><table><tr><td>name</td>", "holds HTML, XML or JSON, not a table"),
         ('[{"name": "B1"}]', "holds HTML, XML or JSON, not a table"),
-        (CLEAN.replace("_rate", " rate per week"), "as they stand, with rates per year"),
-        (CLEAN.replace("demand", "daily demand"), "as they stand, with rates per year"),
+        (CLEAN.replace("ordering_cost", "ordering cost per week"), "as they stand, with rates per"),
         (with_column("max_cycle_time"), "column max_cycle_time: is not a limit that a row can"),
         (with_column("Demand Rate"), "columns 2 and 6 both hold demand_rate"),
         (with_column("max_lot_size", "#REF!"), "row 2, column max_lot_size: should be a valid"),
-        (CLEAN.replace("_rate", "_rate (per week)"), "as they stand, with rates per year"),
+        (CLEAN.replace("_rate", "_rate (net)"), "as they stand, with rates per year"),
         (CLEAN.replace("2500", ""), "row 3, column demand_rate: is empty"),
         (CLEAN + "B3\n", "row 4, column demand_rate: is empty"),
         (CLEAN.replace("2500", "(2500)"), "row 3, column demand_rate: should be above 0"),

@@ -98,12 +98,14 @@ def test_cells_need_not_state_their_place(tmp_path):
 
 
 def test_one_long_text_in_many_cells_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "buyers.xlsx", "w") as book:
-        book.writestr("xl/workbook.xml", "<workbook/>")
+    cells = b"<row>" + b'<c t="s"><v>0</v></c>' * 2000 + b"</row></sheetData>"
+    content = io.BytesIO(
+        edited(workbook(tmp_path, Data=ROWS), lambda xml: xml.replace(b"</sheetData>", cells))
+    )
+    with zipfile.ZipFile(content, "a") as book:
         book.writestr("xl/sharedStrings.xml", f"<sst><si><t>{'x' * 2**20}</t></si></sst>")
-        book.writestr("xl/worksheets/sheet1.xml", '<c t="s"><v>0</v></c>' * 2000)
     with pytest.raises(InputError, match="holds more text than the limit"):
-        buyers_in(tmp_path / "buyers.xlsx")
+        read(tmp_path, content.getvalue())
 
 
 def test_a_zip_bomb_is_refused(tmp_path):
