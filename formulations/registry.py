@@ -16,6 +16,7 @@ BUNDLED_MODELS = (
     "two-warehouse",
     "priced-production",
     "three-echelon",
+    "daily-production",
 )
 
 _registered: dict[str, Formulation[Any, Any]] = {}

@@ -2,8 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, KeysView, Mapping, Sequence
+<<<<<<< Updated upstream
 from types import UnionType
 from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
+=======
+from typing import Any, ClassVar, Literal, Self, get_args
+>>>>>>> Stashed changes
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,14 +42,14 @@ class Member(Fields):
 
 
 def _is_exact(row: object, keys: KeysView[str]) -> bool:
-    """Whether a row is a name and plain numbers, under the fields' own keys."""
+    """Whether a row is a name and plain numbers or lists, under the fields' own keys."""
     return (
         isinstance(row, Mapping)
         and row.keys() <= keys
         and all(
             isinstance(value, str)
             if key == "name"
-            else isinstance(value, int | float) and value == value
+            else isinstance(value, int | float | list | tuple) and value == value
             for key, value in row.items()
         )
     )
@@ -61,6 +65,8 @@ class Instance(Fields):
     quantities: ClassVar[tuple[Quantity, ...]] = ()
     member_field: ClassVar[str | None] = None
     """The field that lists this model's rows, such as "buyers"."""
+    other_tables: ClassVar[tuple[str, ...]] = ()
+    """Any further fields that list rows. Every row has a `name`."""
 
     format: Literal[1] = Field(default=1, description="The version of the file format.")
     model: str = Field(description="The name of the model.")
@@ -71,10 +77,26 @@ class Instance(Fields):
     limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
 
     @classmethod
-    def member_type(cls) -> type[Member]:
-        """The class of this model's rows, if it has any."""
-        field = cls.model_fields.get(cls.member_field or "")
+    def tables(cls) -> tuple[str, ...]:
+        """Every field that lists rows."""
+        return (cls.member_field, *cls.other_tables) if cls.member_field else ()
+
+    @classmethod
+    def member_type(cls, table: str | None = None) -> type[Member]:
+        """The class of a table's rows, by default the members'."""
+        field = cls.model_fields.get(table or cls.member_field or "")
         return get_args(field.annotation)[0] if field else Member
+
+    @classmethod
+    def unit_in(cls, data: object) -> str:
+        """The time unit of this model's data, before that is validated."""
+        stated = isinstance(data, Mapping) and "time_unit" in data
+        return unit_in(data if stated else {"time_unit": cls.model_fields["time_unit"].default})
+
+    @classmethod
+    def axes(cls, quantity: Quantity) -> tuple[str, ...]:
+        """What a quantity has a value for. A table comes first."""
+        return (cls.member_field,) if quantity.per_member and cls.member_field else quantity.over
 
     @classmethod
     def is_table(cls, rows: object) -> bool:
@@ -94,21 +116,22 @@ class Instance(Fields):
         from perishlot.tables.rows import rows_of
 
         table = table_in_memory(values[field], field)
-        return {**values, field: rows_of(table, cls.member_type(), unit_in(values))}
+        return {**values, field: rows_of(table, cls.member_type(), cls.unit_in(values))}
 
     @model_validator(mode="wrap")
     @classmethod
     def _read_times_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
-        with times_in(unit_in(data)):
+        with times_in(cls.unit_in(data)):
             return handler(data)
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
-        names = self.member_names
-        if len(set(names)) < len(names):
-            repeated = Counter(names).most_common(1)[0][0]
-            raise ValueError(f"{self.member_field}: more than one row is named {repeated!r}")
-        if "vendor" in names:
+        for table in self.tables():
+            names = self.labels(table)
+            if len(set(names)) < len(names):
+                repeated = Counter(names).most_common(1)[0][0]
+                raise ValueError(f"{table}: more than one row is named {repeated!r}")
+        if "vendor" in self.member_names:
             raise ValueError(f"{self.member_field}: 'vendor' names the vendor in results")
         return self
 
@@ -131,9 +154,26 @@ class Instance(Fields):
     def member_names(self) -> list[str]:
         return [member.name for member in self.members]
 
+<<<<<<< Updated upstream
     def labels_of(self, key: str) -> list[str]:
         """The names of the entries in a policy's list."""
         return self.member_names
+=======
+    def rows(self, table: str) -> tuple[Member, ...]:
+        rows: tuple[Member, ...] = getattr(self, table)
+        return rows
+
+    def labels(self, axis: str) -> list[str]:
+        """What to call each place along an axis of a quantity: for a table, its rows' names."""
+        return [row.name for row in self.rows(axis)]
+
+    def subscripts(self, axis: str) -> Sequence[tuple[Any, ...]]:
+        """What each place along an axis adds to an index of the Pyomo model."""
+        return [(label,) for label in self.labels(axis)]
+
+    def quantity(self, name: str) -> Quantity:
+        return next(quantity for quantity in self.quantities if quantity.name == name)
+>>>>>>> Stashed changes
 
     def column(self, field: str) -> Floats:
         """One numeric field of every row, as an array."""
@@ -152,14 +192,15 @@ class Instance(Fields):
             if bound is not None
         ]
         names = sides.keys()
-        for place, member in enumerate(self.members):
-            if names.isdisjoint(member.__pydantic_fields_set__):
-                continue
-            stated += [
-                Limit(*sides[name], bound, place, f"{self.member_field}.{member.name}.{name}")
-                for name, bound in member.__dict__.items()
-                if bound is not None and name in sides
-            ]
+        for table in self.tables():
+            for place, row in enumerate(self.rows(table)):
+                if names.isdisjoint(row.__pydantic_fields_set__):
+                    continue
+                stated += [
+                    Limit(*sides[name], bound, place, f"{table}.{row.name}.{name}")
+                    for name, bound in row.__dict__.items()
+                    if bound is not None and name in sides
+                ]
         return stated
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,6 +29,10 @@ class Quantity:
     meaning: str
     per_member: bool = False
     """Whether there is one value for each buyer or product."""
+    over: tuple[str, ...] = ()
+    """In a model of several tables, what it has a value for: a table, "days", or both."""
+    only_if: str | None = None
+    """An indicator of the same shape. Where that is 0 so is this, and no lower limit applies."""
 
 
 _Record = TypeVar("_Record", bound=Fields)

@@ -1,0 +1,38 @@
+"""Daily production: several products and many buyers, day by day on a real calendar."""
+
+from perishlot.formulations.common.formulation import Formulation, deferred_parts
+from perishlot.formulations.daily_production.evaluation import evaluate
+from perishlot.formulations.daily_production.instance import DailyProduction, Limits, Policy
+from perishlot.formulations.daily_production.policies import fit, start
+from perishlot.formulations.daily_production.rows import (
+    Buyer,
+    Demand,
+    Horizon,
+    Product,
+    Shipment,
+    Vendor,
+)
+
+__all__ = [
+    "Buyer",
+    "DailyProduction",
+    "Demand",
+    "Horizon",
+    "Limits",
+    "Policy",
+    "Product",
+    "Shipment",
+    "Vendor",
+]
+
+FORMULATION = Formulation(
+    name="daily-production",
+    summary="Several products and many buyers, day by day on a real calendar.",
+    instance=DailyProduction,
+    policy=Policy,
+    evaluate=evaluate,
+    start=start,
+    fit=fit,
+    capacity_key="products.*.production_rate",
+    **deferred_parts(__name__, "build"),
+)

@@ -1,0 +1,184 @@
+"""The data and decisions of daily production."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from perishlot.base.errors import suggestion
+from perishlot.base.fields import NonNegative
+from perishlot.base.units import TimeUnit
+from perishlot.base.validation import excerpt
+from perishlot.formulations.common import instance
+from perishlot.formulations.common.quantities import Quantity, with_limits
+from perishlot.formulations.daily_production.days import Amounts, as_list, spell_day
+from perishlot.formulations.daily_production.quantities import QUANTITIES
+from perishlot.formulations.daily_production.rows import (
+    Buyer,
+    Demand,
+    Horizon,
+    Product,
+    Vendor,
+    opening_by_age,
+)
+
+MOST_CELLS = 2_000_000
+"""Rows of demand, buyers or products, times the days or the ages that are told apart."""
+_AGES_WITHOUT_EXPIRY = 31
+_MOST_FAULTS = 10
+
+
+@with_limits(QUANTITIES)
+class Limits(instance.Limits):
+    """Bounds on the quantities of daily production."""
+
+
+class DailyProduction(instance.Instance):
+    """One vendor, several products and many buyers, day by day on a calendar."""
+
+    quantities: ClassVar[tuple[Quantity, ...]] = QUANTITIES
+    member_field: ClassVar[str] = "buyers"
+    other_tables: ClassVar[tuple[str, ...]] = ("products", "demand")
+
+    model: Literal["daily-production"] = Field(
+        default="daily-production", description="The name of the model."
+    )
+    time_unit: TimeUnit = Field(
+        default="day", description="The unit of rates, holding costs and set-up times."
+    )
+    horizon: Horizon = Field(description="The days that are planned.")
+    vendor: Vendor = Field(default_factory=Vendor, description="The vendor's calendar.")
+    products: tuple[Product, ...] = Field(min_length=1, description="What the line makes.")
+    buyers: tuple[Buyer, ...] = Field(min_length=1, description="The sites that are supplied.")
+    demand: tuple[Demand, ...] = Field(
+        min_length=1, description="A row for each product that a buyer sells."
+    )
+    limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
+
+    def labels(self, axis: str) -> list[str]:
+        if axis == "days":
+            return [spell_day(day) for day in self.horizon.dates]
+        return super().labels(axis)
+
+    def subscripts(self, axis: str) -> Sequence[tuple[Any, ...]]:
+        if axis == "days":
+            return [(day,) for day in range(self.horizon.days)]
+        if axis == "demand":
+            return [(row.buyer, row.product) for row in self.demand]
+        return super().subscripts(axis)
+
+    @property
+    def age_count(self) -> int:
+        """How many ages are told apart. Stock that cannot expire stays at the last of them."""
+        ages = [age for row in (*self.products, *self.demand) for age in opening_by_age(row)]  # type: ignore[arg-type]
+        ages += [lot.age for row in self.demand for lot in row.in_transit or ()]
+        longest = max(product.shelf_life or _AGES_WITHOUT_EXPIRY for product in self.products)
+        if self.horizon.repeat:
+            return longest
+        return min(longest, max(ages, default=0) + self.horizon.days + 1)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        if faults := list(islice(self._faults(), _MOST_FAULTS)):
+            raise ValueError("\n".join(faults))
+        for table in self.tables():
+            rows = len(self.rows(table))
+            for count, what in ((self.horizon.days, "days"), (self.age_count, "ages")):
+                if rows * count > MOST_CELLS:
+                    raise ValueError(
+                        f"{table}: {rows:,} rows by {count:,} {what} is over the limit of "
+                        f"{MOST_CELLS:,} values"
+                    )
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        products = {product.name: product for product in self.products}
+        buyers = dict.fromkeys(self.member_names)
+        for product in self.products:
+            key = f"products.{excerpt(product.name)}"
+            yield from self._miscounted(f"{key}.setup_cost", product.setup_cost)
+            yield from self._opening_faults(key, product, product.shelf_life)
+        for buyer in self.buyers:
+            key = f"buyers.{excerpt(buyer.name)}"
+            yield from self._miscounted(f"{key}.ordering_cost", buyer.ordering_cost)
+        for row in self.demand:
+            key = f"demand.{excerpt(row.name)}"
+            for field, name, known in (
+                ("buyer", row.buyer, buyers),
+                ("product", row.product, products),
+            ):
+                if name not in known:
+                    hint = suggestion(excerpt(name), map(excerpt, known))
+                    yield f"{key}.{field}: no {field} is named {excerpt(name)}; {hint}"
+            yield from self._miscounted(f"{key}.quantities", row.quantities)
+            if row.product in products:
+                yield from self._opening_faults(key, row, products[row.product].shelf_life)
+                yield from self._transit_faults(key, row, products[row.product].shelf_life)
+
+    def _miscounted(self, key: str, values: float | tuple[float, ...]) -> Iterator[str]:
+        if isinstance(values, tuple) and len(values) != self.horizon.days:
+            yield f"{key}: has {len(values):,} values for {self.horizon.days} days"
+
+    def _opening_faults(self, key: str, row: Product | Demand, life: int | None) -> Iterator[str]:
+        if not (stock := opening_by_age(row)):
+            return
+        if self.horizon.repeat:
+            yield f"{key}.opening_stock: a horizon that repeats has no opening stock"
+        elif life is not None and max(stock) >= life:
+            yield f"{key}.opening_stock: at age {max(stock)} it is past a shelf_life of {life}"
+
+    def _transit_faults(self, key: str, row: Demand, life: int | None) -> Iterator[str]:
+        for lot in row.in_transit or ():
+            day = (lot.arrives - self.horizon.start).days
+            if self.horizon.repeat:
+                yield f"{key}.in_transit: a horizon that repeats has no opening stock"
+            elif not 0 <= day < self.horizon.days:
+                yield f"{key}.in_transit: arrives on {lot.arrives}, outside the horizon"
+            elif life is not None and lot.age + day >= life:
+                yield (
+                    f"{key}.in_transit: arrives at age {lot.age + day}, past a shelf_life of {life}"
+                )
+
+
+_Place = Annotated[int, Field(ge=0, le=10**9)]
+_ByDay = Annotated[tuple[Amounts, ...], BeforeValidator(as_list)]
+
+
+class Policy(instance.Policy):
+    """What is made and shipped on each day. Rows and days count from 0."""
+
+    production: _ByDay = Field(description="Units made, by product and day.")
+    lots: _ByDay = Field(description="Units shipped, by row of demand and day of leaving.")
+    lot_ages: tuple[tuple[_Place, _Place, _Place, NonNegative], ...] | None = Field(
+        default=None,
+        description="Entries [row, day, age, units]: so much of that lot leaves at that age, or "
+        "younger if there is none. The rest of a lot is the oldest usable stock.",
+    )
+    write_offs: _ByDay | None = Field(
+        default=None,
+        description="Units written off, oldest first, by row of demand and day. "
+        "What expires counts towards them, and goes in any case.",
+    )
+    vendor_write_offs: _ByDay | None = Field(
+        default=None, description="The same at the vendor, by product and day."
+    )
+    lost_sales: _ByDay | None = Field(
+        default=None,
+        description="Demand that is turned away even if there is stock, by row of demand and day.",
+    )
+    carried_stock: Amounts | None = Field(
+        default=None,
+        description="In a horizon that repeats, the stock of each row of demand when the plan "
+        "first runs. It matters only for stock that does not decay.",
+    )
+    vendor_carried_stock: Amounts | None = Field(
+        default=None, description="The same at the vendor, by product."
+    )
+    empty_deliveries: tuple[tuple[_Place, _Place], ...] | None = Field(
+        default=None,
+        description="Entries [buyer, day of leaving]: deliveries that count even with no lot.",
+    )
+    empty_setups: tuple[tuple[_Place, _Place], ...] | None = Field(
+        default=None, description="Entries [product, day]: set-ups that count even with no batch."
+    )
