@@ -2,12 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, KeysView, Mapping, Sequence
-<<<<<<< Updated upstream
 from types import UnionType
 from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
-=======
-from typing import Any, ClassVar, Literal, Self, get_args
->>>>>>> Stashed changes
 
 import numpy as np
 from numpy.typing import NDArray
@@ -154,11 +150,10 @@ class Instance(Fields):
     def member_names(self) -> list[str]:
         return [member.name for member in self.members]
 
-<<<<<<< Updated upstream
     def labels_of(self, key: str) -> list[str]:
         """The names of the entries in a policy's list."""
         return self.member_names
-=======
+
     def rows(self, table: str) -> tuple[Member, ...]:
         rows: tuple[Member, ...] = getattr(self, table)
         return rows
@@ -173,7 +168,6 @@ class Instance(Fields):
 
     def quantity(self, name: str) -> Quantity:
         return next(quantity for quantity in self.quantities if quantity.name == name)
->>>>>>> Stashed changes
 
     def column(self, field: str) -> Floats:
         """One numeric field of every row, as an array."""

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from perishlot.base.errors import suggestion
 from perishlot.base.fields import NonNegative
-from perishlot.base.units import TimeUnit
+from perishlot.base.units import TimeUnit, read_time_unit
 from perishlot.base.validation import excerpt
 from perishlot.formulations.common import instance
 from perishlot.formulations.common.quantities import Quantity, with_limits
@@ -44,7 +44,7 @@ class DailyProduction(instance.Instance):
     model: Literal["daily-production"] = Field(
         default="daily-production", description="The name of the model."
     )
-    time_unit: TimeUnit = Field(
+    time_unit: Annotated[TimeUnit, BeforeValidator(read_time_unit)] = Field(
         default="day", description="The unit of rates, holding costs and set-up times."
     )
     horizon: Horizon = Field(description="The days that are planned.")
