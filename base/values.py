@@ -56,8 +56,4 @@ def as_number(value: object) -> float | None:
 
 def as_whole(value: object) -> int | None:
     number = as_number(value)
-    return (
-        int(number)
-        if isinstance(number, int) or (number is not None and number.is_integer())
-        else None
-    )
+    return int(number) if number is not None and number % 1 == 0 else None

@@ -1,5 +1,8 @@
 """One small table of buyers, and ways to write it."""
 
+import io
+import zipfile
+
 import openpyxl
 
 import perishlot
@@ -33,3 +36,11 @@ def workbook(folder, **sheets):
             sheet.append(row)
     book.save(folder / "buyers.xlsx")
     return folder / "buyers.xlsx"
+
+
+def edited(path, change, part="sheet1"):
+    copy = io.BytesIO()
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if part in name else old.read(name))
+    return copy.getvalue()

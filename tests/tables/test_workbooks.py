@@ -8,7 +8,7 @@ import pytest
 
 import perishlot
 from perishlot import InputError
-from tests.tables.samples import EXPECTED, ROWS, read, workbook
+from tests.tables.samples import EXPECTED, ROWS, edited, read, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -60,14 +60,6 @@ def test_a_faulty_cell_does_not_lift_a_limit(tmp_path, cell, cause):
         InputError, match=f"xlsx, sheet Data: row 3, column Max Lot Size: .*{cause}"
     ):
         buyers_in(path)
-
-
-def edited(path, change):
-    copy = io.BytesIO()
-    with zipfile.ZipFile(path) as old, zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED) as new:
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)) if "sheet1" in name else old.read(name))
-    return copy.getvalue()
 
 
 def test_a_formula_gives_its_saved_value(tmp_path):
