@@ -30,7 +30,7 @@ def test_a_unit_counts_anywhere_in_a_chosen_heading(tmp_path, heading):
 def test_days_away_are_not_weeks(tmp_path):
     table = write(tmp_path, f"{HEADER},Days away\nA,100,35,0.08,8,2")
     chain = perishlot.load(
-        "ghiami-williams-1", {"time_unit": "week"}, buyers=table, columns={"Days away": "transit_time"}
+        "wong-3-2", {"time_unit": "week"}, buyers=table, columns={"Days away": "transit_time"}
     )
     assert chain.buyers[0].transit_time == 2 / 7
 
@@ -104,4 +104,4 @@ def test_letters_in_common_make_no_suggestion(key):
 
 def test_a_suggestion_may_be_in_other_words():
     with pytest.raises(InputError, match="did you mean transit_time"):
-        perishlot.load("ghiami-williams-1", {"buyers.*.lead_time": 1})
+        perishlot.load("wong-3-2", {"buyers.*.lead_time": 1})
