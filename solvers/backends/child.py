@@ -113,7 +113,7 @@ def serve() -> None:
     try:
         ends = pickle.load(sys.stdin.buffer)
         work, task = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        threading.Thread(target=_end_with_parent, args=(_take_stdin(),), daemon=True).start()
         for message in work(task, Deadline(ends - time.time())):
             send(message)
         send(Ending())
@@ -121,6 +121,18 @@ def serve() -> None:
         send(Ending(failure=" ".join(str(error).split())[:300] or type(error).__name__))
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)  # Returns only when the parent's end of the pipe closes.
+def _take_stdin() -> int:
+    """Move the parent's pipe to a descriptor of its own, and leave standard input empty.
+
+    On Windows a library such as Ipopt's inspects standard input as it loads, and hangs while
+    another thread is reading from it.
+    """
+    pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return pipe
+
+
+def _end_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)  # Returns only when the parent's end of the pipe closes.
     _signal(os.getpid(), gently=False)

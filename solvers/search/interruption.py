@@ -1,6 +1,8 @@
-"""Ctrl-C during a run of HiGHS, which Python would otherwise hear of only once the run is over."""
+"""HiGHS within a Python process: Ctrl-C during a run, and a fork after one."""
 
+import os
 import signal
+import sys
 import threading
 from typing import Any
 
@@ -27,3 +29,17 @@ def run_until_ctrl_c(highs: Any) -> bool:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         highs.HandleUserInterrupt = False
     return pressed
+
+
+def stop_highs_threads() -> None:
+    """End the threads that HiGHS keeps for the calling thread. Its next run starts new ones.
+
+    A forked process has none of them, yet its HiGHS would hand them work and wait for ever.
+    """
+    # Another thread may be halfway through importing it.
+    if highs := getattr(sys.modules.get("highspy"), "Highs", None):
+        highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=stop_highs_threads)

@@ -1,7 +1,6 @@
 """A task packed for another process, with the models and methods that the user registered."""
 
 import io
-import threading
 import traceback
 import warnings
 from collections.abc import Callable
@@ -14,9 +13,8 @@ from perishlot.base.errors import InputError, PerishlotError, PerishlotWarning
 from perishlot.formulations.common.formulation import Formulation
 from perishlot.formulations.registry import register_model, registered_models
 from perishlot.solvers.registry import register_method, registered_methods
+from perishlot.studies.parallel.turns import one_at_a_time
 
-# Neither Pyomo nor the catching of warnings is safe on the several threads of a Dask worker.
-_one_at_a_time = threading.Lock()
 # Each registration as it was last sent or received here, by kind, name and model.
 _present: dict[tuple[str, ...], bytes] = {}
 
@@ -58,7 +56,7 @@ def pack(task: Callable[[], Any], registrations: Registrations) -> PickledTask:
 def run_pickled(pickled: PickledTask) -> bytes:
     """On a worker: the task's value or error, and its warnings."""
     value, failure = None, None
-    with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
+    with one_at_a_time(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PerishlotWarning)
         try:
             _register(pickled.registrations)

@@ -17,7 +17,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from perishlot.base.errors import InputError, PerishlotError
 from perishlot.base.values import as_whole
+from perishlot.solvers.search.interruption import stop_highs_threads
 from perishlot.studies.parallel.bundles import Bundler, run_bundle
+from perishlot.studies.parallel.turns import has_the_turn, one_at_a_time
 
 if TYPE_CHECKING:
     from perishlot.studies.parallel.pickling import Registrations
@@ -58,10 +60,12 @@ class Workers:
                 "executor: should be a concurrent.futures executor, a Dask client or the address "
                 f"of a Dask scheduler, not {executor!r:.60}"
             )
-        if jobs == 0:
-            from perishlot.studies.parallel.processes import core_count
+        if isinstance(executor, ThreadPoolExecutor) and has_the_turn():
+            jobs, executor = 1, None
+        if jobs != 1 and executor is None:
+            from perishlot.studies.parallel.processes import usable_jobs
 
-            jobs = core_count()
+            jobs = usable_jobs(jobs)
         self._jobs = jobs if executor is None else max(jobs, _ASSUMED_WORKERS)
         self._address = executor if isinstance(executor, str) else None
         self._lent = executor if isinstance(executor, Executor) else None
@@ -71,6 +75,7 @@ class Workers:
         self._connection = ExitStack()
 
     def __enter__(self) -> Self:
+        stop_highs_threads()  # Or they would rule out a fork.
         if self._address is not None:
             from perishlot.studies.parallel.cluster import cluster_at
 
@@ -142,7 +147,7 @@ class Workers:
 
     def _sendable(self, work: Callable[[], Any]) -> Callable[[], Any]:
         if isinstance(self._lent, ThreadPoolExecutor):
-            return partial(_attempt, work)
+            return partial(_attempt, one_at_a_time()(work))
         from perishlot.studies.parallel.pickling import pack, run_pickled
 
         return partial(run_pickled, pack(work, self._registrations))

@@ -22,3 +22,7 @@ def answer_and_die(task, deadline):
 
 def fail(task, deadline):
     raise ValueError("no\nlicence")
+
+
+def read_standard_input(task, deadline):
+    yield os.path.samestat(os.fstat(0), os.stat(os.devnull)), os.read(0, 1)  # noqa: PTH116
