@@ -23,7 +23,7 @@ _NOTICE = "<!-- Written by docs/generate_reference.py. Edit the code that it rea
 def pages() -> dict[str, str]:
     """Each page's text by its file name."""
     blocks = {f"{name}.md": _model(name) for name in BUNDLED_MODELS}
-    blocks |= {"commands.md": _commands(), "python.md": _python()}
+    blocks |= {"commands.md": _commands(), "python.md": _python(), "constraints.md": _families()}
     return {name: "\n\n".join([_NOTICE, *page]) + "\n" for name, page in blocks.items()}
 
 
@@ -116,11 +116,12 @@ def _option(parameter: Any) -> list[str]:
 def _python() -> Iterator[str]:
     yield "# Python names"
     yield (
-        "These names of `perishlot`, and those in the `__all__` of each model's package under "
+        "These names of `perishlot`, those of [`perishlot.constraints`](constraints.md), and those "
+        "in the `__all__` of each model's package under "
         "`perishlot.formulations`, are the public interface: programs that use them keep working "
         "in later releases. Everything else may change. `help()` gives each one's full text."
     )
-    rows = [(name, getattr(perishlot, name)) for name in perishlot.__all__]
+    rows = [(name, getattr(perishlot, name)) for name in perishlot.__all__ if name != "constraints"]
     yield "## Functions"
     yield _table(
         ["Call", "What it does"],
@@ -133,6 +134,17 @@ def _python() -> Iterator[str]:
     )
     kinds = [name for name, it in rows if not (inspect.isfunction(it) or inspect.isclass(it))]
     yield f"Types for the fields of a model of your own: {', '.join(f'`{n}`' for n in kinds)}."
+
+
+def _families() -> Iterator[str]:
+    yield "# perishlot.constraints"
+    yield inspect.getdoc(perishlot.constraints).split("\n\n>>>")[0]
+    yield "[Your own constraints](../constraints.md#ready-made-additions) has examples."
+    for name in perishlot.constraints.__all__:
+        function = getattr(perishlot.constraints, name)
+        yield f"## {name}"
+        yield f"`{name}{_call(function)}`"
+        yield inspect.getdoc(function)
 
 
 def _call(function: Any) -> str:

@@ -21,6 +21,8 @@ __all__ = sorted(_HOME_OF)
 def __getattr__(name: str) -> object:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'perishlot' has no attribute {name!r}")
+    if _HOME_OF[name] == __name__:
+        return _import_module(f"{__name__}.{name}")
     globals()[name] = value = getattr(_import_module(_HOME_OF[name]), name)
     return value
 

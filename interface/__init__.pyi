@@ -1,3 +1,4 @@
+from perishlot import constraints as constraints
 from perishlot._catalogue import batch as batch
 from perishlot._export import export as export
 from perishlot._reading.load import load as load
