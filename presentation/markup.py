@@ -1,5 +1,6 @@
 """A page as HTML, for a notebook or a report. Every value passes through `escaped`."""
 
+from collections.abc import Sequence
 from html import escape
 
 from perishlot.base.validation import printable
@@ -19,7 +20,10 @@ def notebook_html(page: Page) -> str:
     parts = [f"<p><strong>{escaped(page.headline)}</strong>"]
     parts += [f"<br>{escaped(fact)}" for fact in page.facts]
     parts.append("</p>")
-    for table in page.tables:
+    if page.briefing:
+        parts.append(f"<p><strong>{escaped(page.briefing.title)}</strong></p>")
+        parts.append(list_html(page.briefing.lines))
+    for table in page.all_tables:
         if table.glance != 0:
             parts += [f"<p><strong>{escaped(table.title)}</strong></p>"] if table.title else []
             parts.append(table_html(table, table.glance))
@@ -27,11 +31,14 @@ def notebook_html(page: Page) -> str:
     return f'<div class="{_NO_MATHS}">{"".join(parts)}</div>'
 
 
+def list_html(items: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escaped(item)}</li>" for item in items) + "</ul>"
+
+
 def table_html(table: Table, most_rows: int | None) -> str:
     shown = table.head(most_rows)
     head = "".join(
-        f'<th scope="col"{_alignment(column)}>{escaped(column.heading)}</th>'
-        for column in shown.columns
+        f'<th scope="col"{_alignment(column)}>{_heading(column)}</th>' for column in shown.columns
     )
     rows = ["".join(cells) for cells in zip(*map(_cells, shown.columns), strict=True)]
     foot = f"<tfoot><tr>{rows.pop()}</tr></tfoot>" if shown.totalled else ""
@@ -39,6 +46,11 @@ def table_html(table: Table, most_rows: int | None) -> str:
     more = len(table) - len(shown)
     rest = f"<p>{rows_left_out(more)}</p>" if more else ""
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody>{foot}</table>{rest}"
+
+
+def _heading(column: Column) -> str:
+    first, *rest = map(escaped, column.heading_lines)
+    return f"{first} <br><small>{' '.join(rest)}</small>" if rest else first
 
 
 def _alignment(column: Column) -> str:

@@ -4,8 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
-Style = Literal["text", "state", "number", "money", "share", "change", "seconds"]
-"""A state is a word that may be coloured, such as a status. A change is a share with its sign."""
+Style = Literal[
+    "text", "state", "number", "money", "share", "change", "seconds", "count", "amount", "tenths"
+]
+"""A state is a word that may be coloured, such as a status. A change is a share with its sign.
+
+A count is whole and an amount has a decimal; both show 0 as a dash, for the eye to skip.
+"""
 
 Tone = Literal["good", "fair", "bad"]
 
@@ -33,10 +38,16 @@ class Column:
     """Plain values, unrounded and unescaped. None is an empty cell."""
     style: Style | Sequence[Style] = "number"
     """One for the column, or one for each row."""
+    label: Sequence[str] = ()
+    """The lines of a heading to show as it is, such as one with a user's name in it."""
 
     @property
     def heading(self) -> str:
-        return self.key.replace("_", " ")
+        return " ".join(self.heading_lines)
+
+    @property
+    def heading_lines(self) -> Sequence[str]:
+        return self.label or [self.key.replace("_", " ")]
 
     @property
     def styles(self) -> Sequence[Style]:
@@ -62,6 +73,11 @@ class Table:
     labels: int = 1
     """How many of the first columns say what a row is about."""
 
+    @property
+    def name(self) -> str:
+        """The title up to its first comma, for a sheet's tab or a link."""
+        return self.title.partition(",")[0]
+
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
 
@@ -79,17 +95,36 @@ class Table:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Briefing:
+    """What to do next, for a reader who will read nothing else."""
+
+    title: str
+    warning: str = ""
+    steps: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+
+    @property
+    def lines(self) -> list[str]:
+        return [self.warning, *self.steps] if self.warning else list(self.steps)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Page:
     title: str
     status: str | None = None
     facts: Sequence[str] = ()
     """Short lines under the title."""
+    briefing: Briefing | None = None
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
 
     @property
     def headline(self) -> str:
         return f"{self.status}: {self.title}" if self.status else self.title
+
+    @property
+    def all_tables(self) -> list[Table]:
+        return [*(self.briefing.tables if self.briefing else ()), *self.tables]
 
 
 def columns_of(

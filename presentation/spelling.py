@@ -79,6 +79,11 @@ def _decimals(size: float, *, digits: int, fewest: int = 0) -> int:
 def _spell_number(value: float, style: Style, decimals: int | None) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
+    if style in ("count", "amount"):
+        places = 0 if style == "count" else _decimals(abs(value) or 1, digits=2, fewest=1)
+        return f"{value:,.{places}f}" if value else "-"
+    if style == "tenths":
+        return f"{value:,.1f}"
     is_share = style in ("share", "change")
     if is_share:
         value *= 100

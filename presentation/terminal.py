@@ -45,7 +45,12 @@ def print_page(console: Console, page: Page, *, full: bool = False, hint: str = 
     console.print(heading)
     for fact in page.facts:
         _print_wrapped(console, fact)
-    for table in page.tables:
+    if page.briefing:
+        console.print()
+        console.print(_text(console, page.briefing.title, "bold"))
+        for line in page.briefing.lines:
+            _print_wrapped(console, line, bullet="- ")
+    for table in page.all_tables:
         if full or table.glance != 0:
             _print_table(console, table, None if full else table.glance, hint)
     if page.notes:
@@ -76,7 +81,12 @@ def _print_table(console: Console, table: Table, most_rows: int | None, hint: st
 
 def _spelt(console: Console, column: Column) -> _Spelt:
     cells = [_encodable(console, shortened(cell, _LONGEST_TEXT)) for cell in spell_column(column)]
-    return _Spelt(column, cells, max(map(cell_len, [*cells, *column.heading.split()])))
+    words = [word for part in _heading(console, column) for word in part.split()]
+    return _Spelt(column, cells, max(map(cell_len, [*cells, *words])))
+
+
+def _heading(console: Console, column: Column) -> list[str]:
+    return [_encodable(console, printable(part)) for part in column.heading_lines]
 
 
 def _groups(columns: list[_Spelt], labels: int, room: int) -> Iterator[list[_Spelt]]:
@@ -107,7 +117,7 @@ def _fitted(group: list[_Spelt], room: int) -> list[_Spelt]:
         widest = max(texts, key=lambda place: fitted[place].width)
         width = fitted[widest].width - max(_width(fitted) - room, 0)
         fitted[widest] = fitted[widest]._replace(width=max(width, 1))
-    headings = [spelt.column.heading for spelt in group]
+    headings = [max(spelt.column.heading_lines, key=cell_len) for spelt in group]
     cells = [spelt.width for spelt in group]
     for wishes in (cells, list(map(_on_two_lines, headings)), list(map(cell_len, headings))):
         for place in sorted(range(len(group)), key=wishes.__getitem__):
@@ -129,7 +139,10 @@ def _width(group: Sequence[_Spelt]) -> int:
 
 def _lines(console: Console, group: Sequence[_Spelt], *, totalled: bool) -> Iterator[Segment]:
     """The columns side by side. Rich's own table would take longer than a solve."""
-    headings = [_wrapped(console, _encodable(console, s.column.heading), s.width) for s in group]
+    headings = [
+        [line for part in _heading(console, s.column) for line in _wrapped(console, part, s.width)]
+        for s in group
+    ]
     depth = max(map(len, headings))
     yield from _row(group, [[""] * (depth - len(lines)) + lines for lines in headings], "")
     rule = "-" if console.options.ascii_only else "─"

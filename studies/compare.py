@@ -1,13 +1,14 @@
-"""The publications' heuristics beside the solvers, on one instance."""
+"""The publications' heuristics beside the solvers and the user's own plan, on one instance."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Model
-from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.solvers.checking.verification import verify
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -16,10 +17,11 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.registry import ALL, AUTO, methods_for, require_known
 from perishlot.solvers.result import Result
-from perishlot.solvers.solve import Extend, prepare, solve_problem
+from perishlot.solvers.solve import Extend, evaluate, prepare, solve_problem
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where, WorkerLostError
 from perishlot.studies.runner import Runner
+from perishlot.studies.savings import YOUR_PLAN, finding, own_plan, saving_of
 from perishlot.studies.study import Study
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ def compare(
     instance: Instance | Model,
     methods: str | Iterable[str] | None = None,
     *,
+    policy: Policy | Mapping[str, Any] | Result | None = None,
     extend: Extend | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     gap: float = DEFAULT_GAP,
@@ -43,11 +46,20 @@ def compare(
     By default these are the model's heuristics and `auto`; "all" adds every back end. A method that
     does not apply is left out, with its reason in `notes`. Each policy must meet `extend`.
     With `jobs` or `executor` the methods run side by side, which can lengthen their `seconds`.
+
+    `policy` is a plan of your own, as `evaluate` takes it. It comes first, as "your plan"; each
+    record then has the `saving` against it, and the first note says what the optimum saves.
+
+    >>> import perishlot
+    >>> today = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
+    >>> compare(perishlot.load("wong-s1"), "auto", policy=today).notes[0]
+    'The optimum saves 10,101.41 per year (18.0%) against your plan.'
     """
     options = Options(AUTO, extend, time_limit, gap, seed)
     runner = Runner(jobs, executor, progress)
     data, extension = prepare(instance, extend)
     names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data.model)
+    own = [] if policy is None else [evaluate(instance, policy, extend=extend)]
     if runner.in_turn:
         solves = [partial(_solve_prepared, options, data, extension, name) for name in names]
     else:  # A method writes into the extended model, so each needs its own.
@@ -64,7 +76,23 @@ def compare(
     ]
     if not results:
         raise KeyboardInterrupt if None in attempts else NotApplicableError("\n".join(notes))
-    return Study("compare", _records(results), results, notes, interrupted=None in attempts)
+    results = [*(replace(each, method=YOUR_PLAN) for each in own), *results]
+    return _study(results, notes, interrupted=None in attempts)
+
+
+def verified(study: Study) -> Study:
+    """A comparison with each plan simulated. One that fails no longer counts as feasible."""
+    notes = study.notes[1:] if own_plan(study.results) else study.notes
+    return _study(list(map(verify, study.results)), notes, interrupted=study.interrupted)
+
+
+def _study(results: Sequence[Result], notes: Sequence[str], *, interrupted: bool) -> Study:
+    records = _records(results)
+    if own := own_plan(results):
+        for record, result in zip(records, results, strict=True):
+            record.update(saving_of(result, own))
+        notes = [finding(own, results), *notes]
+    return Study("compare", records, results, notes, interrupted=interrupted)
 
 
 def _solve_prepared(

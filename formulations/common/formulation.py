@@ -10,6 +10,7 @@ from perishlot.base.units import times_in
 from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.instance import Floats, Instance, Policy
 from perishlot.formulations.common.labels import in_order, is_labelled, is_series
+from perishlot.formulations.common.operations import Operations
 from perishlot.formulations.common.simulation import Simulation
 from perishlot.formulations.common.timeline import Event
 
@@ -27,6 +28,7 @@ _FILE_OF_PART = {
     "write_policy": "minlp",
     "simulate": "simulation",
     "timeline": "timeline",
+    "operations": "operations",
     "costs_alone": "alone",
     "vendor_bound_alone": "vendor_bound",
 }
@@ -61,6 +63,10 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """Sets every variable that has no definition. By default, those named like the keys."""
     simulate: Callable[[InstanceT, PolicyT], Simulation] | None = None
     timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
+    operations: Callable[[InstanceT, PolicyT], Operations] | None = None
+    """For a plan on a real calendar: its days, which a result then shows as sheets."""
+    horizon_days: Callable[[InstanceT], int] | None = None
+    """The days that the objective is a total over, if it is not a rate per time unit."""
     costs_alone: Callable[[InstanceT], Floats] | None = None
     """Each buyer's lowest `buyer_cost` when it orders for itself, in a vendor-buyer model."""
     method_alone: str | None = None
@@ -71,6 +77,13 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """The party in `costs` that supplies the others."""
     capacity_key: str | None = None
     """The field to raise when production cannot cover demand, as a dotted key; `*` is every row."""
+
+    def period(self, instance: InstanceT) -> str:
+        """What the objective and the costs are for, such as "per year" or "over 14 days"."""
+        if self.horizon_days is None:
+            return f"per {instance.time_unit}"
+        days = self.horizon_days(instance)
+        return "over one day" if days == 1 else f"over {days} days"
 
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
         """Validate a policy, or its keys and values, for this instance."""

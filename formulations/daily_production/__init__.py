@@ -34,5 +34,6 @@ FORMULATION = Formulation(
     start=start,
     fit=fit,
     capacity_key="products.*.production_rate",
-    **deferred_parts(__name__, "build"),
+    horizon_days=lambda instance: instance.horizon.days,
+    **deferred_parts(__name__, "build", "operations"),
 )

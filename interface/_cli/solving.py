@@ -1,8 +1,9 @@
 """The commands that work on one instance: solve, compare, evaluate, schedule and export."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +16,7 @@ from perishlot._cli.search import ExtendOption, MethodOption, Search, extension_
 from perishlot._cli.streams import stdout_to_stderr, tell
 from perishlot.base.errors import InputError
 from perishlot.base.files.writing import note_input
+from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
@@ -91,17 +93,21 @@ def compare(
             help="A method to run, or all. May be repeated. By default: the heuristics and auto.",
         ),
     ] = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own plan, to learn what the optimum saves."),
+    ] = None,
     verify: VerifyOption = False,
 ) -> None:
-    """Set the publications' heuristics beside the proven optimum."""
+    """Set the heuristics, and any plan of your own, beside the proven optimum."""
     with display.working(task=None) as progress:
         instance, options = inputs.load(), search.keywords() | parallel.keywords()
-        study = perishlot.compare(instance, methods, progress=progress, **options)
+        own = None if policy is None else _read_policy(policy, instance)
+        study = perishlot.compare(instance, methods, policy=own, progress=progress, **options)
         if verify:
-            study.results = [perishlot.verify(result) for result in study.results]
-            for record, result in zip(study, study.results, strict=True):
-                if result.status != record["status"]:
-                    record.update(status=result.status, gap_to_best=None)
+            from perishlot.studies.compare import verified
+
+            study = verified(study)
     display.finish(study)
 
 
@@ -158,8 +164,12 @@ def export(
 
 
 def _evaluate(inputs: Inputs, path: Path, extend: Path | None) -> Result:
+    instance = inputs.load()
+    return perishlot.evaluate(instance, _read_policy(path, instance), extend=extension_from(extend))
+
+
+def _read_policy(path: Path, instance: Instance) -> Policy | Mapping[str, Any]:
     from perishlot._reading.saved import load_policy
 
-    instance = inputs.load()
     note_input(path)
-    return perishlot.evaluate(instance, load_policy(path, instance), extend=extension_from(extend))
+    return load_policy(path, instance)

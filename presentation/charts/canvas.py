@@ -21,7 +21,7 @@ from perishlot.presentation.spelling import shortened, spell
 
 # Told apart with any colour vision (Okabe and Ito's palette).
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
-GREY, INK = "#8a9099", "#24292f"
+SKY, GREY, INK = "#56b4e9", "#8a9099", "#24292f"
 
 WIDTH = 9.0
 MOST_ROWS = 20

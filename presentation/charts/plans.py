@@ -13,6 +13,7 @@ from perishlot.formulations.common.simulation import Trace
 from perishlot.presentation.charts import canvas
 from perishlot.presentation.charts.canvas import label, new_chart, number_axis
 from perishlot.presentation.page import Column
+from perishlot.presentation.pages.naming import period_of
 from perishlot.solvers.checking.verification import simulate
 from perishlot.solvers.result import Result
 
@@ -103,7 +104,7 @@ def costs_chart(result: Result) -> Figure:
             sums[kind.replace("_", " ")] += amount
     ranked = dict(sorted(sums.items(), key=lambda each: -each[1]))
     figure = new_chart("Costs by kind", canvas.height_for(len(ranked)))
-    amounts_drawn = Column(f"per {result.instance.time_unit}", list(ranked.values()), "money")
+    amounts_drawn = Column(period_of(result.instance), list(ranked.values()), "money")
     colours = [canvas.GREEN if amount < 0 else canvas.BLUE for amount in ranked.values()]
     canvas.bars(figure.add_subplot(), list(ranked), amounts_drawn, colours)
     return figure

@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 from perishlot.base.errors import InputError
 from perishlot.presentation.charts import curves, dated, plans, rankings, summaries
 from perishlot.presentation.charts.canvas import house_style, render
+from perishlot.presentation.charts.operations import operations_chart
 from perishlot.presentation.pages.answers import check_answer
+from perishlot.presentation.pages.operations.figures import operations_of
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
@@ -25,11 +27,12 @@ _STUDY_CHARTS: dict[str, Callable[[Study], Figure]] = {
 
 
 def plot(answer: Result | Study) -> Figure:
-    """A Matplotlib figure: for a result, each party's stock over time; for a study, its chart."""
+    """A Matplotlib figure: a result's stocks over time, a daily plan's days, or a study's chart."""
     check_answer(answer)
     with house_style():
         if isinstance(answer, Result):
-            return plans.stocks_chart(answer)
+            plan = operations_of(answer)
+            return operations_chart(plan) if plan else plans.stocks_chart(answer)
         if not answer:
             raise InputError(f"there is nothing to draw: {answer.kind} has no records")
         return _STUDY_CHARTS.get(answer.kind, rankings.objectives_chart)(answer)

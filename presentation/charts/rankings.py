@@ -12,6 +12,7 @@ from perishlot.base.validation import is_number
 from perishlot.presentation.charts import canvas
 from perishlot.presentation.charts.canvas import MOST_ROWS, height_for, new_chart, number_axis
 from perishlot.presentation.page import Column
+from perishlot.presentation.pages.naming import period_of
 from perishlot.presentation.pages.records import objective_label, title_of
 from perishlot.presentation.spelling import spell
 from perishlot.studies.study import Study
@@ -106,8 +107,8 @@ def limit_prices_chart(study: Study) -> Figure:
     shown = priced[:MOST_ROWS]
     first = f": the dearest {len(shown)} of {len(priced):,}" if len(shown) < len(priced) else ""
     figure = new_chart(f"What each limit costs{first}", height_for(len(shown)))
-    unit = study.results[0].instance.time_unit
-    prices = Column(f"saved per {unit} without it", [each["price"] for each in shown], "money")
+    period = period_of(study.results[0].instance)
+    prices = Column(f"saved {period} without it", [each["price"] for each in shown], "money")
     colours = [canvas.GREY if each["origin"] == "all" else canvas.BLUE for each in shown]
     axes = figure.add_subplot()
     canvas.bars(axes, [each["limit"] for each in shown], prices, colours)
@@ -133,8 +134,8 @@ def gains_chart(study: Study) -> Figure:
     for axes, (title, panel) in zip(column, panels.items(), strict=True):
         axes.set_title(title)
         _draw_gains(axes, panel, series)
-    unit = study.results[0].instance.time_unit
-    column[-1].set_xlabel(f"gain per {unit}, against each buyer ordering alone")
+    period = period_of(study.results[0].instance)
+    column[-1].set_xlabel(f"gain {period}, against each buyer ordering alone")
     canvas.legend_below(figure)
     return figure
 

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from io import StringIO
 
 from perishlot.base.validation import printable
-from perishlot.presentation.page import columns_of
+from perishlot.presentation.page import Column, columns_of
+from perishlot.presentation.pages.operations.figures import operations_of
+from perishlot.presentation.pages.operations.flat import all_by_day
 from perishlot.presentation.pages.result_tables import result_columns
 from perishlot.solvers.result import Result, to_plain
 from perishlot.studies.study import Study
@@ -17,9 +19,9 @@ _FORMULA_START = re.compile(r"(^|;)(?=[\s\"]*[-+=@])(?![-+][\d.]+%$)")
 
 
 def csv_text(answer: Result | Study, include: Sequence[Study]) -> str:
-    """A study's records, or a result by buyer. A dated plan that is included takes its place."""
+    """A study's records, or a result by buyer or day. An included dated plan takes its place."""
     shown = next((study for study in include if study.kind == "dated_plan"), answer)
-    columns = result_columns(shown) if isinstance(shown, Result) else columns_of(shown, {})
+    columns = _of_result(shown) if isinstance(shown, Result) else columns_of(shown, {})
     stream = StringIO()
     writer = csv.writer(stream)
     writer.writerow(_cell(column.key) for column in columns)
@@ -27,6 +29,11 @@ def csv_text(answer: Result | Study, include: Sequence[Study]) -> str:
     text = stream.getvalue()
     # Excel needs the mark to see UTF-8; other readers are spared it where it makes no difference.
     return text if text.isascii() else f"\N{BYTE ORDER MARK}{text}"
+
+
+def _of_result(result: Result) -> list[Column]:
+    plan = operations_of(result)
+    return all_by_day(plan) if plan else result_columns(result)
 
 
 def _cell(value: object) -> object:

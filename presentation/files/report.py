@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.metadata import version
+from urllib.parse import quote
 
 from matplotlib.figure import Figure
 
@@ -11,41 +12,18 @@ from perishlot.base.errors import PerishlotError
 from perishlot.presentation.charts.canvas import house_style, render
 from perishlot.presentation.charts.plans import costs_chart
 from perishlot.presentation.charts.plot import plot
-from perishlot.presentation.markup import escaped, table_html
-from perishlot.presentation.page import TONES, Page, Table
+from perishlot.presentation.files.report_style import SHEET_STYLE, STYLE
+from perishlot.presentation.markup import escaped, list_html, table_html
+from perishlot.presentation.page import TONES, Briefing, Page, Table
 from perishlot.presentation.pages.answers import page_of, with_companions
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
 _MOST_ROWS = 10_000
 _ROWS_IN_VIEW = 20
+_SHOWN_WHOLE = (60, 18)
+"""The most rows and columns of a sheet that gets no scroll bars of its own."""
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { margin: 0 auto; max-width: 62rem; padding: 2rem 1.25rem; background: #fff; color: #24292f;
-  font: 15px/1.5 system-ui, sans-serif; overflow-wrap: break-word }
-section + section { margin-top: 3rem; padding-top: 1.5rem; border-top: 1px solid #d0d7de }
-h1, h2 { margin: 0 0 .5rem; line-height: 1.3 } h1 { font-size: 1.7rem } h2 { font-size: 1.35rem }
-h3 { margin: 0 0 .4rem; font-size: 1.05rem }
-p { margin: .1rem 0; color: #57606a }
-ul { margin: 1rem 0; padding: .6rem 1rem .6rem 2rem; background: #f6f8fa; border-radius: 6px }
-img { display: block; width: 100%; margin: 1.75rem 0 }
-summary { margin: 1rem 0 .4rem; font-weight: 600; cursor: pointer }
-footer { margin-top: 3rem; font-size: .85rem }
-.status { padding: .05em .5em; border: 2px solid; border-radius: 1em; font-size: .65em;
-  vertical-align: .2em; margin-right: .3em }
-.good { color: #1a7f37 } .fair { color: #9a6700 } .bad { color: #cf222e }
-.tables { display: flex; flex-wrap: wrap; gap: 1.75rem 3rem; margin-top: 1.5rem }
-.tables > div { flex: 1 1 auto; min-width: 0 }
-.rows { max-height: 44rem; overflow: auto }
-table { width: 100%; border-spacing: 0; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: .22rem .6rem; text-align: right; border-bottom: 1px solid #e8eaed }
-td { white-space: nowrap } td[style] { white-space: normal; max-width: 24rem }
-th { position: sticky; top: 0; background: #f6f8fa; vertical-align: bottom; font-weight: 600 }
-tfoot td { font-weight: 600 }
-tbody tr:hover { background: #f6f8fa }
-@media print { .rows { max-height: none; overflow: visible } .tables { display: block }
-  h3 { margin-top: 1.5rem; break-after: avoid } img, tr { break-inside: avoid } }
-"""
 
 
 def report_html(answer: Result | Study, include: Sequence[Study]) -> str:
@@ -63,8 +41,8 @@ def report_html(answer: Result | Study, include: Sequence[Study]) -> str:
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escaped(pages[0].headline)}</title>
-<style>{_STYLE}</style>
+<title>{escaped(pages[0].briefing.title if pages[0].briefing else pages[0].headline)}</title>
+<style>{STYLE}{SHEET_STYLE if any(page.briefing for page in pages) else ""}</style>
 </head>
 <body>
 {"".join(sections)}
@@ -75,15 +53,26 @@ def report_html(answer: Result | Study, include: Sequence[Study]) -> str:
 
 
 def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
+    if page.briefing:
+        yield from _briefing(page.briefing, heading, page.tables)
+        heading = "h2"
     tone = TONES.get(page.status or "")
     status = f'<span class="status {tone}">{page.status}</span> ' if tone else ""
     title = escaped(page.title[:1].upper() + page.title[1:])
     yield f"<section><{heading}>{status}{title}</{heading}>"
     yield from (f"<p>{escaped(fact)}</p>" for fact in page.facts)
     if page.notes:
-        yield "<ul>" + "".join(f"<li>{escaped(note)}</li>" for note in page.notes) + "</ul>"
+        yield list_html(page.notes)
     tables = [table for table in page.tables if table.glance != 0]
-    if isinstance(answer, Result):
+    folded = [table for table in page.tables if table.glance == 0]
+    if isinstance(answer, Result) and page.briefing:
+        yield _picture(partial(plot, answer))
+        for table in page.tables:
+            # A link to what is inside a folded table unfolds it.
+            mark = f'<div id="{_anchor(table)}" class="mark"></div>'
+            yield _folded(table, mark) if table.glance == 0 else mark + _tables([table])
+        folded = []
+    elif isinstance(answer, Result):
         # The plan and the costs are short, and fit side by side.
         yield _tables(sorted(tables, key=lambda table: table.glance is not None))
         if answer.objective is not None:
@@ -92,10 +81,27 @@ def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
     elif answer:
         yield _picture(partial(plot, answer), under=page.title)
         yield _tables(tables)
-    for table in page.tables:
-        if table.glance == 0:
-            yield f"<details><summary>{escaped(table.title)}</summary>{_rows(table)}</details>"
+    yield from map(_folded, folded)
     yield "</section>\n"
+
+
+def _briefing(briefing: Briefing, heading: str, later: Sequence[Table]) -> Iterator[str]:
+    yield f'<section class="briefing"><{heading}>{escaped(briefing.title)}</{heading}>'
+    if briefing.warning:
+        yield f'<p class="bad">{escaped(briefing.warning)}</p>'
+    yield list_html(briefing.steps)
+    links = [f'<a href="#{_anchor(each)}">{escaped(each.name)}</a>' for each in later]
+    yield f"<nav>{' '.join(links)}</nav>"
+    yield from (_tables([table]) for table in briefing.tables)
+    yield "</section>\n"
+
+
+def _anchor(table: Table) -> str:
+    return quote(table.name.lower().replace(" ", "-"))
+
+
+def _folded(table: Table, mark: str = "") -> str:
+    return f"<details><summary>{escaped(table.title)}</summary>{mark}{_rows(table)}</details>"
 
 
 def _tables(tables: Sequence[Table]) -> str:
@@ -110,8 +116,10 @@ def _tables(tables: Sequence[Table]) -> str:
 
 def _rows(table: Table) -> str:
     # Many browsers show no scroll bar until one scrolls.
-    hint = f"<p>{len(table):,} rows</p>" if len(table) > _ROWS_IN_VIEW else ""
-    return f'{hint}<div class="rows" tabindex="0">{table_html(table, _MOST_ROWS)}</div>'
+    hint = f"<p>{len(table) - table.totalled:,} rows</p>" if len(table) > _ROWS_IN_VIEW else ""
+    most_rows, most_columns = _SHOWN_WHOLE
+    whole = " whole" if len(table) <= most_rows and len(table.columns) <= most_columns else ""
+    return f'{hint}<div class="rows{whole}" tabindex="0">{table_html(table, _MOST_ROWS)}</div>'
 
 
 def _picture(draw: Callable[[], Figure], under: str = "") -> str:

@@ -24,19 +24,27 @@ from perishlot.studies.study import Study
 _MOST_ROWS = 1_048_575
 _LONGEST_SHEET_NAME = 28  # Excel takes 31, and openpyxl adds a number to a repeated name.
 _AMID_CODE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")
+_MOST_COLUMNS_IN_VIEW = 8
+_MOST_COLUMNS_ON_PAPER = 20
 _BOLD = Font(name="Calibri", size=11, bold=True)
-_FORMATS: dict[Style, str] = {"share": "0.000%", "change": "+0.00%;-0.00%;0.00%"}
+_FORMATS: dict[Style, str] = {
+    "share": "0.000%",
+    "change": "+0.00%;-0.00%;0.00%",
+    "count": '#,##0;-#,##0;"-"',
+    "amount": '#,##0.0#;-#,##0.0#;"-"',
+    "tenths": "0.0",
+}
 
 
 def workbook_bytes(answer: Result | Study, include: Sequence[Study]) -> bytes:
     pages = [page_of(each) for each in with_companions(answer, include)]
-    if any(len(table) > _MOST_ROWS for page in pages for table in page.tables):
+    if any(len(table) > _MOST_ROWS for page in pages for table in page.all_tables):
         raise InputError(f"a sheet holds at most {_MOST_ROWS:,} rows; use .csv")
     book = Workbook(write_only=True)
     _summarise(book.create_sheet("Summary"), pages)
     for page in pages:
-        for table in page.tables:
-            name = re.sub(r"[^\w ]", "", (table.title or page.title).partition(",")[0])
+        for table in page.all_tables:
+            name = re.sub(r"[^\w ]", "", table.name or page.title.partition(",")[0])
             _fill(book.create_sheet(name[:_LONGEST_SHEET_NAME].strip()), table.head(None))
     stream = BytesIO()
     book.save(stream)
@@ -46,14 +54,23 @@ def workbook_bytes(answer: Result | Study, include: Sequence[Study]) -> bytes:
 def _summarise(sheet: Any, pages: Sequence[Page]) -> None:
     sheet.column_dimensions["A"].width = 110
     for page in pages:
-        for place, line in enumerate([page.headline, *page.facts, *page.notes, ""]):
-            cell = _cell(sheet, line, bold=not place)
-            cell.alignment = Alignment(wrap_text=True)
-            sheet.append([cell])
+        blocks = [[page.briefing.title, *page.briefing.lines]] if page.briefing else []
+        for block in (*blocks, [page.headline, *page.facts, *page.notes]):
+            for place, line in enumerate([*block, ""]):
+                cell = _cell(sheet, line, bold=not place)
+                cell.alignment = Alignment(wrap_text=True)
+                sheet.append([cell])
 
 
 def _fill(sheet: Any, table: Table) -> None:
-    sheet.freeze_panes = "A2"
+    wide = len(table.columns) > _MOST_COLUMNS_IN_VIEW
+    sheet.freeze_panes = f"{get_column_letter(table.labels + 1 if wide else 1)}2"
+    # On paper, each page has the headings and is as wide as the table.
+    sheet.print_title_rows = "1:1"
+    sheet.page_setup.orientation = "landscape" if wide else "portrait"
+    if len(table.columns) <= _MOST_COLUMNS_ON_PAPER:
+        sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        sheet.page_setup.fitToHeight = 0
     headings = []
     for place, column in enumerate(table.columns, start=1):
         widest = max(map(len, [column.heading, *spell_column(column.head(1000))]))

@@ -24,10 +24,11 @@ def page_of(answer: Result | Study) -> Page:
     from perishlot.presentation.pages.study_pages import lay_out
 
     page = lay_out(answer)
+    notes = dict.fromkeys([*page.notes, *_merged(answer.notes)])
     return replace(
         page,
         tables=[table for table in page.tables if len(table)],
-        notes=list(dict.fromkeys([*page.notes, *_merged(answer.notes)])),
+        notes=[note for note in notes if note not in page.facts],
     )
 
 

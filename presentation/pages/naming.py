@@ -7,6 +7,7 @@ from perishlot.base.errors import first_few
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.common.quantities import Kind
+from perishlot.formulations.registry import formulation_of
 from perishlot.presentation.page import Style
 from perishlot.solvers.result import Result
 
@@ -18,7 +19,12 @@ def objective_name(result: Result) -> str:
     word = "profit" if result.sense == "maximise" else "cost"
     if (result.sense == "maximise") != result.instance.maximises:
         return "objective"
-    return f"{word} per {result.instance.time_unit}"
+    return f"{word} {period_of(result.instance)}"
+
+
+def period_of(instance: Instance) -> str:
+    """Such as "per year"."""
+    return formulation_of(instance).period(instance)
 
 
 def member_noun(instance: Instance) -> str:

@@ -1,10 +1,12 @@
 """A result of any model as a page: what was found and how, above its tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.presentation.page import Page
 from perishlot.presentation.pages.naming import name_checks, objective_name
+from perishlot.presentation.pages.operations.figures import operations_of
 from perishlot.presentation.pages.result_tables import result_tables
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.checking.assessment import assess
@@ -15,13 +17,19 @@ _NEGLIGIBLE_GAP = 1e-10
 
 
 def result_page(result: Result) -> Page:
-    return Page(
+    page = Page(
         title=_headline(result),
         status=result.status,
         facts=[*_origin(result), *_binding(result)],
         tables=result_tables(result),
         notes=result.notes,
     )
+    if plan := operations_of(result):
+        from perishlot.presentation.pages.operations.briefing import briefing
+        from perishlot.presentation.pages.operations.sheets import sheets
+
+        return replace(page, briefing=briefing(result, plan), tables=[*sheets(plan), *page.tables])
+    return page
 
 
 def _headline(result: Result) -> str:
@@ -29,7 +37,9 @@ def _headline(result: Result) -> str:
         return "no plan meets every limit"
     if result.objective is None:
         return "the plan cannot be carried out" if result.policy else "no feasible plan was found"
-    figure = f"{objective_name(result)} {spell(result.objective, 'money')}"
+    # "Cost over 14 days 14,365.79" would run two numbers together.
+    name, over, days = objective_name(result).partition(" over ")
+    figure = f"{name} {spell(result.objective, 'money')}{over}{days}"
     return figure if result.feasible else f"{figure}, by a plan that breaks a limit"
 
 

@@ -7,8 +7,9 @@ from typing import Any
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.common.quantities import Kind
+from perishlot.formulations.registry import formulation_of
 from perishlot.presentation.page import Column, Style, Table, columns_of
-from perishlot.presentation.pages.naming import in_days, kind_of, member_noun, style_of
+from perishlot.presentation.pages.naming import in_days, kind_of, member_noun, period_of, style_of
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.result import Result
 
@@ -19,9 +20,10 @@ _TOLD_IN_WORDS = ("conflict", "verification", "objective_without_extension")
 def result_tables(result: Result) -> list[Table]:
     details = _named_values("Details", _details(result))
     searched = result.bound is not None or result.status == "infeasible"
+    by_day = formulation_of(result.instance).operations is not None
     tables = [
         _plan(result),
-        _members(result),
+        replace(_members(result), glance=0) if by_day else _members(result),
         _costs(result),
         _member_costs(result),
         _limits(result),
@@ -50,6 +52,11 @@ def _is_list(value: object) -> bool:
 
 def _values(result: Result) -> dict[str, Any]:
     """The decisions, then the quantities. A list of decisions that a quantity repeats is left."""
+    instance = result.instance
+    if formulation_of(instance).operations:
+        # The sheets show the decisions, and whatever goes by day or by another table.
+        wide = {q.name for q in instance.quantities if set(q.over) - {instance.member_field}}
+        return {name: value for name, value in result.quantities.items() if name not in wide}
     lists = [list(value) for value in result.quantities.values() if _is_list(value)]
     decisions = {
         key: value
@@ -124,7 +131,7 @@ def _costs(result: Result) -> Table:
     ]
     revenue = ", with revenue as a negative cost" if result.instance.maximises else ""
     return Table(
-        f"Costs per {result.instance.time_unit}{revenue}",
+        f"Costs {period_of(result.instance)}{revenue}",
         [Column("kind", [*kinds, "total"], "text"), *columns] if columns else [],
         glance=None,
         totalled=True,
@@ -154,7 +161,7 @@ def _limits(result: Result) -> Table:
         "Limits",
         [
             Column("limit", [check.name for check in checks], "text"),
-            Column(member_noun(result.instance), [check.member for check in checks], "text"),
+            Column(_owner_noun(result.instance), [check.member for check in checks], "text"),
             Column("value", [check.value for check in checks], styles),
             Column("bound", [check.bound for check in checks], styles),
             Column("slack", [check.slack for check in checks], styles),
@@ -162,6 +169,11 @@ def _limits(result: Result) -> Table:
         ],
         glance=_LIMITS_AT_A_GLANCE,
     )
+
+
+def _owner_noun(instance: Instance) -> str:
+    """With several tables, a limit may concern a row of any of them, or a day."""
+    return "where" if instance.other_tables else member_noun(instance)
 
 
 def _stated_in_days(instance: Instance, checks: list[LimitCheck]) -> list[LimitCheck]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from perishlot.base.deferred import deferred
-from perishlot.presentation.page import Column, Page, Table
-from perishlot.presentation.pages.naming import in_days, kind_of, name_checks
+from perishlot.presentation.page import Page, Table
+from perishlot.presentation.pages.comparison import comparison_page
+from perishlot.presentation.pages.naming import in_days, kind_of, period_of
 from perishlot.presentation.pages.records import (
     frontier_axis,
     grouped,
@@ -27,26 +28,6 @@ def lay_out(study: Study) -> Page:
     if study and study.kind in _LAYOUTS:
         return _LAYOUTS[study.kind](study)
     return Page(title=title_of(study), tables=[Table("", styled_columns(study))])
-
-
-def _compare(study: Study) -> Page:
-    keys = "method status objective claimed_objective:claim gap_to_best seconds"
-    said: dict[str, list[str]] = {}
-    for result in study.results:
-        binding = name_checks([check for check in result.limits if check.binding])
-        for note in ([f"Binding: {binding}."] if binding else []) + list(result.notes):
-            said.setdefault(note, []).append(result.method)
-    columns = styled_columns(study, keys)
-    checks = [result.details.get("verification") for result in study.results]
-    if any(checks):
-        columns.append(Column("verified", [check and check["agrees"] for check in checks], "text"))
-        agreed = {check["summary"] for check in checks if check and check["agrees"]}
-        said = {note: methods for note, methods in said.items() if note not in agreed}
-    return Page(
-        title=f"Methods compared by {objective_label(study)}",
-        tables=[Table("", columns, glance=None)],
-        notes=[f"{', '.join(methods)}: {note}" for note, methods in said.items()],
-    )
 
 
 def _sensitivity(study: Study) -> Page:
@@ -72,6 +53,8 @@ def _decisions(result: Result) -> dict[str, Any]:
     """The policy, with its times in days. A list may be named by its quantity's plural."""
     instance, decisions = result.instance, {}
     for key, value in result.policy or ():
+        if isinstance(value, tuple) and value and isinstance(value[0], tuple):
+            continue  # A table of decisions does not fit in a cell.
         if value is None or kind_of(instance, key.removesuffix("s")) != "time":
             decisions[key] = value
         elif isinstance(value, tuple):
@@ -127,7 +110,7 @@ def _limit_prices(study: Study) -> Page:
     keys = "limit binding:binds objective:without_it price price_share:share proven"
     rows = [{**each, "objective": _or(each["objective_without"], each["status"])} for each in study]
     return Page(
-        title=f"What each limit costs per {study.results[0].instance.time_unit}",
+        title=f"What each limit costs {period_of(study.results[0].instance)}",
         tables=[Table("", styled_columns(rows, keys))],
         notes=messages(study, "limit"),
     )
@@ -165,7 +148,7 @@ def _batch(study: Study) -> Page:
 
 _LAYOUTS: dict[str, Callable[[Study], Page]] = {
     "batch": _batch,
-    "compare": _compare,
+    "compare": comparison_page,
     "frontier": _frontier,
     "gains": _gains,
     "limit_prices": _limit_prices,

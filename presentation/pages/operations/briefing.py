@@ -1,0 +1,158 @@
+"""What to do on the first day of a daily plan, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from perishlot.base.errors import first_few
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.operations import Operations
+from perishlot.presentation.page import Briefing, Column, Table
+from perishlot.presentation.pages.naming import name_checks
+from perishlot.presentation.pages.operations.figures import (
+    long_day,
+    lots_as_packed,
+    packing,
+    settled,
+    short_day,
+    style_for,
+)
+from perishlot.presentation.pages.operations.sheets import amounts
+from perishlot.presentation.spelling import spell
+from perishlot.solvers.result import Result
+
+_MOST_NAMED = 6
+_MOST_IN_A_SENTENCE = 2
+
+
+def briefing(result: Result, plan: Operations) -> Briefing:
+    """For the first day on which anything is made or sent."""
+    busy = np.flatnonzero(settled(plan.production).any(axis=0) | plan.delivered.any(axis=0))
+    day = int(busy[0]) if len(busy) else 0
+    when = plan.dates[day]
+    steps = [*_waiting(plan, day), _making(plan, day), *_sending(plan, day), *_losses(plan, day)]
+    if len(busy) > 1:
+        steps.append(f"The next work is on {long_day(plan.dates[busy[1]])}.")
+    if plan.repeats:
+        steps.append(
+            f"The plan repeats every {_counted(len(plan.dates), 'day')}, so each round counts on "
+            "the stock that the one before leaves."
+        )
+    return Briefing(
+        title=f"What to do on {long_day(when)}" + ("" if plan.repeats else f" {when.year}"),
+        warning=_warning(result),
+        steps=steps,
+        tables=[table for table in (_batches(plan, day), _lots(plan, day)) if len(table)],
+    )
+
+
+def _warning(result: Result) -> str:
+    if result.feasible:
+        return ""
+    broken = name_checks([check for check in result.limits if not check.met])
+    return f"Do not run this plan as it stands: it breaks {broken or 'its verification'}."
+
+
+def _waiting(plan: Operations, day: int) -> Iterator[str]:
+    if day:
+        first = long_day(plan.dates[0])
+        why = "" if plan.working[:day].any() else ", as the vendor is closed"
+        yield f"The plan starts on {first}, but nothing is made or sent before this day{why}."
+
+
+def _making(plan: Operations, day: int) -> str:
+    made = settled(plan.production[:, day])
+    if not made.any():
+        return "Make nothing."
+    hours = 24 * float(plan.utilization[day])
+    busy = f" That takes the line {spell(hours, 'amount')} hours." if hours else ""
+    if (count := np.count_nonzero(made)) > _MOST_IN_A_SENTENCE:
+        return f"Make {count:,} products, {_counted(made.sum(), 'unit')} in all.{busy}"
+    return f"Make {_units_of(made, plan.products)}.{busy}"
+
+
+def _sending(plan: Operations, day: int) -> Iterator[str]:
+    served = np.flatnonzero(plan.delivered[:, day])
+    if not len(served):
+        yield "Send nothing."
+        return
+    if all(plan.case_size):
+        size = _counted(lots_as_packed(plan)[:, day].sum(), "case")
+    else:
+        size = _counted(plan.lots[:, day].sum(), "unit")
+    if len(served) <= _MOST_NAMED:
+        whom = _listed([plan.buyers[each] for each in served.tolist()])
+    elif len(served) == len(plan.buyers):
+        whom = f"all {len(served):,} buyers"
+    else:
+        whom = f"{len(served):,} of the {len(plan.buyers):,} buyers"
+    picked = any(pick.day == day for pick in plan.picks)
+    order = ", except where the picking sheet names a day of making" if picked else ""
+    yield f"Send {size} to {whom}. The oldest usable stock goes first{order}."
+
+
+def _losses(plan: Operations, day: int) -> Iterator[str]:
+    if (own := settled(plan.vendor_written_off[:, day])).any():
+        yield f"At the end of the day, write off {_units_of(own, plan.products)} at the vendor."
+    for losses, sentence in (
+        (plan.written_off, "Expect {units} to be written off at {buyers}."),
+        (plan.unmet, "Expect {units} of demand to go unmet at {buyers}."),
+    ):
+        if (by_row := settled(losses[:, day])).any():
+            names = [plan.buyers[each] for each in np.unique(plan.buyer[by_row > 0])]
+            yield sentence.format(
+                units=_counted(by_row.sum(), "unit"),
+                buyers=_listed(names) if len(names) <= _MOST_NAMED else f"{len(names):,} buyers",
+            )
+
+
+def _batches(plan: Operations, day: int) -> Table:
+    """Only where the sentence cannot name them all."""
+    made = np.flatnonzero(settled(plan.production[:, day]))
+    made = made if len(made) > _MOST_IN_A_SENTENCE else made[:0]
+    sizes = np.array([plan.case_size[each] or np.nan for each in made.tolist()])
+    columns = [
+        Column("product", [plan.products[each] for each in made.tolist()], "text"),
+        amounts("units", plan.production[made, day]),
+        *([] if np.isnan(sizes).all() else [amounts("cases", plan.production[made, day] / sizes)]),
+        Column("hours_on_the_line", (24 * plan.line_time[made, day]).tolist(), "tenths"),
+    ]
+    return Table(f"Make on {short_day(plan.dates[day])}", columns)
+
+
+def _lots(plan: Operations, day: int) -> Table:
+    """Buyers down and products across, with what has to be brought to the dock below."""
+    served, when = np.flatnonzero(plan.delivered[:, day]), plan.dates[day]
+    title = f"Send on {short_day(when)}"
+    if not len(served):
+        return Table(title, [])
+    lots = np.zeros((len(plan.buyers), len(plan.products)))
+    lots[plan.buyer, plan.product] = lots_as_packed(plan)[:, day]
+    columns = [Column("buyer", [*(plan.buyers[each] for each in served.tolist()), "total"], "text")]
+    if (transit := plan.transit_days[served]).any():
+        arrivals = [short_day(when + timedelta(days)) for days in transit.tolist()]
+        columns.append(Column("arrives", [*arrivals, None], "text"))
+    for product, unit, sent in zip(plan.products, packing(plan), lots[served].T, strict=True):
+        if sent.any():
+            values = np.append(sent, sent.sum()).tolist()
+            columns.append(Column(product, values, style_for(sent), (product, f"({unit})")))
+    columns.append(amounts("load", np.append(plan.load[served, day], plan.load[:, day].sum())))
+    return Table(title, columns, totalled=True)
+
+
+def _units_of(units: Floats, products: Sequence[str]) -> str:
+    pairs = zip(units.tolist(), products, strict=True)
+    return _listed([f"{_counted(amount, 'unit')} of {name}" for amount, name in pairs if amount])
+
+
+def _counted(amount: float, noun: str) -> str:
+    value = settled(np.array([amount], dtype=float))
+    figure = spell(value.item(), style_for(value)) if value.any() else "0"
+    return f"{figure} {noun}{'' if figure == '1' else 's'}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    if not 1 < len(names) <= _MOST_NAMED:
+        return first_few(names, _MOST_NAMED)
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,0 +1,163 @@
+"""The sheets of a daily plan: dispatch, production, loads, and waste and age at sale."""
+
+import math
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.operations import Operations
+from perishlot.presentation.page import ROWS_AT_A_GLANCE, Column, Style, Table
+from perishlot.presentation.pages.operations.figures import (
+    arrival,
+    lots_as_packed,
+    packing,
+    ratio,
+    settled,
+    short_day,
+    style_for,
+    summed,
+)
+
+
+def sheets(plan: Operations) -> list[Table]:
+    several = len(plan.products) > 1
+    tables = [
+        *([_deliveries(plan)] if several else []),
+        _dispatch(plan, glance=0 if several else ROWS_AT_A_GLANCE),
+        _picks(plan),
+        _production(plan),
+        _loads(plan),
+        _waste_by_product(plan),
+        _waste_by_buyer(plan),
+    ]
+    return [table for table in tables if len(table)]
+
+
+def amounts(key: str, values: Floats) -> Column:
+    values = settled(values)
+    return Column(key, values.tolist(), style_for(values))
+
+
+def _by_day(plan: Operations, values: Floats, style: Style | Sequence[Style]) -> list[Column]:
+    days = zip(plan.dates, values.T.tolist(), strict=True)
+    return [
+        *(Column(day.isoformat(), column, style, short_day(day).split()) for day, column in days),
+        Column("total", values.sum(axis=1).tolist(), style),
+    ]
+
+
+def _arrivals(plan: Operations, buyers: Sequence[int]) -> list[Column]:
+    words = [arrival(days) for days in plan.transit_days[list(buyers)].tolist()]
+    return [Column("arrives", words, "text")] if plan.transit_days.any() else []
+
+
+def _deliveries(plan: Operations) -> Table:
+    """All products together: in cases if all have them, and otherwise as the load."""
+    if all(plan.case_size):
+        unit, sent = "cases", summed(lots_as_packed(plan), plan.buyer, plan.buyers)
+    else:
+        unit, sent = "load", settled(plan.load)
+    columns = [
+        Column("buyer", plan.buyers, "text"),
+        *_arrivals(plan, range(len(plan.buyers))),
+        *_by_day(plan, sent, style_for(sent))[:-1],
+    ]
+    return Table(f"Deliveries, as {unit} of all products by day of leaving", columns)
+
+
+def _dispatch(plan: Operations, glance: int) -> Table:
+    """Each buyer's products stand together, whatever the order of the instance's rows."""
+    rows = np.lexsort((plan.product, plan.buyer))
+    buyers, products = plan.buyer[rows].tolist(), plan.product[rows].tolist()
+    lots, units = lots_as_packed(plan)[rows], packing(plan)
+    styles = [style_for(lots[plan.product[rows] == each]) for each in range(len(units))]
+    columns = [
+        Column("buyer", [plan.buyers[each] for each in buyers], "text"),
+        Column("product", [plan.products[each] for each in products], "text"),
+        Column("unit", [units[each] for each in products], "text"),
+        *_arrivals(plan, buyers),
+        *_by_day(plan, lots, [styles[each] for each in products]),
+    ]
+    return Table("Dispatch, by product and day of leaving", columns, glance, labels=2)
+
+
+def _picks(plan: Operations) -> Table:
+    picks = sorted(plan.picks, key=lambda pick: (pick.day, plan.buyer[pick.row], pick.row))
+    made = [plan.dates[pick.day] - timedelta(pick.greatest_age) for pick in picks]
+    columns = [
+        Column("leaves", [short_day(plan.dates[pick.day]) for pick in picks], "text"),
+        Column("buyer", [plan.buyers[plan.buyer[pick.row]] for pick in picks], "text"),
+        Column("product", [plan.products[plan.product[pick.row]] for pick in picks], "text"),
+        amounts("units", np.array([pick.units for pick in picks])),
+        Column("made_on_or_after", list(map(short_day, made)), "text"),
+    ]
+    return Table("Picking, where the oldest stock does not go first", columns, glance=0, labels=3)
+
+
+def _production(plan: Operations) -> Table:
+    made = settled(plan.production)
+    columns = [Column("product", plan.products, "text"), *_by_day(plan, made, style_for(made))]
+    return Table("Production, in units", columns)
+
+
+def _loads(plan: Operations) -> Table:
+    load = plan.load.sum(axis=0)
+    columns = [
+        Column("day", list(map(short_day, plan.dates)), "text"),
+        Column("vendor", [None if works else "closed" for works in plan.working], "text"),
+        amounts("deliveries", plan.delivered.sum(axis=0).astype(float)),
+    ]
+    if all(plan.case_size):
+        columns.append(amounts("cases", lots_as_packed(plan).sum(axis=0)))
+    columns += [amounts("load", load), amounts("largest_load", plan.load.max(axis=0))]
+    if plan.max_day_load:
+        columns.append(_shares("share_of_day_limit", load / plan.max_day_load))
+    columns.append(_shares("line_busy", plan.utilization))
+    return Table("Loads, by day of leaving", columns)
+
+
+def _waste_by_product(plan: Operations) -> Table:
+    def total(by_row: Floats) -> Floats:
+        return summed(by_row.sum(axis=1), plan.product, plan.products)
+
+    decayed = total(plan.decayed) + plan.vendor_decayed.sum(axis=1) + plan.road_waste
+    written_off = total(plan.written_off) + plan.vendor_written_off.sum(axis=1)
+    columns = [
+        Column("product", plan.products, "text"),
+        amounts("sold", total(plan.sold)),
+        amounts("unmet_demand", total(plan.unmet)),
+        amounts("decayed", decayed),
+        amounts("written_off", written_off),
+        _shares("share_wasted", ratio(decayed + written_off, plan.supply)),
+        _ages(total(plan.sold_age), total(plan.sold)),
+        Column("shelf_life_in_days", plan.shelf_life),
+    ]
+    return Table("Waste and age at sale, in units", columns)
+
+
+def _waste_by_buyer(plan: Operations) -> Table:
+    def total(by_row: Floats) -> Floats:
+        return summed(by_row.sum(axis=1), plan.buyer, plan.buyers)
+
+    columns = [
+        Column("buyer", plan.buyers, "text"),
+        amounts("sold", total(plan.sold)),
+        amounts("unmet_demand", total(plan.unmet)),
+        amounts("decayed", total(plan.decayed)),
+        amounts("written_off", total(plan.written_off)),
+        _ages(total(plan.sold_age), total(plan.sold)),
+    ]
+    return Table("Waste and age by buyer, in units", columns, glance=0)
+
+
+def _shares(key: str, values: Floats) -> Column:
+    return Column(
+        key, [None if math.isnan(each) else each for each in settled(values).tolist()], "share"
+    )
+
+
+def _ages(ages: Floats, sold: Floats) -> Column:
+    means = [None if math.isnan(each) else each for each in ratio(ages, sold).tolist()]
+    return Column("mean_age_at_sale_in_days", means, "tenths")
