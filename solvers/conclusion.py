@@ -64,7 +64,7 @@ def describe(problem: Problem[Any], method: str, assessment: Assessment | None) 
         },
         costs=_costs_by_party(problem, assessment) if runs else {},
         limits=tuple(check for check in assessment.checks if not math.isnan(check.slack)),
-        variables=dict(assessment.variables),
+        variables=problem.extension.shown(assessment.variables) if problem.extension else {},
         notes=tuple(notes),
         seconds=problem.deadline.elapsed,
     )

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.modelling.definitions import definitions
+from perishlot.formulations.modelling.values import value_or_none as value_or_none
 from perishlot.formulations.registry import formulation_of
 
 
@@ -57,17 +58,6 @@ def write_policy(instance: Instance, policy: Policy, model: Model) -> None:
                     variable.set_value(number, skip_validation=True)
     for variable, formula in definitions(model):
         variable.set_value(value_or_none(formula), skip_validation=True)
-
-
-def value_or_none(expression: Any) -> float | None:
-    """An expression's value, or None where it is unset, overflows or leaves its domain."""
-    try:
-        value = pyo.value(expression, exception=False)
-    except ArithmeticError:
-        return None
-    if value is None or isinstance(value, complex) or not math.isfinite(value):
-        return None
-    return float(value)
 
 
 def read_policy(instance: Instance, model: Model) -> Policy:

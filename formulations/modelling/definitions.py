@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
 
 from perishlot.formulations.common.formulation import Expression, Model
 
@@ -33,12 +34,12 @@ def define(
     sets = () if over is None else (over,)
     variable = pyo.Var(*sets, **variable_options)
     model.add_component(name, variable)
-    if over is None:
-        equation = pyo.Constraint(expr=variable == formula)
-    else:
-        equation = pyo.Constraint(over, rule=lambda _, i: variable[i] == formula(i))
+    equation = pyo.Constraint(*sets)
     equation.shape = shape
     model.definitions.add_component(name, equation)
+    for index, each in variable.items():
+        # With ==, Python would swap the sides if the formula's class derives from the variable's.
+        equation[index] = EqualityExpression((each, formula if over is None else formula(index)))
     return variable
 
 
@@ -53,4 +54,5 @@ def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:
     block = model.component("definitions")
     if block is not None:
         for equation in block.component_data_objects(pyo.Constraint):
-            yield equation.expr.args
+            if hasattr(equation.parent_component(), "shape"):
+                yield equation.expr.args

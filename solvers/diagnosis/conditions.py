@@ -53,17 +53,23 @@ def with_only(instance: Instance, limits: Sequence[Limit]) -> Instance:
     return instance.model_copy(update=update)
 
 
-def transplant(model: Model, additions: Sequence[Addition]) -> Callable[[Expression], Expression]:
+def transplant(
+    model: Model, additions: Sequence[Addition], defined: Sequence[tuple[Any, Expression]]
+) -> Callable[[Expression], Expression]:
     """Copy additions to a newly built model. Returns the function that copies an expression."""
     import pyomo.environ as pyo
     from pyomo.core.expr import identify_variables, replace_expressions
 
     twins: dict[int, Any] = {}
+    formulas = {id(variable): formula for variable, formula in defined}
     model.copied_variables, model.copied_constraints = pyo.VarList(), pyo.ConstraintList()
 
     def copy(expression: Expression) -> Expression:
         for variable in identify_variables(expression):
             if id(variable) in twins:
+                continue
+            if id(variable) in formulas:
+                twins[id(variable)] = copy(formulas[id(variable)])
                 continue
             twin = model.find_component(variable)
             if twin is None:

@@ -83,7 +83,8 @@ class Trials:
             from perishlot.solvers.extension.building import build_model, find_extension
 
             model = build_model(variant)
-            copy = transplant(model, additions)
+            original = self._problem.extension
+            copy = transplant(model, additions, original.edits.defined if original else [])
             if aim:
                 aim(model, copy)
             extension = find_extension(model, None)[1]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Model
@@ -12,6 +13,8 @@ from perishlot.solvers.extension.callback import apply_callback
 from perishlot.solvers.extension.checking import Extension
 from perishlot.solvers.extension.edits import Blueprint
 from perishlot.solvers.extension.functions import Extend
+from perishlot.solvers.extension.gate import admit
+from perishlot.solvers.extension.pickling import retire_rules
 
 _BLUEPRINT = "_perishlot_blueprint"
 
@@ -23,6 +26,7 @@ def build_model(instance: Instance, extend: Extend | None = None) -> Model:
     if not hasattr(model, "instance"):  # A user's own model may have a component of this name.
         model.instance = instance
     apply_callback(extend, model, blueprint)
+    retire_rules(model)
     return model
 
 
@@ -41,13 +45,13 @@ def find_extension(
             f"got {subject!r:.60}"
         )
     blueprint: Blueprint = getattr(model, _BLUEPRINT)
-    edits = blueprint.edits_in(model)
+    edits = admit(model, blueprint)
     return blueprint.instance, Extension(model, blueprint, edits) if edits else None
 
 
 def write_back(model: Model, policy: Policy, variables: Mapping[str, float]) -> None:
     """Give a user's model the values of its solution, leaving fixed variables as they are."""
-    everything = list(model.component_data_objects(pyo.Var))
+    everything = list(model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
     fixed = [(variable, variable.value) for variable in everything if variable.fixed]
     write_policy(getattr(model, _BLUEPRINT).instance, policy, model)
     found = [(each, variables[each.name]) for each in everything if each.name in variables]

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.gdp import Disjunct
 
 from perishlot.base.errors import InputError, PerishlotWarning
 from perishlot.formulations.common.formulation import Model
@@ -17,6 +18,7 @@ from perishlot.solvers.extension.edits import Blueprint
 from perishlot.solvers.extension.functions import Extend, functions_of
 
 _HOW = "Attach each constraint under a name of its own: model.my_rule = pyo.Constraint(expr=...)"
+_STATEMENTS = (pyo.Constraint, pyo.Objective, pyo.Expression, pyo.LogicalConstraint)
 _MAKERS = frozenset({"__init__", "__le__", "__ge__", "__eq__", "__lt__", "__gt__", "inequality"})
 
 
@@ -30,7 +32,7 @@ def apply_callback(extend: Extend | None, model: Model, blueprint: Blueprint) ->
     faults = loose_attributes(model) or _dropped(made, model)
     if not blueprint.edits_in(model):
         faults.insert(0, "extend changed no constraint, bound or objective")
-    elif not faults and _is_loose(returned, _attached(model)):
+    elif not faults and _is_loose(returned, set()) and _is_loose(returned, _attached(model)):
         faults.append("what extend returns is not attached to the model, so it has no effect")
     warn_of(faults)
 
@@ -86,7 +88,9 @@ def _watching() -> Iterator[list[tuple[Any, str]]]:
 
 
 def _dropped(made: list[tuple[Any, str]], model: Model) -> list[str]:
-    attached = _attached(model)
+    attached = _attached(model, within=False)
+    if any(id(thing) not in attached for thing, _ in made):
+        attached = _attached(model)
     loose = [(thing, line) for thing, line in made if id(thing) not in attached]
     # The relation within a lost constraint is lost too, and needs no word of its own.
     components = [each for each in loose if not isinstance(each[0], RelationalExpression)]
@@ -99,13 +103,17 @@ def _dropped(made: list[tuple[Any, str]], model: Model) -> list[str]:
     )
 
 
-def _attached(model: Model) -> set[int]:
-    """The identities of the model's constraints, their relations, and its objectives."""
-    components = list(model.component_objects((pyo.Constraint, pyo.Objective), descend_into=True))
-    return {
-        *map(id, components),
-        *(id(each.expr) for component in components for each in component.values()),
-    }
+def _attached(model: Model, *, within: bool = True) -> set[int]:
+    """The identities of all that states something on the model, and of the parts `within` it."""
+    components = list(model.component_objects(_STATEMENTS, descend_into=(pyo.Block, Disjunct)))
+    found = set(map(id, components))
+    unseen = [each.expr for component in components for each in component.values()]
+    while unseen:
+        node = unseen.pop()
+        if hasattr(node, "args") and id(node) not in found:
+            found.add(id(node))
+            unseen += node.args if within else ()
+    return found
 
 
 def _is_loose(value: object, attached: set[int]) -> bool:

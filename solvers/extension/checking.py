@@ -6,15 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression, identify_variables, replace_expressions
+from pyomo.core.expr import identify_variables
 
 from perishlot.base.deferred import deferred
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.limits import LimitCheck, check_limit
-from perishlot.formulations.modelling.assembly import settled_value, value_or_none, write_policy
+from perishlot.formulations.modelling.assembly import settled_value, write_policy
+from perishlot.formulations.modelling.values import largest_term, value_or_none
 from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.extension.edits import Blueprint, Edits
+from perishlot.solvers.extension.domains import nearest_member
+from perishlot.solvers.extension.edits import Blueprint
+from perishlot.solvers.extension.gate import Admitted
+from perishlot.solvers.extension.restating import AUXILIARY
 
 _complete = deferred("perishlot.solvers.backends.scip.completion", "complete")
 
@@ -22,7 +26,7 @@ _complete = deferred("perishlot.solvers.backends.scip.completion", "complete")
 class Extension:
     """An extended model that belongs to the solve, with what was added to it."""
 
-    def __init__(self, model: Model, blueprint: Blueprint, edits: Edits) -> None:
+    def __init__(self, model: Model, blueprint: Blueprint, edits: Admitted) -> None:
         self.model = model
         self.changes_objective = edits.objective_changed
         self.maximises: bool = edits.objective.sense == pyo.maximize
@@ -38,7 +42,11 @@ class Extension:
         def added_in(expression: Expression) -> dict[int, Any]:
             return {id(v): v for v in identify_variables(expression) if id(v) in added}
 
-        self._open_constraints = [each for each in edits.constraints if added_in(each.body)]
+        self._open_constraints = [
+            each
+            for each in edits.constraints
+            if added_in(each.body) and (each.has_lb() or each.has_ub())
+        ]
         used = added_in(edits.objective.expr)
         for constraint in self._open_constraints:
             used |= added_in(constraint.body)
@@ -48,6 +56,10 @@ class Extension:
     def variable_names(self) -> list[str]:
         """The added variables that a constraint or the objective uses."""
         return [variable.name for variable in self._variables]
+
+    def shown(self, variables: Mapping[str, float]) -> dict[str, float]:
+        """An assessment's variables, less those that the gate added."""
+        return {name: each for name, each in variables.items() if not name.startswith(AUXILIARY)}
 
     def values_in(self, solved: Model) -> dict[str, float] | None:
         """The values of the added variables in this model or a clone, if all have one."""
@@ -75,13 +87,18 @@ class Extension:
     ) -> Assessment:
         values = {}
         for variable in self._variables:
-            value = None if variables is None else variables[variable.name]
+            value = None if variables is None else variables.get(variable.name)
             variable.set_value(value, skip_validation=True)
             if value is not None:
                 # A method's integers may be whole, and within their bounds, only roughly.
-                values[variable.name] = settled_value(variable)
+                values[variable.name] = self._settled(variable)
                 variable.set_value(values[variable.name], skip_validation=True)
         checks = list(assessment.checks)
+        for variable, _ in self.edits.defined:
+            if variable.value is None:
+                checks += _check(variable.name, variable, 0, None)
+            else:
+                values[variable.name] = variable.value
         for variable, low, high in self.edits.narrowed:
             checks += _check(variable.name, variable, low, high)
         for constraint in self.edits.constraints:
@@ -90,12 +107,16 @@ class Extension:
         objective = self._objective(assessment.objective)
         return replace(assessment, objective=objective, checks=checks, variables=values)
 
+    def _settled(self, variable: Any) -> float:
+        members = self.edits.domains.get(id(variable))
+        return nearest_member(members, variable.value) if members else settled_value(variable)
+
     def _objective(self, exact: float) -> float:
         """The extended objective, with the evaluator's figure in place of the model's own."""
         if not self.changes_objective:
             return exact
         own, extended = self._blueprint.objective, self.edits.objective.expr
-        value = value_or_none(replace_expressions(extended, {id(own): exact}))
+        value = value_or_none(extended, {id(own): exact})
         return math.nan if value is None else value
 
 
@@ -103,8 +124,7 @@ def _check(name: str, body: Expression, low: float | None, high: float | None) -
     """One check, against the nearer bound. A body with no value breaks it."""
     value = value_or_none(body)
     # Written as a - b <= 0, a constraint takes its scale from its terms.
-    terms = body.args if isinstance(body, SumExpression) else ()
-    size = max((abs(value_or_none(term) or 0) for term in terms), default=0)
+    size = largest_term(body)
     sides = [
         check_limit(
             name,

@@ -19,12 +19,10 @@ def complete(
     for variable in variables:
         variable.set_value(None)
         program.add_variable(variable)
-    try:
-        for constraint in constraints:
-            program.add_constraint(constraint)
-        program.minimise(objective)
-    except (ArithmeticError, ValueError):
-        return None  # The policy is outside the domain of one of the user's functions.
+    program.expect_additions()
+    for constraint in constraints:
+        program.add_constraint(constraint)
+    program.minimise(objective)
     status = program.optimise(max(deadline.remaining, _LEAST_SECONDS), gap=1e-9)
     if status == "userinterrupt":
         raise KeyboardInterrupt

@@ -12,7 +12,8 @@ import pyscipopt
 from pyomo.core.expr import SumExpression
 
 from perishlot.formulations.common.formulation import Expression
-from perishlot.formulations.modelling.assembly import value_or_none
+from perishlot.formulations.modelling.values import value_or_none
+from perishlot.solvers.backends.scip.cases import Cases
 from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
 from perishlot.solvers.backends.translation import Algebra
 
@@ -53,10 +54,11 @@ class Program:
         self.scip.setParams(_SETTINGS)
         self.contradictory = False
         """Whether a constraint on constants alone is broken."""
-        self._algebra = Algebra(self._term, FUNCTIONS, total, self._operand)
+        self._cases = Cases(self.scip, self.add_row, self._operand)
+        self._algebra = Algebra(self._term, FUNCTIONS, total, self._operand, self._cases.rule)
         self._terms: dict[int, Term | float] = {}
         self._uses: Counter[int] = Counter()
-        self._shared: dict[int, Any] = {}
+        self._shared: dict[int, tuple[Any, Term | float, Term | float]] = {}
         self._columns: list[tuple[Any, Any, float]] = []
         self._unit = 1.0
         self._overflowed = False
@@ -87,6 +89,12 @@ class Program:
         self._columns.append((variable, column, scale))
         self._terms[id(variable)] = float(low) if low == high else Term(scale * column, low, high)
 
+    def expect_additions(self) -> None:
+        """What follows may be a user's, and so reach the edge of a function's domain."""
+        self._cases.minds_edges = True
+        # This fixes a variable at a bound, even at one where a function has no value.
+        self.scip.setParams({"propagating/dualfix/freq": -1, "propagating/dualfix/maxprerounds": 0})
+
     def alias(self, twin: Any, variable: Any) -> None:
         """Let a variable of another model stand for one that was added."""
         self._terms[id(twin)] = self._terms[id(variable)]
@@ -106,6 +114,8 @@ class Program:
             own.low, own.high = max(own.low, term.low), min(own.high, term.high)
 
     def add_constraint(self, constraint: Any) -> None:
+        if constraint.lb is None and constraint.ub is None:
+            return
         body = as_term(self._translate(constraint, constraint.body)).expression
         self.add_row(constraint.lb, body, constraint.ub, _size(constraint.body))
 
@@ -187,24 +197,34 @@ class Program:
             self._uses[id(node)] += 1
             if self._uses[id(node)] == 1:
                 unseen += getattr(node, "args", ())
-        return self._algebra.translate_part(component, expression)
+        try:
+            return self._algebra.translate_part(component, expression)
+        except (ArithmeticError, ValueError):
+            if not self._cases.minds_edges:
+                raise
+            self.contradictory = True  # It has no value anywhere in the variables' ranges.
+            return 0.0
 
     def _operand(self, node: Expression) -> Any:
         """A nonlinear part that is used twice becomes a variable, or SCIP multiplies it out."""
-        if id(node) in self._shared:
-            return self._shared[id(node)]
+        if id(node) in self._shared and self._shared[id(node)][1] is self._cases.branch:
+            return self._shared[id(node)][2]
         term = self._algebra.translate(node)
         if self._uses[id(node)] > 1 and not as_term(term).is_linear:
             scale = abs(value_or_none(node) or 1.0)
             named = scale * self.scip.addVar(lb=None)
             self.add_row(0, term.expression - named, 0, scale)
-            self._shared[id(node)] = term = Term(named, term.low, term.high)
+            term = Term(named, term.low, term.high)
+        # Holding the node keeps its id from passing to another.
+        self._shared[id(node)] = node, self._cases.branch, term
         return term
 
     def _term(self, variable: Any) -> Term | float:
-        return self._terms.get(
-            id(variable), math.nan if variable.value is None else float(variable.value)
-        )
+        if id(variable) in self._terms:
+            return self._terms[id(variable)]
+        if variable.value is None and self._cases.minds_edges:
+            raise ValueError("no value")
+        return math.nan if variable.value is None else float(variable.value)
 
 
 def _beyond_infinity(body: Any) -> bool:

@@ -33,9 +33,16 @@ def load_rows(
 ) -> None:
     """Add these definitions, the constraints and the objective; `TimeoutError` at the deadline."""
     model = problem.model
+    added = problem.extension.edits.defined if problem.extension else []
+    later = {id(variable) for variable, _ in added}
     for variable, formula in formulas:
         if problem.deadline.passed:
             raise TimeoutError
+        if id(variable) not in later:
+            program.define(variable, formula)
+    if problem.extension:
+        program.expect_additions()
+    for variable, formula in added:
         program.define(variable, formula)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         if constraint.parent_block() is not model.component("definitions"):

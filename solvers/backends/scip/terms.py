@@ -83,11 +83,12 @@ def _function(apply: Callable[[Any], Any], bound: Callable[..., Any]) -> Callabl
     return lambda term: _made(apply(term.expression), bound, term)
 
 
-FUNCTIONS = {
+FUNCTIONS: dict[str, Callable[[Term], Term]] = {
     "abs": _function(abs, interval.interval_abs),
     "cos": _function(pyscipopt.cos, interval.cos),
     "exp": _function(pyscipopt.exp, interval.exp),
     "log": _function(pyscipopt.log, interval.log),
+    "log10": lambda term: _function(pyscipopt.log, interval.log)(term) * (1 / math.log(10)),
     "sin": _function(pyscipopt.sin, interval.sin),
     "sqrt": lambda term: term**0.5,
 }

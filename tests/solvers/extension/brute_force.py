@@ -48,13 +48,17 @@ def _snapped(a):
     return np.where(abs(a - np.round(a)) <= _TIE * np.maximum(abs(a), 1), np.round(a), a)
 
 
+def _power(base, exponent):
+    return np.power(np.where((exponent % 1 != 0) & (base < 0) & (base >= -_TIE), 0, base), exponent)
+
+
 def _choose(test, then, otherwise):
     then, otherwise = (getattr(each, "array", each) for each in (then, otherwise))
     return _Values(np.where(test.array == 1, then, otherwise) + 0 * test.array)
 
 
 _ARITHMETIC = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide}
-for _name, _operation in {**_ARITHMETIC, "pow": np.power}.items():
+for _name, _operation in {**_ARITHMETIC, "pow": _power}.items():
     setattr(_Values, f"__{_name}__", _lifted(_operation))
     setattr(_Values, f"__r{_name}__", _lifted(lambda a, b, swapped=_operation: swapped(b, a)))
 for _name, _operation in {
@@ -69,7 +73,8 @@ for _name, _operation in {
     setattr(_Values, f"__{_name}__", _lifted(_operation))
 
 _FUNCTIONS = {
-    **{name: _lifted(getattr(np, name)) for name in ("exp", "log", "log10", "sin", "sqrt")},
+    **{name: _lifted(getattr(np, name)) for name in ("exp", "log", "log10", "sin")},
+    "sqrt": _lifted(lambda a: _power(a, 0.5)),
     "ceil": _lifted(lambda a: np.ceil(_snapped(a))),
     "floor": _lifted(lambda a: np.floor(_snapped(a))),
     "inequality": _lifted(lambda low, a, high: _at_most(low, a) & _at_most(a, high)),

@@ -77,6 +77,7 @@ class Case:
         for name, (text, points, heights, form) in self.curves.items():
             model.add_component(name, height := pyo.Var())
             options = {"pw_constr_type": "EQ", "pw_repn": form, "unbounded_domain_var": True}
+            options |= {"warn_domain_coverage": False, "warning_tol": -1.0}
             curve = pyo.Piecewise(height, formula(text), pw_pts=points, f_rule=heights, **options)
             model.add_component(f"{name}_curve", curve)
         for name, text in self.definitions.items():

@@ -1,0 +1,239 @@
+"""What SCIP lacks, in binaries and integers: `Expr_if`, `ceil`, `floor`, and edges of domains.
+
+SCIP holds every function to its domain at every point. In a branch, a function therefore gets a
+stand-in for its operand, which equals the operand only while the branch is taken.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from operator import mul
+from typing import Any
+
+from pyomo.core import expr as nodes
+
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling import steps
+from perishlot.formulations.modelling.values import (
+    comparisons,
+    largest_term,
+    operate,
+    value_or_none,
+)
+from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
+
+Value = Term | float
+
+POLE_MARGIN = 1e-6
+"""How near to 0 a logarithm's operand or a divisor may come, as a share of its size."""
+# A strict comparison holds by this share: a tie, and as much again as SCIP's tolerances.
+_STRICTLY = 3 * steps.TIE
+_MOST_WHOLE_EXPONENTS = 20
+_RELATIONS = nodes.EqualityExpression | nodes.InequalityExpression | nodes.RangedExpression
+# An operation that always fails stands for a case that has no value.
+_UNDEFINED = nodes.DivisionExpression((1.0, 0.0))
+
+
+class Cases:
+    def __init__(
+        self,
+        scip: Any,
+        add_row: Callable[[float | None, Any, float | None, float], None],
+        translate: Callable[[Expression], Value],
+    ) -> None:
+        self._scip, self._add_row, self._translate = scip, add_row, translate
+        self.branch: Value = 1.0
+        """1 where the node in hand counts, and 0 where it does not."""
+        self.minds_edges = False
+        """Off for a model's own formulas, whose bounds keep them within their domains."""
+
+    def rule(self, node: Expression) -> Value | None:
+        """The node in SCIP's terms, or None if it needs nothing special."""
+        if isinstance(node, nodes.Expr_ifExpression):
+            return self._choice(*node.args)
+        name = node.getname() if isinstance(node, nodes.UnaryFunctionExpression) else None
+        if name in ("ceil", "floor"):
+            sign = 1.0 if name == "ceil" else -1.0
+            return self._ceiling(self._translate(node.arg(0)) * sign, node.arg(0)) * sign
+        if not self.minds_edges:
+            return None
+        if isinstance(node, nodes.DivisionExpression):
+            return self._translate(node.arg(0)) * self._power(node.arg(1), -1.0)
+        if isinstance(node, nodes.PowExpression):
+            return self._raised(*node.args)
+        if name == "sqrt":
+            return self._power(node.arg(0), 0.5)
+        if name in ("log", "log10"):
+            operand = self._translate(node.arg(0))
+            if isinstance(operand, float):
+                return operate(node, [operand])
+            return FUNCTIONS[name](self._positive(operand, _size(node.arg(0)), POLE_MARGIN))
+        return None
+
+    def _choice(self, condition: Expression, then: Expression, otherwise: Expression) -> Value:
+        holds = self._truth(condition)
+        if isinstance(holds, float):
+            return self._translate(then if holds else otherwise)
+        size = max(_size(then), _size(otherwise))
+        first = self._where(holds, lambda: self._translate(then))
+        second = self._where(_not(holds), lambda: self._translate(otherwise))
+        return self._mix(holds, first, second, size)
+
+    def _mix(self, holds: Term, first: Value, second: Value, size: float) -> Term:
+        a, b = as_term(self._named(first, size)), as_term(self._named(second, size))
+        mixed = holds.expression * a.expression + (1 - holds.expression) * b.expression
+        return Term(mixed, min(a.low, b.low), max(a.high, b.high))
+
+    def _where(self, taken: Value, value: Callable[[], Value]) -> Value:
+        outer = self.branch
+        self.branch = self._named(taken * outer, 1.0)
+        try:
+            return value()
+        except (ArithmeticError, ValueError):  # The branch has no value, so it is not taken.
+            self._add_row(None, as_term(self.branch).expression, 0, 1.0)
+            return 0.0
+        finally:
+            self.branch = outer
+
+    def _truth(self, condition: Expression) -> Value:
+        """1 where a condition holds, and 0 where it does not."""
+        if isinstance(condition, _RELATIONS):
+            parts = [
+                _not(self._at_most(right, left)) if strict else self._at_most(left, right)
+                for left, right, strict in comparisons(condition)
+            ]
+        elif isinstance(condition, nodes.AndExpression):
+            parts = [self._truth(each) for each in condition.args]
+        elif isinstance(condition, nodes.OrExpression):
+            return _not(self._all([_not(self._truth(each)) for each in condition.args]))
+        elif isinstance(condition, nodes.NotExpression):
+            return _not(self._truth(condition.arg(0)))
+        else:  # A number is true unless it is 0.
+            return _not(self._truth(nodes.EqualityExpression((condition, 0.0))))
+        return self._all(parts)
+
+    def _all(self, parts: list[Value]) -> Value:
+        if any(isinstance(part, float) and part == 0 for part in parts):
+            return 0.0
+        return reduce(lambda a, b: self._named(mul(a, b), 1.0), parts)
+
+    def _at_most(self, left: Expression, right: Expression) -> Value:
+        a, b = self._translate(left), self._translate(right)
+        largest = largest_term(left, right)
+        constants = [side for side in (a, b) if isinstance(side, float)]
+        if len(constants) == 2 or any(map(math.isinf, constants)):
+            a, b = (side if isinstance(side, float) else 0.0 for side in (a, b))
+            return float(steps.at_most(a, b, largest))
+        sizes = map(abs, constants) if constants else (_size(left), _size(right))
+        size = max(largest, *sizes)
+        size = size if size > POLE_MARGIN or any(constants) else 1.0
+        excess = as_term(total([a, -b])) * (1 / size)
+        if excess.high <= steps.TIE or excess.low > steps.TIE:
+            return float(excess.high <= steps.TIE)
+        holds, over = self._binary(), as_term(self._named(excess, 1.0)).expression
+        self._add_row(None, holds.expression * over, 0, 1.0)
+        self._add_row(0, (1 - holds.expression) * (over - _STRICTLY), None, 1.0)
+        return holds
+
+    def _ceiling(self, operand: Value, node: Expression) -> Value:
+        if isinstance(operand, float):
+            return float(steps.ceil(operand))
+        low, high = (
+            end if math.isinf(end) else float(steps.ceil(end))
+            for end in (operand.low, operand.high)
+        )
+        if low == high:
+            return low
+        whole = self._scip.addVar(vtype="I", lb=max(low, -1e20), ub=min(high, 1e20))
+        x, below = as_term(self._named(operand, _size(node))).expression, whole - 1
+        self._add_row(None, x - whole, 0, 1.0)
+        for margin in (_STRICTLY, _STRICTLY * below, -_STRICTLY * below):
+            self._add_row(0, x - below - margin, None, 1.0)
+        return Term(whole + 0.0, low, high)
+
+    def _raised(self, base: Expression, exponent: Expression) -> Value:
+        power = self._translate(exponent)
+        if isinstance(power, float):
+            return self._power(base, power)
+        lowest = as_term(self._translate(base)).low
+        logarithm = nodes.UnaryFunctionExpression((base,), "log", math.log)
+        above = nodes.UnaryFunctionExpression((exponent * logarithm,), "exp", math.exp)
+        if lowest > 0:
+            return self._translate(above)
+        below = _UNDEFINED
+        if lowest < 0:
+            if not power.high - power.low <= _MOST_WHOLE_EXPONENTS:
+                raise NotApplicableError(
+                    f"raises {base}, which may be negative, to a variable power; bound either"
+                )
+            for whole in range(math.ceil(power.low), math.floor(power.high) + 1):
+                is_whole = nodes.EqualityExpression((exponent, whole))
+                below = _if(is_whole, nodes.PowExpression((base, whole)), below)
+        at_zero = _if(_no_more(exponent, 0), _if(_no_more(0, exponent), 1, _UNDEFINED), 0)
+        return self._translate(
+            _if(_no_more(base, 0), _if(_no_more(0, base), at_zero, below), above)
+        )
+
+    def _power(self, node: Expression, power: float) -> Value:
+        base = self._translate(node)
+        if isinstance(base, float):
+            return operate(nodes.PowExpression((base, power)), [base, power])
+        if power == 0:
+            return 1.0
+        size = _size(node)
+        if power % 1:
+            return self._positive(base, size, POLE_MARGIN if power < 0 else 0.0) ** power
+        if power > 0:
+            return base**power
+
+        def side(sign: float) -> Value:
+            return self._positive(base * sign, size, POLE_MARGIN) ** power * math.pow(sign, power)
+
+        if base.low >= 0 or base.high <= 0:
+            return side(1.0 if base.low >= 0 else -1.0)
+        positive = self._binary()
+        above = self._where(positive, lambda: side(1.0))
+        return self._mix(positive, above, self._where(_not(positive), lambda: side(-1.0)), 1.0)
+
+    def _positive(self, operand: Term, size: float, margin: float) -> Term:
+        """A stand-in for the operand that is at least `margin` times its size."""
+        if operand.low > 0 or (operand.low == 0 and not margin):
+            return operand
+        if operand.high < 0 or (operand.high == 0 and margin):
+            raise ValueError("outside the function's domain")
+        size = min(size if size > 1e3 * POLE_MARGIN else 1.0, operand.high or 1.0, 1.0)
+        stand_in = size * self._scip.addVar(lb=margin, ub=min(operand.high / size, 1e20))
+        own = as_term(self._named(operand, size)).expression
+        self._add_row(0, as_term(self.branch).expression * (stand_in - own), 0, size)
+        return Term(stand_in, margin * size, operand.high)
+
+    def _binary(self) -> Term:
+        return Term(self._scip.addVar(vtype="B") + 0.0, 0.0, 1.0)
+
+    def _named(self, value: Value, size: float) -> Value:
+        """A linear term of the same value."""
+        if isinstance(value, float) or value.is_linear:
+            return value
+        size = size if size > 1e3 * POLE_MARGIN else 1.0
+        low, high = value.low / size, value.high / size
+        slack = POLE_MARGIN * min(high - low, 1.0)
+        named = size * self._scip.addVar(lb=max(low - slack, -1e20), ub=min(high + slack, 1e20))
+        self._add_row(0, value.expression - named, 0, size)
+        return Term(named, value.low, value.high)
+
+
+def _not(truth: Value) -> Value:
+    return 1 - truth if isinstance(truth, float) else Term(1 - truth.expression, 0.0, 1.0)
+
+
+def _if(condition: Expression, then: Expression, otherwise: Expression) -> Expression:
+    return nodes.Expr_ifExpression((condition, then, otherwise))
+
+
+def _no_more(left: Expression, right: Expression) -> Expression:
+    return nodes.InequalityExpression((left, right), False)
+
+
+def _size(node: Expression) -> float:
+    return abs(value_or_none(node) or 0.0)

@@ -1,0 +1,186 @@
+"""One pass over all that an extension wrote, which refuses by name what can have no value."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, NoReturn
+
+from pyomo.core import expr as nodes
+from pyomo.core.expr.relational_expr import RelationalExpression
+
+from perishlot.base.errors import InputError
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.values import comparisons, value_of, value_or_none
+
+_EXTREMES = nodes.numeric_expr.MaxExpression | nodes.numeric_expr.MinExpression
+_LOGARITHMS = ("log", "log10")
+_DEEPEST_AFFINE = 8
+
+
+class Line(NamedTuple):
+    """slope * variable + offset."""
+
+    variable: Any
+    slope: float
+    offset: float
+
+
+class Pole(NamedTuple):
+    """An operand at whose zero a logarithm, a quotient or a negative power has no value."""
+
+    owner: Any
+    operand: Expression
+    line: Line | None
+    """The operand, if it is linear in one variable."""
+    positive: bool
+    """Whether the operand may not be negative either."""
+    always: bool
+    """False in a branch of an `Expr_if`."""
+
+
+@dataclass
+class Inspection:
+    """What has been seen so far. A node that is used many times is looked at once."""
+
+    variables: set[int]
+    """The `id` of each variable of the model."""
+    poles: list[Pole] = field(default_factory=list)
+    numbers: set[float] = field(default_factory=set)
+    seen: dict[int, bool] = field(default_factory=dict)
+    """By `id`, whether a node was met outside every `Expr_if`."""
+
+    def constraint(self, constraint: Any) -> None:
+        """An infinite side is taken where it means that there is no bound."""
+        for left, right, _ in comparisons(constraint.expr):
+            ends = _constant(constraint, left), _constant(constraint, right)
+            if ends[0] == math.inf or ends[1] == -math.inf:
+                _refuse(constraint, "has an infinite bound that nothing can meet")
+            self.numbers.update(end for end in ends if end is not None)
+            if ends[0] != -math.inf and ends[1] != math.inf:
+                self.expression(constraint, left)
+                self.expression(constraint, right)
+
+    def expression(self, owner: Any, expression: Expression) -> None:
+        unseen = [(expression, True, False)]
+        while unseen:
+            node, always, may_be_infinite = unseen.pop()
+            if not _varies(node):
+                self._number(owner, node, always, may_be_infinite)
+            elif self.seen.get(id(node)) not in (True, always):
+                self.seen[id(node)] = always
+                unseen += self._operands(owner, node, always)
+
+    def _number(self, owner: Any, node: Expression, always: bool, may_be_infinite: bool) -> None:
+        if not always and _is_operation(node) and value_or_none(node) is None:
+            for operand in node.args:  # Its branch may never be taken.
+                self._number(owner, operand, always, may_be_infinite)
+            return
+        number = _constant(owner, node) or 0.0
+        if math.isinf(number) and not may_be_infinite:
+            _refuse(owner, f"holds an infinite number{_source(node)}; use a finite one")
+        self.numbers.add(number)
+        if hasattr(node, "is_expression_type"):
+            self.seen[id(node)] = True
+
+    def _operands(self, owner: Any, node: Any, always: bool) -> list[tuple[Any, bool, bool]]:
+        if node.is_variable_type():
+            if id(node) not in self.variables:
+                _refuse(owner, f"uses {node.name}, which is not a numeric variable of this model")
+            return []
+        operands = node.args
+        if isinstance(node, nodes.Expr_ifExpression):
+            return [(each, always and place == 0, False) for place, each in enumerate(operands)]
+        if isinstance(node, RelationalExpression | _EXTREMES):
+            return [(each, always, True) for each in operands]
+        if isinstance(node, nodes.DivisionExpression):
+            self._domain(owner, operands[1], "a division by", always, pole=True, positive=False)
+            return [(operands[0], always, False), (operands[1], always, True)]
+        if isinstance(node, nodes.PowExpression) and not _varies(operands[1]):
+            power = value_or_none(operands[1]) or 0.0
+            use = f"the power {power:g} of"
+            self._domain(owner, operands[0], use, always, pole=power < 0, positive=power % 1 != 0)
+        elif isinstance(node, nodes.UnaryFunctionExpression):
+            if (name := node.getname()) in (*_LOGARITHMS, "sqrt"):
+                pole = name in _LOGARITHMS
+                self._domain(owner, operands[0], f"{name} of", always, pole=pole, positive=True)
+        elif isinstance(node, nodes.ExternalFunctionExpression):
+            _refuse(owner, f"calls {node.getname()}, an external function that no method can read")
+        return [(each, always, False) for each in operands]
+
+    def _domain(
+        self, owner: Any, operand: Expression, use: str, always: bool, *, pole: bool, positive: bool
+    ) -> None:
+        if not (pole or positive):
+            return
+        line = _line(operand, _DEEPEST_AFFINE)
+        if line and always:
+            low, high = _range_of(line)
+            if (positive and high < 0) or (pole and high == 0 and (positive or low == 0)):
+                state = "always 0" if low == high == 0 else "never above 0"
+                _refuse(owner, f"takes {use} {operand}, which is {state}, so it has no value")
+        if pole and _varies(operand):
+            self.poles.append(Pole(owner, operand, line, positive, always))
+
+
+def _refuse(owner: Any, fault: str) -> NoReturn:
+    raise InputError(f"model.{owner.name} {fault}")
+
+
+def _varies(node: Expression) -> bool:
+    return hasattr(node, "is_potentially_variable") and bool(node.is_potentially_variable())
+
+
+def _is_operation(node: Expression) -> bool:
+    return isinstance(node, nodes.ExpressionBase)
+
+
+def _constant(owner: Any, node: Expression) -> float | None:
+    """The number that a node without variables stands for, which may be infinite."""
+    if _varies(node):
+        return None
+    try:
+        number = value_of(node)
+    except (ArithmeticError, TypeError, ValueError):
+        _refuse(owner, f"holds {node}, which has no value as a real number")
+    if math.isnan(number):
+        _refuse(owner, f"holds a NaN{_source(node)}, as a blank cell of a table gives")
+    return number
+
+
+def _source(node: Expression) -> str:
+    return f" from {node}" if hasattr(node, "is_expression_type") and not node.is_constant() else ""
+
+
+def _line(node: Expression, depth: int) -> Line | None:
+    """None unless the node is linear in at most one variable. It gives up early on a large one."""
+    if not _varies(node):
+        number = value_or_none(node)
+        return None if number is None else Line(None, 0.0, number)
+    if node.is_variable_type():
+        return Line(node, 1.0, 0.0)
+    if depth == 0 or node.nargs() > _DEEPEST_AFFINE:
+        return None
+    parts = [part for each in node.args if (part := _line(each, depth - 1))]
+    variables = [part.variable for part in parts if part.variable is not None]
+    if len(parts) < node.nargs() or len(variables) != 1:
+        return None
+    if node.is_named_expression_type():
+        return parts[0]
+    is_scaled = isinstance(node, nodes.DivisionExpression) and parts[1].variable is None
+    if not (is_scaled and parts[1].offset) and not isinstance(
+        node, nodes.SumExpression | nodes.ProductExpression | nodes.NegationExpression
+    ):
+        return None
+    offset = node._apply_operation([part.offset for part in parts])
+    is_sum = isinstance(node, nodes.SumExpression)
+    slopes = [part.slope if is_sum or part.variable is not None else part.offset for part in parts]
+    return Line(variables[0], node._apply_operation(slopes), offset)
+
+
+def _range_of(line: Line) -> tuple[float, float]:
+    if line.slope == 0:
+        return line.offset, line.offset
+    variable = line.variable
+    low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+    ends = -math.inf if low is None else low, math.inf if high is None else high
+    first, second = sorted(line.slope * end + line.offset for end in ends)
+    return first, second
