@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.exact.boxes.forms import Forms, shares
 from perishlot.solvers.exact.boxes.linear import solve_duals
 from perishlot.solvers.exact.boxes.program import Program
+from perishlot.solvers.search.forms import Forms, shares
 
 # Keeps a rounding error in a linear program from cutting off a point on a box's face.
 _MARGIN = 1e-12
@@ -41,7 +41,7 @@ class Findings(NamedTuple):
 
 def examine(program: Program, boxes: Boxes, cutoff: float) -> Findings:
     """Bound each box by a linear relaxation, whose error shrinks with the square of the box."""
-    forms = program.tape.enclose(boxes.low, boxes.high)
+    forms = program.enclose(boxes.low, boxes.high)
     possible = (forms.low[1:] <= program.limits).all(axis=0) & (forms.low[0] < cutoff)
     boxes, forms = boxes.chosen(possible), Forms(*(part[..., possible] for part in forms))
     cost, base = forms.slopes[:, 0].T, np.nan_to_num(forms.centre[0] - forms.error[0], nan=-np.inf)

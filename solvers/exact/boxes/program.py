@@ -13,8 +13,9 @@ from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.modelling.assembly import value_or_none
 from perishlot.solvers.backends.translation import Algebra
-from perishlot.solvers.exact.boxes.graph import Graph, Node, Term
-from perishlot.solvers.exact.boxes.tape import Tape
+from perishlot.solvers.search.forms import Forms, of_decisions
+from perishlot.solvers.search.graph import Graph, Range, Term
+from perishlot.solvers.search.tape import Tape
 
 _MOST_DECISIONS = 12
 # Well inside the tolerance with which a policy is judged.
@@ -55,7 +56,8 @@ class Program:
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
 
-        self.tape = Tape(self._graph, [self._node(goal), *(node for node, _ in self._rows)])
+        outputs = [self._node(goal), *(node for node, _ in self._rows)]
+        self.tape = Tape(self._graph.nodes, list(self._graph.ranges), outputs)
         self.limits = np.array([limit for _, limit in self._rows])[:, None]
         self._tolerances = _TOLERANCE * np.where(self.limits == 0, 1, np.abs(self.limits))
         self.integer = np.array([each.is_integer() for each in self.decisions], dtype=bool)
@@ -69,6 +71,10 @@ class Program:
         values = self.tape.values(points)
         broken = ~(values[1:] <= self.limits + self._tolerances)
         return np.where(broken.any(axis=0) | ~np.isfinite(values[0]), np.inf, values[0]), broken
+
+    def enclose(self, low: Floats, high: Floats) -> Forms:
+        """The outputs over boxes, from their corners."""
+        return self.tape.enclose(of_decisions(low, high))
 
     def load(self, point: Floats) -> None:
         """Give the model's variables their values at a point."""
@@ -114,7 +120,7 @@ class Program:
         ]
 
     def _node(self, term: Term | float) -> int:
-        return self._graph.total([term]).node
+        return self._graph.term(term).node
 
     def _term(self, variable: Any) -> Term | float:
         if id(variable) not in self._terms:
@@ -122,8 +128,6 @@ class Program:
                 raise NotApplicableError(f"uses {variable.name}, which has no finite bounds")
             if len(self.decisions) == _MOST_DECISIONS:
                 raise NotApplicableError(f"needs more than {_MOST_DECISIONS} decisions")
-            self._terms[id(variable)] = self._graph.add(
-                Node("decision", (), (len(self.decisions),))
-            )
+            self._terms[id(variable)] = self._graph.decision(Range(*variable.bounds))
             self.decisions.append(variable)
         return self._terms[id(variable)]

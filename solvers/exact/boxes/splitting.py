@@ -4,8 +4,8 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.exact.boxes.bounding import Boxes
-from perishlot.solvers.exact.boxes.forms import shares
 from perishlot.solvers.exact.boxes.program import Program
+from perishlot.solvers.search.forms import shares
 
 _NARROWEST = 1e-13
 # A range that spans this factor is cut at its geometric mean.

@@ -58,7 +58,7 @@ def test_the_tape_computes_what_pyomo_does(name):
 def test_a_form_and_a_range_hold_every_point_of_their_box(name):
     program = Program(model_of(FORMULAS[name]))
     low, high, scaled, points = boxes_and_points(program, np.random.default_rng(1))
-    forms, values = program.tape.enclose(low, high), program.tape.values(points)
+    forms, values = program.enclose(low, high), program.tape.values(points)
     finite = np.isfinite(values)
     assert finite.mean() > 0.5
     assert ((forms.low <= values) & (values <= forms.high))[finite].all()
@@ -68,9 +68,9 @@ def test_a_form_and_a_range_hold_every_point_of_their_box(name):
 
 @pytest.mark.parametrize("name", ["products", "powers", "a pole", "roots", "logs"])
 def test_the_error_falls_with_the_square_of_the_box(name):
-    tape, centre = Program(model_of(FORMULAS[name])).tape, np.array([[0.7], [-1.3]])
+    program, centre = Program(model_of(FORMULAS[name])), np.array([[0.7], [-1.3]])
     radius = np.array([1e-3, 1e-4])
-    wide, narrow = tape.enclose(centre - radius, centre + radius).error[0]
+    wide, narrow = program.enclose(centre - radius, centre + radius).error[0]
     assert wide / narrow == pytest.approx(100, rel=0.05)
 
 

@@ -5,17 +5,20 @@ With the box scaled to -1 <= e_i <= 1, the expression lies within `error` of
 the box; the range is the better guide on a large one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 
 # Every result is widened by this share of its size, in place of directed rounding.
 _ROUNDING = 4 * np.finfo(np.float64).eps
 _LARGEST = 1e300
 _HEAVIEST = 1e60
+# Over this many boxes, a loop over a few sums is several times as fast as `reduceat`.
+_LONG, _FEW = 200, 12
 
 
 class Forms(NamedTuple):
@@ -27,7 +30,10 @@ class Forms(NamedTuple):
     error: Floats
     slopes: Floats
     blame: Floats
-    """Each decision's part in the error. It guides the splitting, and no bound rests on it."""
+    """Each decision's part in the error. It guides the splitting, and no bound rests on it.
+
+    It is empty where no one asks for it.
+    """
 
     def rows(self, chosen: Integers | slice) -> "Forms":
         return Forms(*(part[..., chosen, :] for part in self))
@@ -42,29 +48,35 @@ class Curve(NamedTuple):
     has_pole: bool = False
 
 
-CURVES = {
-    "exp": Curve(lambda x, _: np.exp(x), lambda x, _: np.exp(x)),
-    "log": Curve(lambda x, _: np.log(x), lambda x, _: 1 / x, least_argument=0),
-    "abs": Curve(lambda x, _: np.abs(x), lambda x, _: np.sign(x)),
-    "reciprocal": Curve(lambda x, _: 1 / x, lambda x, _: -1 / x**2, has_pole=True),
-    "even power": Curve(lambda x, p: np.abs(x) ** p, lambda x, p: p * x * np.abs(x) ** (p - 2)),
-    "real power": Curve(lambda x, p: x**p, lambda x, p: p * x ** (p - 1), least_argument=0),
-}
+def of_decisions(
+    low: Floats, high: Floats, sloped: Sequence[int] | None = None, *, blamed: bool = True
+) -> Forms:
+    """Each decision, from corners over decisions and boxes. Only those `sloped` get an e_i."""
+    count, radius = len(low), (high - low) / 2
+    axes = np.eye(count)[slice(None) if sloped is None else list(sloped)][:, :, None]
+    slopes = np.where(axes, radius, 0)
+    blame = np.zeros_like(slopes[: len(slopes) * blamed])
+    return _settled(low, high, low + radius, np.where(axes.any(axis=0), 0, radius), slopes, blame)
 
 
-def of_decisions(low: Floats, high: Floats) -> Forms:
-    """The constant 1, and then each decision. The corners are arrays over decisions and boxes."""
-    count, boxes = low.shape
-    slopes = np.eye(count, count + 1, 1)[:, :, None] * ((high - low) / 2)[:, None, :]
-    low, high = (np.vstack([np.ones(boxes), corner]) for corner in (low, high))
-    return _settled(low, high, (low + high) / 2, np.zeros_like(low), slopes, np.zeros_like(slopes))
+def consecutive_sums(parts: Floats, starts: Integers) -> Floats:
+    """Sums along the last axis but one, each beginning at one of `starts`."""
+    count, terms = len(starts), parts.shape[-2]
+    if count == terms:
+        return parts
+    if parts.shape[-1] < _LONG or count > _FEW:
+        return np.add.reduceat(parts, starts, axis=-2)
+    sums = np.empty((*parts.shape[:-2], count, parts.shape[-1]))
+    for place, (start, end) in enumerate(pairwise([*starts.tolist(), terms])):
+        parts[..., start:end, :].sum(axis=-2, out=sums[..., place, :])
+    return sums
 
 
 def weighted_sums(terms: Forms, weights: Floats, starts: Integers) -> Forms:
     """Sums of consecutive weighted terms, each beginning at one of `starts`."""
 
     def total(parts: Floats) -> Floats:
-        return np.add.reduceat(parts, starts, axis=-2)
+        return consecutive_sums(parts, starts)
 
     ends, size = (weights * terms.low, weights * terms.high), np.abs(weights)
     return _settled(
@@ -85,15 +97,16 @@ def products(a: Forms, b: Forms) -> Forms:
     a_size, b_size = np.abs(a.centre), np.abs(b.centre)
     # The terms in e_i^2 have one sign, so half of them goes to the centre.
     squares = a.slopes * b.slopes / 2
+    if len(blame := a.blame):
+        blame = _finite(a_size + a_reach / 2) * b.blame + _finite(b_size + b_reach / 2) * a.blame
+        blame += (a_swing * _finite(b_reach) + b_swing * _finite(a_reach)) / 2
     return _settled(
         np.fmin.reduce(corners),
         np.fmax.reduce(corners),
         a.centre * b.centre + squares.sum(axis=0),
         a_size * b.error + b_size * a.error + a_reach * b_reach - np.abs(squares).sum(axis=0),
         a.centre * b.slopes + b.centre * a.slopes,
-        _finite(a_size + a_reach / 2) * b.blame
-        + _finite(b_size + b_reach / 2) * a.blame
-        + (a_swing * _finite(b_reach) + b_swing * _finite(a_reach)) / 2,
+        blame,
     )
 
 
@@ -119,8 +132,45 @@ def along(curve: Curve, x: Forms, constant: Floats) -> Forms:
         level + slope * (x.centre - middle) + (above + below) / 2,
         np.abs(slope) * x.error + bend,
         slope * x.slopes,
-        _finite(np.abs(slope)) * x.blame + _finite(bend) * shares(np.abs(x.slopes) + x.blame),
+        _blame(x, slope, bend),
     )
+
+
+def wave(curve: Curve, x: Forms) -> Forms:
+    """The tangent at the middle, for a curve whose value and second derivative are within 1."""
+    middle, ends = (x.low + x.high) / 2, np.ones_like(x.low)
+    slope, bend = curve.slope(middle, ends), (x.high - x.low) ** 2 / 8
+    centre = curve.value(middle, ends) + slope * (x.centre - middle)
+    error = np.abs(slope) * x.error + bend + _ROUNDING * np.abs(middle)
+    return _settled(-ends, ends, centre, error, slope * x.slopes, _blame(x, slope, bend))
+
+
+def rounded_up(x: Forms, least: Floats, most: Floats) -> Forms:
+    """The ceiling, given its range. Across many steps it is x + 1/2, give or take 1/2."""
+    error = x.error + 0.5 + 1e-6 * np.maximum(np.abs(most), np.abs(least))
+    return _settled(least, most, x.centre + 0.5, error + 1e-6, x.slopes, _blame(x, 1.0, 0.5))
+
+
+def indicator(cause: Forms, surely: Flags, perhaps: Flags) -> Forms:
+    """1 where a condition on `cause` holds, and 0 where it does not."""
+    low, high = surely.astype(np.float64), (surely | perhaps).astype(np.float64)
+    half, level = (high - low) / 2, np.zeros_like(cause.slopes)
+    return Forms(low, high, low + half, half, level, _blame(cause, 0.0, half))
+
+
+def either(test: Forms, a: Forms, b: Forms) -> Forms:
+    """`a` where the indicator `test` is 1, and `b` where it is 0."""
+    apart = (np.abs(a.centre - b.centre) + np.abs(a.slopes - b.slopes).sum(axis=0)) / 2
+    both = _settled(
+        np.minimum(a.low, b.low),
+        np.maximum(a.high, b.high),
+        (a.centre + b.centre) / 2,
+        apart + np.maximum(a.error, b.error),
+        (a.slopes + b.slopes) / 2,
+        _blame(test, 0.0, apart) + (a.blame + b.blame) / 2,
+    )
+    cases = [test.low > 0.5, test.high < 0.5]
+    return Forms(*(np.select(cases, parts[:2], parts[2]) for parts in zip(a, b, both, strict=True)))
 
 
 def clipped(x: Forms, low: Floats, high: Floats) -> Forms:
@@ -134,7 +184,14 @@ def shares(parts: Floats) -> Floats:
     return result
 
 
-def _finite(weight: Floats) -> Floats:
+def _blame(x: Forms, slope: Floats | float, bend: Floats | float) -> Floats:
+    """That of a function of x, which passes on x's error at a slope and adds one of its own."""
+    if not len(x.blame):
+        return x.blame
+    return _finite(np.abs(slope)) * x.blame + _finite(bend) * shares(np.abs(x.slopes) + x.blame)
+
+
+def _finite(weight: Floats | float) -> Floats:
     """A weight for blame, which should keep its proportions where the error overflows."""
     return np.fmin(weight, _HEAVIEST)
 
@@ -152,8 +209,9 @@ def _settled(*parts: Any) -> Forms:
     half = (high - low) / 2
     useless = ~(error < half)
     if useless.any():
-        causes = np.where(np.isfinite(swing), np.abs(slopes), 0) + blame
-        blame = np.where(useless, _finite(half) * shares(causes), blame)
+        if len(blame):
+            causes = np.where(np.isfinite(swing), np.abs(slopes), 0) + blame
+            blame = np.where(useless, _finite(half) * shares(causes), blame)
         centre = np.where(useless, low + half, centre)
         error = np.where(useless, half + _ROUNDING * (np.abs(centre) + half), error)
         slopes = np.where(useless, 0, slopes)
