@@ -1,14 +1,13 @@
 """Whether one name is likely to stand for another: misspelt, cut short, or in other words."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 # What planners say, in the words of the fields.
 _OTHER_WORDS = {
     r"moq": "min lot size",
-    r"minimum": "min",
-    r"maximum": "max",
     r"(order|drop|delivery|lot|shipment) (qty|quantity|size|amount|volume)": "lot size",
     r"(?<=min |max )(order|drop|lot)$": "lot size",
     r"(lead|travel|transport) ?time": "transit time",
@@ -28,7 +27,7 @@ def is_misspelt(given: str, known: str) -> bool:
     >>> is_misspelt("demand_rte", "demand_rate"), is_misspelt("lead_time", "demand_rate")
     (True, False)
     """
-    ours, theirs = _words(known), _words(given)
+    ours, theirs = words_of(known), words_of(given)
     if _ratio("".join(theirs), "".join(ours)) >= 0.9:
         return True
     fewer, more = sorted((theirs, ours), key=len)
@@ -41,14 +40,30 @@ def meant_by(given: str, known: Iterable[str]) -> str | None:
     >>> meant_by("Min Order Qty", ["min_interval", "min_lot_size"])
     'min_lot_size'
     """
-    text = " ".join(_words(given))
+    text = " ".join(words_of(given))
     for theirs, ours in _OTHER_WORDS.items():
         text = re.sub(rf"\b(?:{theirs})\b", ours, text)
-    return next((name for name in known if _words(name) == text.split()), None)
+    return next((name for name in known if words_of(name) == text.split()), None)
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold())
+def words_of(name: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_seen(name[:200])).casefold()
+    words = re.findall(r"[^\W_]+", text)
+    return [{"maximum": "max", "minimum": "min"}.get(word, word) for word in words]
+
+
+def key_of(name: str) -> str:
+    """A name without its case, spacing or punctuation.
+
+    >>> key_of("Demand Rate"), key_of("maximum-interval")
+    ('demandrate', 'maxinterval')
+    """
+    return "".join(words_of(name))
+
+
+def as_seen(name: str) -> str:
+    """A name as it looks: macOS stores accents apart, and pasted text has no-break spaces."""
+    return unicodedata.normalize("NFKC", name)
 
 
 def _is_slip(one: str, other: str) -> bool:

@@ -121,6 +121,13 @@ def read_time(value: object) -> object:
     return float(match[1]) * DAYS_IN[own] / DAYS_IN[_own_unit("time")]
 
 
+def read_days(value: object) -> object:
+    """Turn a duration, "2 days" or 2.0 into whole days, whatever the instance's time unit."""
+    with times_in("day"):
+        days = read_time(value)
+    return int(days) if isinstance(days, float) and days.is_integer() else days
+
+
 def _own_unit(kind: str) -> str:
     if (unit := _time_unit.get()) is None:
         raise ValueError(

@@ -5,6 +5,8 @@ from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
+from pydantic import BaseModel
+
 _PLAIN = frozenset({float, int, str, bool, dict, type(None)})
 
 
@@ -36,9 +38,11 @@ def plain_fields(values: Mapping[Any, Any]) -> Mapping[Any, Any]:
 
 
 def _throughout(value: Any, key: object, depth: int = 0) -> Any:
+    if isinstance(value, BaseModel):
+        return value
     if isinstance(value, Set) and any(isinstance(each, Real | timedelta) for each in value):
         raise ValueError(f"{key!s:.60}: should be a list, not a set, which has no order")
-    if getattr(value, "ndim", 0) and hasattr(value, "dtype"):
+    if hasattr(type(value), "dtype") and getattr(value, "ndim", 0) > 0:
         is_usual = getattr(value.dtype, "name", "") in ("float64", "int64")
         value = value.tolist() if is_usual else list(value)
     if type(value) in (list, tuple) and depth < 4 and not _PLAIN.issuperset(map(type, value)):

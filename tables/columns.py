@@ -1,4 +1,4 @@
-"""Read each column of a table as its field takes it: as text, flags, times or other numbers."""
+"""Read each column as its field takes it: as text, flags, days, times or other numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, time
@@ -7,16 +7,27 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from perishlot.base.dates import read_date, read_dates
 from perishlot.base.fields import LARGEST
-from perishlot.base.units import DAYS_IN, LONGEST_IN_DAYS, read_time
+from perishlot.base.units import DAYS_IN, LONGEST_IN_DAYS, read_days, read_time
+from perishlot.base.weekdays import read_weekdays
 from perishlot.tables.cells import Faulty, Formatted
+from perishlot.tables.date_columns import DateReader
 from perishlot.tables.headings import Column
 from perishlot.tables.measures import Target, measure_in_heading
 from perishlot.tables.number_columns import NumberReader
+from perishlot.tables.options import TableOptions
 from perishlot.tables.table import Table
 
-_Kind = Literal["text", "flag", "time", "number"]
+Kind = Literal["text", "flag", "time", "days", "number", "date", "dates", "weekdays"]
 
+_KIND_OF_READER: tuple[tuple[object, Kind], ...] = (
+    (read_time, "time"),
+    (read_days, "days"),
+    (read_dates, "dates"),
+    (read_date, "date"),
+    (read_weekdays, "weekdays"),
+)
 _NO_VALUE = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "nan", "none", "null"})
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -26,38 +37,63 @@ def read_columns(
     columns: Mapping[str, Column],
     record: type[BaseModel],
     time_unit: str,
-    decimal: str | None,
+    options: TableOptions,
+    near: date | None = None,
 ) -> dict[str, list[Any]]:
-    """The values of each field, with "" for none. What fits no field is left for it to refuse."""
-    kinds = {field: _kind_of(record.model_fields[field]) for field in columns}
-    numeric = [field for field, kind in kinds.items() if kind in ("number", "time")]
-    numbers = NumberReader(table, [columns[field].place for field in numeric], decimal)
+    """The values of each field, with "" for none. What fits no field is left for it to refuse.
+
+    A date without a year is taken as `near` this one.
+    """
+    kinds = {field: kind_of(record.model_fields[field]) for field in columns}
+    places = {
+        kind: [columns[f].place for f in kinds if kinds[f] == kind] for kind in get_args(Kind)
+    }
+    numbers = NumberReader(
+        table, places["number"] + places["time"] + places["days"], options.decimal
+    )
+    dated = (cell for place in places["date"] + places["dates"] for cell in table.columns[place])
+    dates = DateReader(table, dated, options.dates, near)
     values: dict[str, list[Any]] = {}
     for field, column in columns.items():
-        kind, cells = kinds[field], table.columns[column.place]
-        refuse_faults(table, column.place)
+        kind, place, cells = kinds[field], column.place, table.columns[column.place]
+        refuse_faults(table, place)
         if kind == "text":
-            values[field] = [_as_text(cell) for cell in cells]
+            values[field] = [as_text(cell) for cell in cells]
         elif kind == "flag":
-            values[field] = [_FLAGS.get(str(_as_text(cell)).lower(), cell) for cell in cells]
-        else:
-            target = Target(field, time_unit, is_time=kind == "time")
-            usual = measure_in_heading(table, column, target)
-            values[field] = numbers.read(column.place, target, usual)
-        if record.model_fields[field].default is None:
+            values[field] = [_FLAGS.get(str(as_text(cell)).lower(), cell) for cell in cells]
+        elif kind == "weekdays":
+            values[field] = list(cells)
+        elif kind in ("date", "dates"):
+            read = dates.one if kind == "date" else dates.many
             values[field] = [
-                "" if isinstance(value, str) and value.lower() in _NO_VALUE else value
+                "" if _says_nothing(cell) else read(cell, table.place(row, place))
+                for row, cell in enumerate(cells)
+            ]
+        else:
+            target = Target(field, "day" if kind == "days" else time_unit, kind != "number")
+            values[field] = numbers.read(place, target, measure_in_heading(table, column, target))
+        if record.model_fields[field].default is None:
+            # No delivery days at all, or no limit on them? "none" is left for the field to refuse.
+            kept = "none" if kind == "weekdays" else None
+            values[field] = [
+                "" if _says_nothing(value) and value.lower() != kept else value
                 for value in values[field]
             ]
         if kind == "time":
-            _warn_of_bare_times(table, column.place, values[field], time_unit)
+            _warn_of_bare_times(table, place, values[field], time_unit)
     return values
 
 
-def _kind_of(field: FieldInfo) -> _Kind:
+def _says_nothing(cell: object) -> bool:
+    return isinstance(cell, str) and (not cell or cell.lower() in _NO_VALUE)
+
+
+def kind_of(field: FieldInfo) -> Kind:
     parts = list(_parts(field.rebuild_annotation()))
-    if any(getattr(part, "func", None) is read_time for part in parts):
-        return "time"
+    readers = [getattr(part, "func", None) for part in parts]
+    for reader, kind in _KIND_OF_READER:
+        if reader in readers:
+            return kind
     if float in parts or int in parts:
         return "number"
     return "flag" if bool in parts else "text"
@@ -70,7 +106,7 @@ def _parts(annotation: object) -> Iterator[object]:
             yield from _parts(argument)
 
 
-def _as_text(cell: object) -> object:
+def as_text(cell: object) -> object:
     """A name as it was typed, though a spreadsheet took it for a number or a date."""
     if isinstance(cell, str):
         # ="007" is how exports keep a spreadsheet from dropping the zeros.

@@ -1,25 +1,27 @@
-"""Match a table's headings to fields, and refuse those that would be misread."""
+"""Match a table's headings to fields."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from difflib import SequenceMatcher
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
-from perishlot.base.likeness import is_misspelt, meant_by
+from perishlot.base.likeness import key_of
 from perishlot.base.validation import excerpt
 from perishlot.tables.notes import split_note, without_brackets
+from perishlot.tables.spare_columns import judge_spare
 from perishlot.tables.table import Table
 
-_CEILING = re.compile(r"(?<![a-z])(?:limit|cap)(?![a-z])", re.IGNORECASE)
 _LONGEST_HEADING = 200
-_MOST_SHOWN = 10
-# How alike a heading and a field must be to count as a misspelling. Where the field has a column
-# already, a likeness is more often chance: ordering_code beside ordering_cost.
-_LIKE_ABSENT, _LIKE_PRESENT = 0.8, 0.9
+# What else people call a field, the likeliest first. These count only where its own name is absent.
+_KINDS = {
+    "buyer": ("buyer", "shop", "store", "customer", "outlet", "site"),
+    "product": ("product", "item", "article", "sku"),
+}
+_ALIASES = {
+    "quantity": ("qty", "demand", "forecast", "units", "sales", "amount"),
+    "date": ("day", "weekday"),
+}
 
 
 class Column(NamedTuple):
@@ -33,7 +35,12 @@ class Column(NamedTuple):
 
 
 class Headings:
-    """What the headings of a table of `record`s may be."""
+    """What the headings of a table of `record`s may be.
+
+    `columns` gives fields by heading. If several tables share it, each takes what it can use, and
+    adds those headings to `taken`. The fields in `preset` need no column. A field may list
+    further `headings` in its schema. `is_day` tells the heading of a column for one day.
+    """
 
     def __init__(
         self,
@@ -41,6 +48,9 @@ class Headings:
         columns: Mapping[str, str] | None = None,
         ignore: Iterable[str] = (),
         preset: Mapping[str, object] | None = None,
+        *,
+        taken: set[str] | None = None,
+        is_day: Callable[[object], bool] | None = None,
     ) -> None:
         self.fields = record.model_fields
         self.preset = {key: value for key, value in (preset or {}).items() if key in self.fields}
@@ -49,35 +59,55 @@ class Headings:
             for name, field in self.fields.items()
             if field.is_required() and name not in self.preset
         ]
-        self._known = {_key(name): name for name in self.fields}
-        self._ignored = {_key(heading) for heading in ignore}
-        self._renamed = dict(columns or {})
-        self._chosen = {_key(heading): field for heading, field in self._renamed.items()}
-        for field in self._chosen.values():
-            if field not in self.fields:
+        self._is_day, self._taken = is_day, taken
+        self._known = {key_of(name): name for name in self.fields}
+        self._ignored = {key_of(heading) for heading in ignore}
+        kind = record.__name__.lower()
+        self._aliases = {
+            key_of(alias): name for name in self.fields for alias in self._aliases_of(name, kind)
+        }
+        self._renamed: dict[str, str] = {}
+        for heading, field in (columns or {}).items():
+            if (
+                own := "name" if field == kind and field not in self.fields else field
+            ) in self.fields:
+                self._renamed[heading] = own
+            elif taken is None:
                 shown = excerpt(field)
                 raise InputError(f"--column: no field is {shown}; {suggestion(shown, self.fields)}")
-        row = record.__name__.lower()
-        self._names = (row, f"{row}name", f"{row}s", f"{row}id")
+        self._chosen = {key_of(heading): field for heading, field in self._renamed.items()}
+
+    def _aliases_of(self, field: str, kind: str) -> Sequence[str]:
+        if field == "name" or field in _KINDS:
+            kind = kind if field == "name" else field
+            ends = ("", "name", "s", "id", "code", "no", "number")
+            return [word + end for word in _KINDS.get(kind, (kind,)) for end in ends]
+        stated = self.fields[field].json_schema_extra
+        further = stated.get("headings") if isinstance(stated, dict) else None
+        return [*map(str, further if isinstance(further, list) else ()), *_ALIASES.get(field, ())]
 
     def field_of(self, heading: str) -> str | None:
-        key = _key(heading)
+        key = key_of(heading)
         if key in self._ignored or key in self._chosen:
             return self._chosen.get(key)
-        field = self._known.get(_key(without_brackets(heading[:_LONGEST_HEADING])))
-        return None if field in self._chosen.values() else field
+        return self._known.get(key_of(without_brackets(heading[:_LONGEST_HEADING])))
 
     def count_in(self, row: Sequence[object]) -> int:
         """How many fields a row names: the more, the likelier that it is the header."""
-        return len({self.field_of(cell) for cell in row if cell and isinstance(cell, str)} - {None})
+        texts = [cell for cell in row if cell and isinstance(cell, str)]
+        count = len({self.field_of(t) or self._aliases.get(key_of(t)) for t in texts} - {None})
+        return count + bool(count and self._is_day and any(map(self._is_day, row)))
 
     def match(self, table: Table) -> dict[str, Column]:
         """The column of each field that has one. Warns of the columns that are left out."""
-        keys = [_key(heading) for heading in table.headings]
+        keys = [key_of(heading) for heading in table.headings]
         parts = [split_note(heading[:_LONGEST_HEADING]) for heading in table.headings]
+        self._check_chosen(table, keys)
+        displaced = {self._chosen[key] for key in keys if key in self._chosen}
         found: dict[str, Column] = {}
         for place, heading in enumerate(table.headings):
-            if (field := self.field_of(heading)) is None:
+            field, is_chosen = self.field_of(heading), keys[place] in self._chosen
+            if field is None or (field in displaced and not is_chosen):
                 continue
             if field in found:
                 raise table.error(
@@ -85,115 +115,42 @@ class Headings:
                     "remove or rename one"
                 )
             name, note = parts[place]
-            found[field] = Column(
-                place, note, keys[place] in self._chosen, _key(name) == _key(field)
-            )
+            found[field] = Column(place, note, is_chosen, key_of(name) == key_of(field))
+        used = {column.place for column in found.values()} | set(self.days_in(table))
+        free = [at for at, key in enumerate(keys) if at not in used and key not in self._ignored]
         # "Demand Rate per week" is the column of its field only if no other is.
-        for place, (name, note) in enumerate(parts):
-            field = self._known.get(_key(name))
-            is_free = keys[place] not in self._ignored and keys[place] not in self._chosen
-            if field and field not in ("name", *found) and is_free:
-                found[field] = Column(place, note, chosen=False)
-        for alias in self._names:
-            if "name" not in found and alias in keys and alias not in self._ignored:
-                found["name"] = Column(keys.index(alias), "", chosen=False)
-        for heading in self._renamed:
-            if _key(heading) not in keys:
-                hint = suggestion(excerpt(heading), map(excerpt, table.headings))
-                raise table.error(f"--column: no column is headed {excerpt(heading)}; {hint}")
-        used = {column.place for column in found.values()}
-        spare = [
-            place
-            for place, key in enumerate(keys)
-            if place not in used and key not in self._ignored
-        ]
-        self._judge(table, found, spare)
+        by_name = {key_of(parts[place][0]): place for place in reversed(free)}
+        by_key = {keys[place]: place for place in reversed(free)}
+        for key, field in (*self._known.items(), *self._aliases.items()):
+            is_whole = key in by_key or field == "name" or field in _KINDS
+            at = (by_key if is_whole else by_name).get(key)
+            if at is not None and field not in found and at not in used:
+                found[field] = Column(at, "" if is_whole else parts[at][1], chosen=False)
+                used.add(at)
+        judge_spare(
+            table,
+            [place for place in free if place not in used],
+            absent=[field for field in self.fields if field not in found],
+            present=[field for field, column in found.items() if not column.chosen],
+            required=self.required,
+        )
         return found
 
-    def _judge(self, table: Table, found: Mapping[str, Column], spare: Sequence[int]) -> None:
-        faults, meant = [], set()
-        for place in spare:
-            heading = excerpt(table.headings[place])
-            way_out = f'--ignore-column "{heading}"'
-            if field := self._misspelt(heading, found):
-                meant.add(field)
-                faults.append(self._advice(heading, field))
-            elif _words(heading)[:1] in (["max"], ["min"]):
-                if field := meant_by(without_brackets(heading), self.fields.keys() - found.keys()):
-                    faults.append(self._advice(heading, field))
-                    continue
-                limits = [name for name in self.fields if name.startswith(("max_", "min_"))]
-                faults.append(
-                    f"column {heading}: is not a limit that a row can have "
-                    f"({', '.join(limits) or 'there are none'}); name one of these with "
-                    f'--column "{heading}=FIELD", move it to [limits], or give {way_out}'
-                )
-            if len(faults) >= _MOST_SHOWN:
-                break
-        missing = [field for field in self.required if field not in found and field not in meant]
-        faults += [
-            f'column {field}: is required; add it, or point to it with --column "HEADING={field}"'
-            for field in missing
+    def days_in(self, table: Table) -> list[int]:
+        """The places of the columns that are headed by a date or a weekday."""
+        return [
+            place
+            for place, heading in enumerate(table.headings if self._is_day else ())
+            if key_of(heading) not in self._ignored
+            and self.field_of(heading) is None
+            and self._is_day
+            and self._is_day(heading)
         ]
-        unknown = [
-            excerpt(table.headings[place]) or f"{place + 1} (no heading)"
-            for place in spare
-            if table.headings[place] or any(cell != "" for cell in table.columns[place])
-        ]
-        listed = ", ".join(unknown[:_MOST_SHOWN]) + (", ..." if len(unknown) > _MOST_SHOWN else "")
-        listed = f"unknown column{'s' * (len(unknown) > 1)} {listed}"
-        absent = [field for field in self.fields if field not in found]
-        for heading in unknown[:_MOST_SHOWN]:
-            if field := meant_by(without_brackets(heading), absent):
-                listed += f'; if {heading} is {field}, give --column "{heading}={field}"'
-        if missing and unknown:
-            faults.append(f"has the {listed}")
-        if faults:
-            raise table.error(*faults)
-        if unknown:
-            table.warn(f"left out {listed}")
 
-    @staticmethod
-    def _advice(heading: str, field: str) -> str:
-        return (
-            f"column {heading}: unknown; did you mean {field}? Rename it, "
-            f'or give --column "{heading}={field}" or --ignore-column "{heading}"'
-        )
-
-    def _misspelt(self, heading: str, found: Mapping[str, Column]) -> str | None:
-        """The field that an unknown heading most likely stands for."""
-        bare = _CEILING.sub("max", without_brackets(heading))
-        key, words = _key(bare), set(_words(bare))
-        likeness = {}
-        for known, field in self._known.items():
-            ratio = SequenceMatcher(None, key, known).ratio()
-            if field in found:
-                # The user has chosen another column over this one.
-                alike = ratio >= _LIKE_PRESENT and not found[field].chosen
-            else:
-                is_close = ratio >= _LIKE_ABSENT and is_misspelt(bare, field)
-                alike = is_close or self._shares_words(words, field)
-            if alike:
-                likeness[field] = ratio
-        return max(likeness, key=likeness.__getitem__, default=None)
-
-    @staticmethod
-    def _shares_words(words: set[str], field: str) -> bool:
-        """Whether a heading is the field reordered, lengthened or cut short, as in "Shipping"."""
-        own = field.split("_")
-        return len(own) > 1 and (words >= set(own) or (len(own) == 2 and words == {own[0]}))
-
-
-def _words(heading: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", heading[:_LONGEST_HEADING])
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-    return [{"maximum": "max", "minimum": "min"}.get(word, word) for word in words]
-
-
-def _key(heading: str) -> str:
-    """A heading without its case, spacing or punctuation.
-
-    >>> _key("Demand Rate"), _key("maximum-interval")
-    ('demandrate', 'maxinterval')
-    """
-    return "".join(_words(heading))
+    def _check_chosen(self, table: Table, keys: Sequence[str]) -> None:
+        for heading in self._renamed:
+            if self._taken is not None:
+                self._taken.update([heading] * (key_of(heading) in keys))
+            elif key_of(heading) not in keys:
+                hint = suggestion(excerpt(heading), map(excerpt, table.headings))
+                raise table.error(f"--column: no column is headed {excerpt(heading)}; {hint}")

@@ -13,6 +13,7 @@ from perishlot.tables.numbers import Reading, read_number
 from perishlot.tables.table import Table
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_BETWEEN = re.compile(r"\s*+[;|]\s*+")
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NOT_PLAIN = {".": re.compile(r"[^0-9.\n]"), ",": re.compile(r"[^0-9,\n]")}
 
@@ -36,14 +37,15 @@ class NumberReader:
     def read(self, place: int, target: Target, usual: Measure) -> list[object]:
         """A column's values, as fields take them. `usual` is for cells that state no measure.
 
-        A cell that is no number stays as it is, for its field to refuse.
+        A cell that is no number stays as it is, for its field to refuse. One such as 1; 2; 3
+        is a list.
         """
+        self._label = None
         if usual.currency:
             self._note_currency(usual.currency, None, place)
         cells = self._table.columns[place]
         if not (usual.unit or usual.period) and (values := self._read_plain(cells)) is not None:
             return values
-        self._label = None
         self._converted.clear()
         values = [
             self._read_cell(cell, row, place, target, usual) for row, cell in enumerate(cells)
@@ -54,6 +56,11 @@ class NumberReader:
                 f"state no period are per {target.time_unit}, the time_unit"
             )
         return values
+
+    @property
+    def label(self) -> str:
+        """The unit, such as kg, that the formats of the last column gave."""
+        return self._label[0] if self._label else ""
 
     def _note_currency(self, currency: str, row: int | None, place: int) -> None:
         if self._currency is None:
@@ -94,6 +101,8 @@ class NumberReader:
         own: Reading | Measure | None
         if isinstance(cell, str):
             own = self._read_text(cell, row, place) if cell else None
+            if own is None and len(parts := _BETWEEN.split(cell.strip("[]"))) > 1:
+                return [self._read_cell(part, row, place, target, usual) for part in parts]
             if own is None or (own.period and not target.is_rate):
                 return cell
             value, unit = own.value, own.unit or usual.unit

@@ -1,13 +1,31 @@
 """How to read a table, where the file itself leaves doubt."""
 
 import codecs
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from perishlot.base.dates import DateOrder
 from perishlot.base.fields import Fields, Name
+from perishlot.base.files.reading import FilePath
+
+ZIP = b"PK\x03\x04"
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+def is_book(path: FilePath) -> bool:
+    """Whether a path holds several tables: it is a folder or, whatever its name, a workbook."""
+    # Unlike Path's methods, these never raise. A pipe could not be read a second time.
+    if not os.path.isfile(path):  # noqa: PTH113
+        return os.path.isdir(path)  # noqa: PTH112
+    with suppress(OSError), Path(path).open("rb") as file:
+        return file.read(len(ZIP)) == ZIP
+    return False
 
 
 class TableOptions(Fields):
@@ -17,6 +35,12 @@ class TableOptions(Fields):
         default=None, description="The code page of a file that is not Unicode, such as cp1250."
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    dates: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in a date such as 01/03/2027."
+    )
+    missing: Literal["error", "zero"] | None = Field(
+        default=None, description="What a day with no amount is; an error by default."
+    )
     separator: str | None = Field(
         default=None, description='The character between cells, or "tab".'
     )

@@ -37,7 +37,7 @@ def plain_cell(cell: object) -> object:
     """A cell as a built-in value, and "" for every way of saying that it is missing."""
     if isinstance(cell, np.datetime64 | np.timedelta64) and np.isnat(cell):
         return ""
-    cell = plain(cell)
+    cell = cell.tolist() if isinstance(cell, np.ndarray) else plain(cell)
     if isinstance(cell, Decimal | Fraction):
         with suppress(ValueError, OverflowError):
             cell = float(cell)

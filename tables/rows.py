@@ -1,7 +1,6 @@
 """Turn a table into validated buyers or products, placing each fault at its row and column."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date, time
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from perishlot.base.units import times_in
 from perishlot.base.validation import explain
 from perishlot.tables.columns import read_columns
 from perishlot.tables.headings import Column, Headings
+from perishlot.tables.options import TableOptions
 from perishlot.tables.table import Table
 from perishlot.tables.totals import without_totals
 
@@ -25,15 +25,15 @@ def rows_of(
     record: type[_Record],
     time_unit: str,
     headings: Headings | None = None,
-    decimal: str | None = None,
+    options: TableOptions | None = None,
 ) -> tuple[_Record, ...]:
     """One `record` for each row that holds one."""
     if not table.row_numbers:
         raise table.error("has no rows of values")
     headings = headings or Headings(record)
     columns = headings.match(table)
-    table = _without_empty_rows(table, columns)
-    values = read_columns(table, columns, record, time_unit, decimal)
+    table = table.without_empty_rows([column.place for column in columns.values()])
+    values = read_columns(table, columns, record, time_unit, options or TableOptions())
     rows = without_totals(table, values)
     if not rows:
         raise table.error("has no rows of values")
@@ -43,23 +43,6 @@ def rows_of(
     unset = {field: column for field, column in values.items() if field not in headings.preset}
     _warn_of_defaults(table, columns, record, unset, rows)
     return records
-
-
-def _without_empty_rows(table: Table, columns: Mapping[str, Column]) -> Table:
-    used = [table.columns[column.place] for column in columns.values()]
-    names = table.columns[columns["name"].place]
-    kept = [
-        row
-        for row, name in enumerate(names)
-        if not _is_empty(name) or not all(_is_empty(cells[row]) for cells in used)
-    ]
-    if len(kept) == len(names):
-        return table
-    return replace(
-        table,
-        columns=[[cells[row] for row in kept] for cells in table.columns],
-        row_numbers=[table.row_numbers[row] for row in kept],
-    )
 
 
 def _is_empty(cell: object) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from perishlot.tables.table import Table
@@ -33,6 +33,17 @@ def without_totals(table: Table, values: Mapping[str, Sequence[Any]]) -> list[in
                 continue
         rows.append(row)
     return rows
+
+
+def without_named_totals(table: Table, place: int, known: Collection[str]) -> Table:
+    """For a column whose names are `known`: there, any other name like Total is one."""
+    cells = table.columns[place]
+    names = {cell for cell in cells if isinstance(cell, str)}.difference(known)
+    if not (totals := set(filter(_TOTAL.fullmatch, names))):
+        return table
+    are_totals = [isinstance(cell, str) and cell in totals for cell in cells]
+    table.warn(f"{table.place(are_totals.index(True), None)}: left out, as a row of totals")
+    return table.only([row for row, is_total in enumerate(are_totals) if not is_total])
 
 
 def _amount(value: object) -> float:

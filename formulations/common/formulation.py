@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast
 
 from perishlot.base.deferred import deferred
 from perishlot.base.errors import InputError
@@ -13,6 +13,9 @@ from perishlot.formulations.common.labels import in_order, is_labelled, is_serie
 from perishlot.formulations.common.operations import Operations
 from perishlot.formulations.common.simulation import Simulation
 from perishlot.formulations.common.timeline import Event
+
+if TYPE_CHECKING:
+    from perishlot.formulations.common.plan_tables import PlanTables
 
 # Pyomo has no type annotations, and is imported only when a model is built.
 Model: TypeAlias = Any
@@ -29,6 +32,7 @@ _FILE_OF_PART = {
     "simulate": "simulation",
     "timeline": "timeline",
     "operations": "operations",
+    "read_plan": "own_plan",
     "costs_alone": "alone",
     "vendor_bound_alone": "vendor_bound",
 }
@@ -65,6 +69,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
     operations: Callable[[InstanceT, PolicyT], Operations] | None = None
     """For a plan on a real calendar: its days, which a result then shows as sheets."""
+    read_plan: Callable[[InstanceT, "PlanTables"], Mapping[str, Any]] | None = None
+    """A policy's keys from a user's tables. By default a row has each member's values."""
     horizon_days: Callable[[InstanceT], int] | None = None
     """The days that the objective is a total over, if it is not a rate per time unit."""
     costs_alone: Callable[[InstanceT], Floats] | None = None
@@ -85,8 +91,18 @@ class Formulation(Generic[InstanceT, PolicyT]):
         days = self.horizon_days(instance)
         return "over one day" if days == 1 else f"over {days} days"
 
+    def plan_in(self, instance: InstanceT, tables: "PlanTables") -> Mapping[str, Any]:
+        """The keys and values of the policy that a user's tables state."""
+        if self.read_plan:
+            return self.read_plan(instance, tables)
+        return tables.keys_of(self.policy, instance)
+
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
-        """Validate a policy, or its keys and values, for this instance."""
+        """Validate a policy, its keys and values, or a DataFrame of it, for this instance."""
+        if hasattr(policy, "columns") and not isinstance(policy, Policy):
+            from perishlot.formulations.common.plan_tables import PlanTables
+
+            policy = self.plan_in(instance, PlanTables(policy))
         if isinstance(policy, Mapping) or is_series(policy):
             values = {str(key): value for key, value in cast(Any, policy).items()}
             for key, value in values.items():

@@ -1,12 +1,12 @@
 """Values that carry the names of their rows, as a dict or a pandas Series does."""
 
-import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 from perishlot.base.errors import InputError, PerishlotWarning, suggestion
+from perishlot.base.likeness import as_seen as as_seen
 from perishlot.base.validation import excerpt
 
 
@@ -50,8 +50,3 @@ def in_order(values: Any, names: Sequence[str], key: str) -> list[Any]:
         others = f", and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(f"{key}: has no value for {excerpt(missing[0])}{others}")
     return [found[place] for place in range(len(names))]
-
-
-def as_seen(name: str) -> str:
-    """A name as it looks: macOS stores accents apart, and pasted text has no-break spaces."""
-    return unicodedata.normalize("NFKC", name)

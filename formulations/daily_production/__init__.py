@@ -35,5 +35,5 @@ FORMULATION = Formulation(
     fit=fit,
     capacity_key="products.*.production_rate",
     horizon_days=lambda instance: instance.horizon.days,
-    **deferred_parts(__name__, "build", "operations"),
+    **deferred_parts(__name__, "build", "read_plan", "operations"),
 )

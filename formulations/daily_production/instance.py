@@ -1,6 +1,6 @@
 """The data and decisions of daily production."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -12,7 +12,7 @@ from perishlot.base.units import TimeUnit, read_time_unit
 from perishlot.base.validation import excerpt
 from perishlot.formulations.common import instance
 from perishlot.formulations.common.quantities import Quantity, with_limits
-from perishlot.formulations.daily_production.days import Amounts, as_list, spell_day
+from perishlot.formulations.daily_production.days import MOST_CELLS, Amounts, as_list, spell_day
 from perishlot.formulations.daily_production.quantities import QUANTITIES
 from perishlot.formulations.daily_production.rows import (
     Buyer,
@@ -23,8 +23,6 @@ from perishlot.formulations.daily_production.rows import (
     opening_by_age,
 )
 
-MOST_CELLS = 2_000_000
-"""Rows of demand, buyers or products, times the days or the ages that are told apart."""
 _AGES_WITHOUT_EXPIRY = 31
 _MOST_FAULTS = 10
 
@@ -40,6 +38,7 @@ class DailyProduction(instance.Instance):
     quantities: ClassVar[tuple[Quantity, ...]] = QUANTITIES
     member_field: ClassVar[str] = "buyers"
     other_tables: ClassVar[tuple[str, ...]] = ("products", "demand")
+    further_sources: ClassVar[tuple[str, ...]] = ("stock", "in_transit")
 
     model: Literal["daily-production"] = Field(
         default="daily-production", description="The name of the model."
@@ -60,6 +59,21 @@ class DailyProduction(instance.Instance):
         if axis == "days":
             return [spell_day(day) for day in self.horizon.dates]
         return super().labels(axis)
+
+    def labels_of(self, key: str) -> list[str]:
+        return self.labels("products" if key.startswith(("production", "vendor")) else "demand")
+
+    @classmethod
+    def table_readers(cls) -> Mapping[str, Callable[..., dict[str, Any]]]:
+        from perishlot.formulations.daily_production.sheets.demand import with_demand
+        from perishlot.formulations.daily_production.sheets.stock import with_stock, with_transit
+
+        return {"demand": with_demand, "stock": with_stock, "in_transit": with_transit}
+
+    def as_sheets(self) -> dict[str, list[dict[str, Any]]]:
+        from perishlot.formulations.daily_production.sheets.writing import sheets_of
+
+        return sheets_of(self.horizon, self.products, self.buyers, self.demand)
 
     def subscripts(self, axis: str) -> Sequence[tuple[Any, ...]]:
         if axis == "days":

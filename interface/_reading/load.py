@@ -106,7 +106,7 @@ def read_instance(
         if table is None and (unused := chosen.model_fields_set - {"encoding"}):
             raise InputError(f"{min(unused)}: is an option for a table, but no table is read")
     if table is not None:
-        from perishlot.tables.reading import read_rows
+        from perishlot.tables.source import Source
 
         if isinstance(table, str | os.PathLike):
             _note(table)
@@ -115,7 +115,7 @@ def read_instance(
             for key, value in in_rows.items()
             if key.startswith(f"{field}.*.") and value is not None and not is_labelled(value)
         }
-        members = read_rows(table, field, model.member_type(), unit_in(data), chosen, preset)
+        members = Source(table, field, chosen, preset).rows(model.member_type(), unit_in(data))
         data[field] = [row.model_dump(exclude_none=True) for row in members] if in_rows else members
     with _naming(source):
         return instance_from(apply_overrides(data, in_rows))

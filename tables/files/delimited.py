@@ -21,8 +21,9 @@ def find_separator(text: str, headings: Headings) -> str:
         return declared[1]
     lines = list(islice(filter(str.strip, text[:_SNIFFED].split("\n")), HEADER_ROWS))
 
-    def headings_found(separator: str) -> int:
-        return max((headings.count_in(line.split(separator)[:200]) for line in lines), default=0)
+    def headings_found(separator: str) -> tuple[int, int]:
+        found = (headings.count_in(line.split(separator)[:200]) for line in lines)
+        return max(found, default=0), sum(separator in line for line in lines)
 
     return max(_SEPARATORS, key=headings_found)
 

@@ -52,6 +52,7 @@ def table_in(grid: Grid, headings: Headings, source: str, separator: str | None 
     table = Table(
         source=source,
         headings=[" ".join(str(cell).split()) for cell in _padded(header, width)],
+        title=" ".join(str(cell) for row in rows[:top] for cell in row if cell != ""),
         overheads=[str(cell) for cell in _padded(above, width)] if above else (),
         columns=[[row[at] if at < len(row) else "" for row in body] for at in range(width)],
         row_numbers=[place + 1 for place in places],

@@ -6,6 +6,7 @@ from functools import cached_property
 from xml.etree.ElementTree import Element
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.likeness import key_of
 from perishlot.base.validation import excerpt
 from perishlot.tables.files.archive import Archive, namespace_of
 from perishlot.tables.files.grid import find_header
@@ -38,6 +39,10 @@ class Workbook:
                     self._parts[name] = link.part
                     self.visible += [name] * (sheet.get("state", "visible") == "visible")
 
+    @property
+    def sheets(self) -> list[str]:
+        return list(self._parts)
+
     def grid(self, sheet: str) -> Grid:
         with _explaining():
             grid = read_grid(self._archive, self._parts[sheet], self._shared)
@@ -48,11 +53,11 @@ class Workbook:
         """The name and cells of `sheet`; by default of the one named `usual`, or with headings."""
         names = self.visible if sheet is None else [self._chosen(sheet)]
         found: dict[str, Grid] = {}
-        for name in sorted(names, key=lambda name: name.lower() != usual):
+        for name in sorted(names, key=lambda name: key_of(name) != key_of(usual)):
             grid = self.grid(name)
             if len(names) == 1 or find_header(grid.rows, headings, at_least=2) is not None:
                 found[name] = grid
-                if name.lower() == usual or len(found) > 1:
+                if key_of(name) == key_of(usual) or len(found) > 1:
                     break
         if len(found) != 1:
             raise InputError(

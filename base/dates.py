@@ -1,0 +1,143 @@
+"""Dates as people type them. Whether 01/03/2027 is in March or January is never guessed."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from typing import Literal
+
+from perishlot.base.weekdays import weekday_named
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+USUAL_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
+
+_MONTH_NAMES = (
+    "january januar janvier enero januari",
+    "february februar février febrero februari",
+    "march märz mrz mars marzo maart",
+    "april avril abril",
+    "may mai mayo mei",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto augustus",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_TIME_OF_DAY = re.compile(
+    r"(?:t|\s)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s?(?:[ap]m|z|utc|[-+]\d\d(?::?\d\d)?)?$"
+)
+_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)|([^\s,./'()\u2013-])")
+_THROUGH = re.compile(r"\s(?:to|through|until|bis|[-\u2013])\s|\.\.+|\u2013", re.IGNORECASE)
+_BETWEEN = re.compile(r"[;|\n&]|\band\b", re.IGNORECASE)
+_LONGEST_DATE, _LONGEST_SPAN = 60, 366
+
+
+def date_in(text: str, order: DateOrder, near: date | None = None) -> date | None:
+    """The date that a text gives if its numbers are in this order. `near` supplies a year.
+
+    >>> [str(date_in(text, "mdy")) for text in ("3/1/27", "Mon 1st March 2027", "Tue 3/1/27")]
+    ['2027-03-01', '2027-03-01', 'None']
+    """
+    if len(text) > _LONGEST_DATE:
+        return None
+    numbers: list[str] = []
+    month = weekday = None
+    for number, word, other in _PART.findall(_TIME_OF_DAY.sub("", text.strip().lower())):
+        if number:
+            numbers.append(number)
+        elif word in _MONTHS and month is None:
+            month = _MONTHS[word]
+        elif word and weekday is None and weekday_named(word) is not None:
+            weekday = weekday_named(word)
+        elif other or word not in ("of", "the", "de", "年", "月", "日"):
+            return None
+    found = _date(_by_role(numbers, month, order), near)
+    return found if found and weekday in (None, found.weekday()) else None
+
+
+def _by_role(numbers: list[str], month: int | None, order: DateOrder) -> dict[str, str]:
+    if month is None and len(numbers) == 1 and len(compact := numbers[0]) == 8:
+        numbers = [compact[:4], compact[4:6], compact[6:]]
+    roles: str = "ymd" if numbers and len(numbers[0]) == 4 else order
+    if month is not None:
+        roles = roles.replace("m", "")
+    if len(numbers) == len(roles) - 1 and all(len(number) <= 2 for number in numbers):
+        roles = roles.replace("y", "")
+    if len(numbers) != len(roles):
+        return {}
+    return {"m": str(month)} | dict(zip(roles, numbers, strict=True))
+
+
+def _date(parts: dict[str, str], near: date | None) -> date | None:
+    if "y" in parts:
+        years = [int(parts["y"]) + 2000 * (len(parts["y"]) == 2)] * (len(parts["y"]) in (2, 4))
+    else:
+        years = [near.year + step for step in (-1, 0, 1)] if near and parts else []
+    dates = []
+    for year in years:
+        with suppress(ValueError, OverflowError):
+            dates.append(date(year, int(parts["m"]), int(parts["d"])))
+    # A plan looks ahead, so a date without a year is at most two months before `near`.
+    return next(
+        (day for day in dates if len(years) == 1 or not near or (near - day).days < 62), None
+    )
+
+
+def spans_in(text: str) -> list[list[str]]:
+    """The dates in a list of them, as texts: each one alone, or the two ends of a span.
+
+    >>> spans_in("Mar 1, 2027, 2027-12-24 to 2027-12-26")
+    [['Mar 1, 2027'], ['2027-12-24', '2027-12-26']]
+    """
+    items: list[str] = []
+    for part in _BETWEEN.split(text):
+        # A comma may also follow a weekday, or come before a year.
+        joins = False
+        for piece in part.split(","):
+            if items and (joins or re.match(r"\s*\d{4}(?:\s|$)", piece)):
+                items[-1] += f",{piece}"
+            elif re.fullmatch(r"(?:\s*+\d+([-./])\d+\1\d+\b){2,}\s*", piece):
+                items += piece.split()
+            elif piece.strip():
+                items.append(piece)
+            joins = weekday_named(_THROUGH.split(piece)[-1]) is not None
+    return [[end.strip() for end in _THROUGH.split(item, maxsplit=1)] for item in items]
+
+
+def dates_between(first: date, last: date) -> list[date]:
+    if not 0 <= (last - first).days < _LONGEST_SPAN:
+        raise ValueError(f"{first} to {last} should run forwards, for at most a year")
+    return [first + timedelta(day) for day in range((last - first).days + 1)]
+
+
+def read_date(value: object) -> date:
+    """A date, or text that can stand for only one."""
+    if isinstance(value, datetime):
+        # The missing date of pandas is a datetime that differs from itself.
+        if value == value and value.time() == time():
+            return value.date()
+    elif isinstance(value, date):
+        return value
+    elif isinstance(value, str):
+        found = sorted({day for order in USUAL_ORDERS if (day := date_in(value, order))})
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(f"{value!r} may be {found[0]} or {found[1]}; write one of those")
+    raise ValueError(f"should be a date such as 2027-03-01, not {value!r:.60}")
+
+
+def read_dates(value: object) -> object:
+    """Accept one date, or text with several, where a list is wanted."""
+    if not isinstance(value, str):
+        return [value] if isinstance(value, date) else value
+    spans = ([read_date(end) for end in span] for span in spans_in(value))
+    return [day for span in spans for day in dates_between(span[0], span[-1])]

@@ -1,0 +1,176 @@
+"""A user's own plan from tables: lots by day, or only the days on which each buyer is served."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from perishlot.base.errors import first_few
+from perishlot.base.validation import excerpt
+from perishlot.base.weekdays import WEEKDAYS, read_weekdays
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.common.plan_tables import PlanTables
+from perishlot.formulations.daily_production.instance import DailyProduction
+from perishlot.formulations.daily_production.network import Network
+from perishlot.formulations.daily_production.rounds import from_lots, from_rounds
+from perishlot.formulations.daily_production.rows import Buyer
+from perishlot.formulations.daily_production.sheets.lines import Amount, Lines
+from perishlot.tables.coded import coded
+from perishlot.tables.date_columns import DateReader
+from perishlot.tables.dated import by_day
+from perishlot.tables.source import Source
+
+_Date = date  # A field below has that name.
+_TICKS = {
+    **dict.fromkeys(("x", "y", "yes", "true", "1", "1.0", "\u2713", "\u2714", "\u00d7"), 1.0),
+    **dict.fromkeys(("", "-", "\u2013", "n", "no", "false", "0", "0.0"), 0.0),
+}
+
+
+class Batch(Amount):
+    product: str
+    date: _Date | None = None
+
+
+class Lot(Amount):
+    buyer: str
+    product: str | None = None
+    date: _Date | None = Field(default=None, json_schema_extra={"headings": ["leaves"]})
+    delivery_days: str | None = Field(default=None, json_schema_extra={"headings": ["days"]})
+
+
+def read_plan(instance: DailyProduction, tables: PlanTables) -> Mapping[str, Any]:
+    source = tables.main("dispatch", "lots", "deliveries", "delivery days", "plan", "buyers")
+    # A copy of the buyers' table may serve, and a dispatch sheet says when each lot arrives.
+    others = Buyer.model_fields.keys() - {"name", "delivery_days"}
+    lines = _lines(instance, source, Lot, "dispatch", "arrives", *others)
+    made = source if lines.has_items else tables.named("production")
+    production = _production(instance, made) if made else None
+    if _has_lots(lines):
+        if "product" not in lines.columns and len(instance.products) > 1:
+            raise lines.table.error("column product: is required, as the table has amounts")
+        return dict(from_lots(instance, _lots(instance, lines), production))
+    return dict(from_rounds(instance, _rounds(instance, lines), production))
+
+
+def _lines(
+    instance: DailyProduction, source: Source, record: type[Amount], item: str, *ignore: str
+) -> Lines:
+    names = {"buyer": instance.member_names, "product": instance.labels("products")}
+    sizes = {product.name: product.case_size for product in instance.products}
+    names = {kind: known for kind, known in names.items() if kind in record.model_fields}
+    lines = Lines(source, record, names, sizes, ignore=ignore, item=item)
+    if not lines.table.row_numbers:
+        raise lines.table.error("has no rows of values")
+    return lines
+
+
+def _has_lots(lines: Lines) -> bool:
+    if "product" in lines.columns or lines.amount_column:
+        return True
+    cells = (cell for place in lines.day_places for cell in lines.table.columns[place])
+    return any(str(cell).lower() not in _TICKS and str(cell)[0].isdigit() for cell in cells)
+
+
+def _by_day(
+    instance: DailyProduction, lines: Lines, groups: Any, names: list[str], ticks: bool = False
+) -> Floats:
+    dated = lines.dated(instance.horizon.start)
+    if dated is None:
+        wanted = "delivery_days, or " * ticks + "date, or a column for each date or weekday"
+        raise lines.table.error(f"has no days; add a column {wanted}")
+    amounts = _ticks(lines) if ticks else lines.units()
+    dates = instance.horizon.dates
+    return by_day(dated, amounts, groups, names.__getitem__, dates, gaps_are_zero=True)
+
+
+def _production(instance: DailyProduction, source: Source) -> Floats:
+    lines = _lines(instance, source, Batch, "production", "buyer")
+    products = lines.named("product")
+    made = np.zeros((len(instance.products), instance.horizon.days))
+    places = [instance.labels("products").index(name) for name in products.values]
+    made[places] = _by_day(instance, lines, products.codes, products.values)
+    return made
+
+
+def _lots(instance: DailyProduction, lines: Lines) -> Floats:
+    pairs = lines.pairs()
+    stated = _by_day(instance, lines, pairs.codes, ["/".join(pair) for pair in pairs.values])
+    rows = {(row.buyer, row.product): place for place, row in enumerate(instance.demand)}
+    lots = np.zeros((len(rows), instance.horizon.days))
+    for code, (buyer, product) in enumerate(pairs.values):
+        if (buyer, product) in rows:
+            lots[rows[buyer, product]] = stated[code]
+        elif stated[code].any():
+            where = lines.table.place(int(np.argmax(pairs.codes == code)), None)
+            raise lines.table.error(f"{where}: {buyer} has no row of demand for {product}")
+    return lots
+
+
+def _rounds(instance: DailyProduction, lines: Lines) -> Flags:
+    """By buyer and day of leaving. The table has days of arrival, as the instance does."""
+    table, buyers, n = lines.table, lines.named("buyer"), Network.of(instance)
+    places = {name: place for place, name in enumerate(instance.member_names)}
+    if absent := sorted(places.keys() - set(buyers.values), key=places.__getitem__):
+        listed = first_few([excerpt(name) for name in absent], 3)
+        raise table.error(f"has no row for {listed}; add one, with never for no deliveries")
+    arrives = np.zeros_like(n.may_leave)
+    order = [places[name] for name in buyers.values]
+    if "delivery_days" in lines.columns:
+        for row in np.flatnonzero(buyers.codes != np.arange(len(buyers.codes)))[:1].tolist():
+            first = table.place(int(buyers.codes[row]), None)
+            raise table.error(f"{table.place(row, None)}: is for the same buyer as {first}")
+        arrives[order] = _listed_days(instance, lines)
+    else:
+        arrives[order] = _by_day(instance, lines, buyers.codes, buyers.values, ticks=True) > 0
+    in_time = n.repeat | (np.arange(n.days) + n.transit_time[:, None] < n.days)
+    leaves: Flags = np.take_along_axis(arrives, n.arrival_day, axis=1) & in_time
+    if len(barred := np.argwhere(leaves & ~n.may_leave)):
+        buyer, day = barred[0].tolist()
+        when = instance.labels("days")[n.arrival_day[buyer, day]]
+        others = f", and {len(barred) - 1:,} more" if len(barred) > 1 else ""
+        table.warn(
+            f"left out the delivery to {excerpt(instance.buyers[buyer].name)} on {when}{others}, "
+            "as the buyer is closed then, or the vendor on the day of leaving"
+        )
+    return leaves & n.may_leave
+
+
+def _listed_days(instance: DailyProduction, lines: Lines) -> Flags:
+    """Each row's days, from a cell of weekdays or of dates."""
+    table, place, dates = lines.table, lines.columns["delivery_days"].place, instance.horizon.dates
+    reader = DateReader(table, table.columns[place], lines.options.dates, dates[0])
+
+    def read(cell: object, where: str) -> tuple[bool, ...]:
+        with suppress(ValueError):
+            weekdays: Any = read_weekdays("never" if cell in ("none", "-") else cell)
+            return tuple(WEEKDAYS[day.weekday()] in weekdays for day in dates)
+        if not any(map(str.isdigit, str(cell))):
+            raise table.error(
+                f'{where}: should be days such as "Mon/Wed/Fri", dates or "never", not {cell!r:.60}'
+            )
+        listed = reader.many(cell, where)
+        if outside := sorted(set(listed) - set(dates)):
+            table.warn(f"{where}: left out {outside[0]}, as outside the horizon")
+        return tuple(day in listed for day in dates)
+
+    days = coded(table, place, read)
+    flags: Flags = np.array(days.values)[days.codes]
+    return flags
+
+
+def _ticks(lines: Lines) -> Floats:
+    """1 for each entry with a delivery. In a long table, every row is one."""
+    table = lines.table
+
+    def read(cell: object, where: str) -> float:
+        if (text := str(cell).lower()) not in _TICKS:
+            raise table.error(f"{where}: should be x for a delivery, or empty, not {cell!r:.60}")
+        return _TICKS[text]
+
+    columns = [coded(table, place, read) for place in lines.day_places]
+    ticks = [np.array(column.values)[column.codes] for column in columns]
+    return np.concatenate(ticks) if ticks else np.ones(len(table.row_numbers))

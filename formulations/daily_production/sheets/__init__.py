@@ -1,0 +1,1 @@
+"""Demand and stock as a planner keeps them in spreadsheets."""

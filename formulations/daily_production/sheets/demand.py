@@ -1,0 +1,173 @@
+"""Demand from a table: long, wide, or a constant rate."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field, create_model
+
+from perishlot.base.dates import read_date
+from perishlot.base.errors import InputError
+from perishlot.base.files.reading import naming
+from perishlot.base.units import DAYS_IN, times_in
+from perishlot.base.validation import FieldsError
+from perishlot.base.values import plain
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.daily_production.days import MOST_CELLS, MOST_DAYS
+from perishlot.formulations.daily_production.rows import Demand, Horizon
+from perishlot.formulations.daily_production.sheets.lines import Amount, Lines, field_in
+from perishlot.tables.coded import Coded
+from perishlot.tables.columns import read_columns
+from perishlot.tables.dated import Dated, by_day
+from perishlot.tables.measures import Target
+from perishlot.tables.source import Source
+
+_OF_THE_ROW = [key for key in Demand.model_fields if key not in ("buyer", "product", "in_transit")]
+
+Pairs = Coded[tuple[str, str]]
+
+
+@cache
+def _line() -> type[BaseModel]:
+    own: dict[str, Any] = {
+        key: (Demand.model_fields[key].rebuild_annotation(), None) for key in _OF_THE_ROW
+    }
+    rate = Field(default=None, json_schema_extra={"headings": ["rate"]})
+    return create_model(
+        "Line",
+        __base__=Amount,
+        buyer=str,
+        product=str,
+        date=(date | None, None),
+        demand_rate=(float | None, rate),
+        **own,
+    )
+
+
+def with_demand(data: Mapping[str, Any], source: Source, unit: str) -> dict[str, Any]:
+    """An instance's data with its demand. What the horizon leaves out, the dates settle."""
+    sizes = field_in(data.get("products"), "case_size")
+    names = {"buyer": list(field_in(data.get("buyers"), "name")), "product": list(sizes)}
+    lines = Lines(source, _line(), names, sizes)
+    if not lines.table.row_numbers:
+        raise lines.table.error("has no rows of values")
+    pairs = lines.pairs()
+    dated = lines.dated(start_in(data))
+    horizon = horizon_in(data, dated)
+    if len(pairs.values) * horizon.days > MOST_CELLS:
+        raise lines.table.error(
+            f"{len(pairs.values):,} pairs of buyer and product by {horizon.days} days is over the "
+            f"limit of {MOST_CELLS:,} values"
+        )
+    rows = [{"buyer": buyer, "product": product} for buyer, product in pairs.values]
+    if dated is None:
+        _refuse_repeats(lines, pairs)
+    if dated or "quantities" not in lines.columns:
+        quantities = _quantities(lines, pairs, dated, horizon, unit).tolist()
+        rows = [row | {"quantities": own} for row, own in zip(rows, quantities, strict=True)]
+    return {**data, "horizon": horizon.model_dump(), "demand": _completed(rows, lines, pairs, unit)}
+
+
+def start_in(data: Mapping[str, Any]) -> date | None:
+    with suppress(TypeError, ValueError, KeyError):
+        return read_date(plain(dict(data["horizon"])["start"]))
+    return None
+
+
+def horizon_in(data: Mapping[str, Any], dated: Dated | None = None) -> Horizon:
+    stated = data.get("horizon", {})
+    if isinstance(stated, Horizon):
+        return stated
+    if not isinstance(stated, Mapping):
+        raise InputError("horizon: should be a table of keys and values")
+    keys = {str(key): value for key, value in stated.items()}
+    if dated and dated.by == "date":
+        start = start_in(data) or date.fromordinal(int(dated.days.min()))
+        days = max(int(dated.days.max()) - start.toordinal() + 1, 1)
+        if days > MOST_DAYS and "days" not in keys:
+            raise dated.table.error(
+                f"spans {days:,} days from {start}, and a horizon has at most {MOST_DAYS}; "
+                "set horizon.start and horizon.days"
+            )
+        keys = {"start": start, "days": days} | keys
+    with naming("horizon"):
+        return Horizon(**keys)
+
+
+def _quantities(
+    lines: Lines, pairs: Pairs, dated: Dated | None, horizon: Horizon, unit: str
+) -> Floats:
+    column, table = lines.amount_column, lines.table
+    if not column and not dated:
+        raise table.error(
+            "has no demand; add the columns date and quantity, or a column for each date or "
+            'weekday, or demand_rate. --column "HEADING=FIELD" points to one'
+        )
+    is_rate = column is not None and column == lines.columns.get("demand_rate")
+    rate = Target("demand_rate", unit)
+    if column and not (dated or is_rate or lines.measure(rate).period):
+        heading = table.headings[column.place]
+        raise table.error(
+            f"{table.place(None, column.place)}: has no dates. If it is the demand of every day, "
+            f'head it "{heading:.60} per day"; or else add a column date, or point to one with '
+            '--column "HEADING=date"'
+        )
+    amounts = lines.units(rate) / DAYS_IN[unit] if is_rate or not dated else lines.units()
+    are_zero = lines.options.missing == "zero"
+    if dated:
+        return by_day(
+            dated,
+            amounts,
+            pairs.codes,
+            lambda pair: "/".join(pairs.values[pair]),
+            horizon.dates,
+            gaps_are_zero=are_zero,
+        )
+    if column and not are_zero and len(empty := np.flatnonzero(np.isnan(amounts))):
+        raise table.error(
+            f"{table.place(int(empty[0]), column.place)}: is empty, and needs a value"
+        )
+    return np.repeat(np.nan_to_num(amounts)[:, None], horizon.days, axis=1)
+
+
+def _refuse_repeats(lines: Lines, pairs: Pairs) -> None:
+    for row in np.flatnonzero(pairs.codes != np.arange(len(pairs.codes)))[:1].tolist():
+        pair, table = int(pairs.codes[row]), lines.table
+        raise table.error(
+            f"{table.place(row, None)}: repeats {'/'.join(pairs.values[pair])}, from "
+            f"{table.place(pair, None)}; remove one, or point to their dates with "
+            '--column "HEADING=date"'
+        )
+
+
+def _completed(
+    rows: list[dict[str, Any]], lines: Lines, pairs: Pairs, unit: str
+) -> list[dict[str, Any]]:
+    """The rows with their other fields, which any of a pair's lines may state."""
+    table = lines.table
+    columns = {key: column for key, column in lines.columns.items() if key in _OF_THE_ROW}
+    stated_in: dict[tuple[int, str], int] = {}
+    for key, values in read_columns(table, columns, _line(), unit, lines.options).items():
+        for row, (pair, value) in enumerate(zip(pairs.codes.tolist(), values, strict=True)):
+            if value != "" and rows[pair].setdefault(key, value) != value:
+                first = table.place(stated_in.get((pair, key), row), None)
+                raise table.error(
+                    f"{table.place(row, columns[key].place)}: differs from {first}, which is for "
+                    f"{'/'.join(pairs.values[pair])} too"
+                )
+            if value != "":
+                stated_in.setdefault((pair, key), row)
+    with times_in(unit):
+        for pair in dict.fromkeys(pair for pair, _ in stated_in):
+            try:
+                Demand(**rows[pair])
+            except FieldsError as error:
+                location, cause = error.faults[0]
+                key = str(location[0]) if location else ""
+                if (pair, key) in stated_in:
+                    where = table.place(stated_in[pair, key], columns[key].place)
+                    raise table.error(f"{where}: {cause}") from None
+    return rows

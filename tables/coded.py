@@ -1,0 +1,69 @@
+"""A column as its distinct values and a code for each row, so that each value is read once."""
+
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perishlot.base.errors import suggestion
+from perishlot.base.likeness import as_seen
+from perishlot.base.validation import excerpt
+from perishlot.tables.columns import as_text, refuse_faults
+from perishlot.tables.table import Table
+
+Value = TypeVar("Value")
+Codes = NDArray[np.int64]
+
+
+class Coded(NamedTuple, Generic[Value]):
+    values: list[Value]
+    """In the order in which they first appear."""
+    codes: Codes
+    """Each row's place in `values`."""
+
+
+def coded(table: Table, place: int, read: Callable[[object, str], Value]) -> Coded[Value]:
+    """A column, with each distinct cell passed to `read` with the place where it first stands."""
+    refuse_faults(table, place)
+    cells, seen = table.columns[place], dict[object, int]()
+    try:
+        codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int64)
+    except TypeError:
+        raise table.error(f"{table.place(None, place)}: should hold one value in a cell") from None
+    firsts = np.unique(codes, return_index=True)[1].tolist()
+    # Cells that are spelt differently may mean the same.
+    merged: dict[Value, int] = {}
+    meanings = (read(cells[row], table.place(row, place)) for row in firsts)
+    places = [merged.setdefault(value, len(merged)) for value in meanings]
+    return Coded(list(merged), np.array(places, dtype=np.int64)[codes])
+
+
+def coded_names(
+    table: Table,
+    place: int,
+    kind: str,
+    known: Sequence[str] | None = None,
+    empty: str | None = None,
+) -> Coded[str]:
+    """A column of names, each spelt as in `known` if that is given. `empty` stands in for none."""
+    exact, alike = set(known or ()), dict[str, str | None]()
+    for name in known or ():
+        alike[_loosely(name)] = None if _loosely(name) in alike else name
+
+    def read(cell: object, where: str) -> str:
+        name = str(as_text(cell)) or empty
+        if name is None:
+            raise table.error(f"{where}: is empty, and needs a {kind}")
+        if known is None or name in exact:
+            return name
+        if own := alike.get(_loosely(name)):
+            return own
+        hint = suggestion(excerpt(name), map(excerpt, known))
+        raise table.error(f"{where}: no {kind} is named {excerpt(name)}; {hint}")
+
+    return coded(table, place, read)
+
+
+def _loosely(name: str) -> str:
+    return " ".join(as_seen(name).casefold().split())
