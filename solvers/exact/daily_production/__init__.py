@@ -1,0 +1,7 @@
+"""The exact search for daily production. docs/daily-search.md argues that its bound is valid."""
+
+from perishlot.solvers.exact import exact_search
+
+METHODS = exact_search(
+    __name__, "Branch and bound on the set-ups, with prices that separate the buyers."
+)

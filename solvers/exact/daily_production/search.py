@@ -1,0 +1,44 @@
+"""`exact` for daily production."""
+
+import math
+
+from perishlot.formulations.daily_production.instance import DailyProduction, Policy
+from perishlot.formulations.daily_production.network import Network
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.daily.plan import Plan
+from perishlot.solvers.search.daily.planner import Planner
+from perishlot.solvers.search.daily.setting import Setting
+
+# While its plans break a constraint that it does not know, it leaves most time to other methods.
+_SHARE_OF_TIME = 0.15
+_MOST_SECONDS = 20.0
+
+
+def run(problem: Problem[DailyProduction]) -> Outcome:
+    instance, deadline = problem.instance, problem.deadline
+    give_way_at = deadline.elapsed + min(_SHARE_OF_TIME * deadline.remaining, _MOST_SECONDS)
+    refused: list[Policy] = []
+
+    def announce(plan: Plan) -> None:
+        verdict = problem.offer(policy := plan.decisions().policy())
+        refused[:] = [] if verdict.feasible else [policy]
+
+    def seconds_left() -> float:
+        problem.report("exact", planner.nodes)
+        return max(give_way_at - deadline.elapsed, 0) if refused else math.inf
+
+    problem.offer(problem.formulation.start(instance))
+    setting = Setting(Network.of(instance), instance.stated_limits())
+    planner = Planner(setting, deadline, problem.gap, problem.seed, announce)
+    planner.begin()
+    planner.carry_on(seconds_left)
+    if planner.bound == math.inf:
+        return Outcome(infeasible=True, solver_status="infeasible")
+    unfinished = "time limit" if deadline.passed else "gap not closed"
+    return Outcome(
+        policy=refused[0] if refused else None,
+        bound=planner.bound,
+        solver_status="optimal" if problem.proves(planner.bound) else unfinished,
+        details={"nodes": planner.nodes},
+    )

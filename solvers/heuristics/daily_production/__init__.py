@@ -1,0 +1,12 @@
+"""Planners' rules for the days of delivery. The vendor then makes the best of those days."""
+
+from perishlot.solvers.heuristics import heuristics
+
+METHODS = heuristics(
+    __name__,
+    {
+        "every-day": "Deliver to each buyer on every day that the calendar allows.",
+        "wagner-whitin": "Each buyer picks the days that keep its own costs lowest.",
+        "rounded-cycle": "The best cycle for mean demand, with each delivery moved to an open day.",
+    },
+)

@@ -1,0 +1,104 @@
+"""The optimum of batch production on mean demand, rounded onto the calendar."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.daily_production.instance import DailyProduction
+from perishlot.formulations.daily_production.network import Network
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.heuristics.batch_production import two_stage
+from perishlot.solvers.heuristics.daily_production.given_days import plan_for_days
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+
+
+def run(problem: Problem[DailyProduction]) -> Outcome:
+    """While the plan breaks a limit, the cycle is made shorter."""
+    instance, deadline, first = problem.instance, problem.deadline, None
+    network = Network.of(instance)
+    longest = _longest_cycle(network)
+    while longest and not deadline.passed:
+        intervals = _intervals(network, longest, deadline)
+        policy = plan_for_days(instance, _on_calendar(network, intervals), deadline)
+        if policy and problem.offer(policy).feasible:
+            return Outcome(policy=policy)
+        first, longest = first or policy, int(intervals.max()) - 1
+    return Outcome(policy=first)
+
+
+def _on_calendar(n: Network, intervals: Integers) -> Flags:
+    """A delivery that is due on a closed day leaves on the open day before it, or else after."""
+    days = np.zeros_like(n.may_leave)
+    for buyer, interval in enumerate(intervals):
+        if len(open_days := np.flatnonzero(n.may_leave[buyer])):
+            before = np.searchsorted(open_days, np.arange(0, n.days, interval), "right") - 1
+            days[buyer, open_days[before if n.repeat else np.maximum(before, 0)]] = True
+            _close_gaps(days[buyer], open_days, interval, n.repeat)
+    return days
+
+
+def _close_gaps(days: Flags, open_days: Integers, interval: int, repeat: bool) -> None:
+    """Where moving a delivery forward leaves more than an interval to the next, add one."""
+    last = np.flatnonzero(days)[-1] - len(days) if repeat else -math.inf
+    for day, following in zip(
+        open_days, [*open_days[1:], open_days[0] * repeat + len(days)], strict=True
+    ):
+        if days[day] or following - last > interval:
+            days[day], last = True, day
+
+
+def _longest_cycle(n: Network) -> int:
+    """A batch must last through its cycle, and the line must make it in a day."""
+    lasting = n.oldest_leaving[n.demand.any(axis=1)].min(initial=n.days) + 1
+    work = n.unit_time @ n.by_product(n.demand.mean(axis=1))
+    return int(np.clip(min(lasting, (1 - n.setup_time.sum()) / max(work, 1e-9)), 1, n.days))
+
+
+def _intervals(n: Network, longest: int, deadline: Deadline) -> Integers:
+    """Each buyer's days between deliveries. The products count as one, weighted by demand."""
+    demand = n.demand.mean(axis=1)
+    rate, intervals = n.by_buyer(demand), np.ones(len(n.transit_time), dtype=np.int64)
+    if not (served := np.flatnonzero(rate)).size:
+        return intervals
+
+    def overall(by_product: Floats) -> float:
+        return float(by_product[n.product] @ demand / demand.sum())
+
+    def own(by_row: Floats) -> Floats:
+        return n.by_buyer(by_row * demand)[served] / rate[served]
+
+    columns = {
+        "demand_rate": rate[served],
+        "ordering_cost": n.ordering_cost.mean(axis=1)[served],
+        "shipping_cost": n.shipping_cost[served],
+        "holding_cost": own(n.holding_cost),
+        "deterioration_cost": own(n.deterioration_cost),
+    }
+    decay = -np.log(np.maximum(n.survival, 1e-9)) @ demand / demand.sum()
+    vendor = {
+        "production_rate": math.inf,
+        "setup_cost": float(n.setup_cost.mean(axis=1) @ (n.by_product(demand) > 0)),
+        "holding_cost": overall(n.vendor_holding_cost),
+        "deterioration_cost": overall(n.vendor_deterioration_cost),
+    }
+    chain = BatchProduction.from_dict(
+        {
+            "time_unit": "day",
+            "deterioration_rate": float(decay),
+            "schedule": {"calendar": "days", "max_cycle_time": longest},
+            "vendor": vendor,
+            "buyers": [
+                {"name": f"B{place}", **dict(zip(columns, values, strict=True))}
+                for place, values in enumerate(np.column_stack(list(columns.values())).tolist())
+            ],
+        }
+    )
+    cyclic = Problem(chain, deadline=deadline)
+    if policy := two_stage.run(cyclic).policy:
+        cyclic.offer(policy)
+    if cyclic.best:
+        intervals[served] = np.round(cyclic.best.evaluation.quantities["interval"])
+    return intervals

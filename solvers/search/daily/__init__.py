@@ -1,0 +1,1 @@
+"""The search for a daily plan, which `exact` and the planners' rules share."""
