@@ -1,7 +1,7 @@
 """Turn pydantic's findings into messages that name the field and the cause."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -82,13 +82,17 @@ def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
 def _keys_at(record: type[BaseModel], location: Sequence[int | str]) -> list[str]:
     for step in location:
         if isinstance(step, str):
-            annotation = record.model_fields[step].annotation
-            record = next(
-                option
-                for option in (annotation, *get_args(annotation))
-                if isinstance(option, type) and issubclass(option, BaseModel)
-            )
+            record = next(records_in(record.model_fields[step].annotation))
     return list(record.model_fields)
+
+
+def records_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The record classes in a field's type, which may be a list of them, or optional."""
+    parts = get_args(annotation)
+    if not parts and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in parts:
+        yield from records_in(part)
 
 
 def dotted(location: Location, values: Any) -> str:
@@ -101,11 +105,17 @@ def dotted(location: Location, values: Any) -> str:
             values = None
         if isinstance(step, str):
             key += f".{excerpt(step)}"
-        elif isinstance(values, Mapping) and _is_name(values.get("name")):
-            key += f".{excerpt(values['name'])}"
+        elif isinstance(values, Mapping) and (name := name_of(values)):
+            key += f".{excerpt(name)}"
         else:
             key += f"[{step + 1}]"
     return key.removeprefix(".")
+
+
+def name_of(row: Mapping[str, Any]) -> str | None:
+    """A row's name. A row of demand has none of its own, and goes by "buyer/product"."""
+    parts = [row["name"]] if "name" in row else [row.get("buyer"), row.get("product")]
+    return "/".join(map(str, parts)) if all(map(_is_name, parts)) else None
 
 
 def _is_name(value: object) -> bool:

@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 import perishlot
 from perishlot._cli.app import app
 from perishlot._cli.main import load_commands
+from perishlot.base.validation import records_in
 from perishlot.formulations.registry import BUNDLED_MODELS, formulation_named
 from perishlot.solvers.registry import methods_for
 
@@ -45,7 +46,10 @@ def _model(name: str) -> Iterator[str]:
     )
     yield _table(
         ["Name", "Kind", "Per row", "Meaning"],
-        ([f"`{q.name}`", q.kind, "yes" * q.per_member, q.meaning] for q in quantities),
+        (
+            [f"`{q.name}`", q.kind, ", ".join(q.over) or "yes" * q.per_member, q.meaning]
+            for q in quantities
+        ),
     )
     yield "## Methods"
     yield "The [back ends](../solvers.md) come on top of these."
@@ -55,10 +59,9 @@ def _model(name: str) -> Iterator[str]:
 
 def _fields(record: type[BaseModel], prefix: str, skipped: set[str]) -> Iterator[list[str]]:
     for name, field in record.model_fields.items():
-        kinds = (field.annotation, *get_args(field.annotation))
-        inner = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
-        if inner:
-            rows = "*." if get_origin(field.annotation) is tuple else ""
+        if inner := list(records_in(field.annotation)):
+            kinds = (field.annotation, *get_args(field.annotation))
+            rows = "*." if tuple in map(get_origin, kinds) else ""
             yield from _fields(inner[0], f"{prefix}{name}.{rows}", skipped)
         elif not (name in skipped and prefix != "schedule."):
             yield [f"`{prefix}{name}`", _default(field), _meaning(field)]

@@ -112,7 +112,13 @@ class Problem(Generic[InstanceT]):
         from perishlot.formulations.modelling.assembly import read_policy
 
         variables = self.extension.values_in(solved) if self.extension else None
-        assessment = self.offer(read_policy(self.instance, solved), variables)
+        policy, simplify = read_policy(self.instance, solved), self.formulation.simplify
+        assessment = self.offer(policy, variables)
+        if simplify and (simpler := simplify(self.instance, policy)) != policy:
+            other = self.afresh().offer(simpler, variables)
+            rounding = 1e-12 * abs(other.objective)  # The simpler one wins a tie.
+            if other.feasible and self.sign * other.objective <= self.ceiling + rounding:
+                self.best = assessment = other
         offer_neighbours(self, assessment)
         return assessment
 

@@ -34,6 +34,7 @@ def dated_plan(
     first, last = read_period(start, cycles, until)
     cycles = as_whole(cycles)
     events = _timeline(result)
+    _check_start(result, events, first)
     unit = _DAY / result.instance.day
     earliest = min((event.time for event in events), default=0.0) * unit
     head_start = _DAY * max(math.ceil(-round(earliest) / _DAY), 0)
@@ -133,6 +134,17 @@ def _timeline(result: Result) -> Sequence[Event]:
     if timeline is None:
         raise NotApplicableError(f"{result.model} defines no timeline, so it has no dated plan")
     return timeline(result.instance, result.policy)
+
+
+def _check_start(result: Result, events: Sequence[Event], first: datetime) -> None:
+    """A plan for certain dates holds on those alone, or on the same days of a later cycle."""
+    if (own := result.instance.first_date) is None:
+        return
+    cycle = round(max((event.every or 0.0 for event in events), default=0.0) / result.instance.day)
+    late = (first.date() - own).days
+    if late % cycle if cycle else late:
+        later = f", or a multiple of {cycle} days from it" if cycle else ""
+        raise InputError(f"start: should be {own}, the day on which this plan begins{later}")
 
 
 def _notes(result: Result, events: Sequence[Event]) -> list[str]:

@@ -175,4 +175,11 @@ def _cost_per_unit(before: Attempt, after: Attempt) -> float | None:
     extra, avoided = worsening(before, after), _waste_avoided(before, after)
     if extra is None or avoided is None or avoided <= _NEGLIGIBLE_WASTE * (_waste(before) or 0):
         return None
-    return extra / avoided
+    return extra / (avoided * _span(before))
+
+
+def _span(attempt: Attempt) -> float:
+    """The time units that the objective covers: one, unless it is a total over a horizon."""
+    if isinstance(attempt, Result) and (days := formulation_of(attempt.instance).horizon_days):
+        return days(attempt.instance) * attempt.instance.day
+    return 1.0

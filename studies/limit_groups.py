@@ -37,7 +37,7 @@ def limit_groups(
     """Those with the given names; or else each limit, and then all of them if there are several."""
     families: dict[str, list[LimitGroup]] = defaultdict(list)
     for limit in instance.stated_limits():
-        column = f"{instance.member_field}.{EVERY_ROW}.{limit.name}"
+        column = f"{limit.table}.{EVERY_ROW}.{limit.name}"
         family = limit.key if limit.member is None else column
         families[family].append(LimitGroup(limit.key, "instance", stated=(limit,)))
     for family, name in _added_by(extend, instance):
@@ -66,10 +66,10 @@ def without_stated(instance: Instance, group: LimitGroup) -> Instance:
     if not group.stated:
         return instance
     data = instance.to_dict()
-    rows = data.get(instance.member_field or "", ())
     for limit in group.stated:
-        del (data["limits"] if limit.member is None else rows[limit.member])[limit.name]
-    return type(instance)(**data)
+        table = data[limit.table]
+        del (table if limit.member is None else table[limit.member])[limit.name]
+    return instance.from_dict(data)
 
 
 def build_without(instance: Instance, extend: Extend | None, group: LimitGroup) -> Model:

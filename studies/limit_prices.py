@@ -1,12 +1,13 @@
 """What each limit costs, found by solving again without it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from perishlot.formulations.common.instance import Instance
-from perishlot.formulations.common.limits import LimitCheck
+from perishlot.formulations.common.limits import LimitCheck, without_day
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
@@ -101,17 +102,15 @@ def _record(group: LimitGroup, base: Attempt, freed: Attempt) -> dict[str, Any]:
 def _tightest(group: LimitGroup, base: Attempt) -> LimitCheck | None:
     if group.origin == "all" or not (isinstance(base, Result) and base.feasible):
         return None
-    names = base.instance.member_names
-    own = {
-        (limit.name, None if limit.member is None else names[limit.member], limit.bound)
-        for limit in group.stated
-    }
+    rows: dict[tuple[str, float], set[str | None]] = defaultdict(set)
+    for limit in group.stated:
+        row = None if limit.member is None else base.instance.rows(limit.table)[limit.member].name
+        rows[limit.name, limit.bound].add(row)
     checks = [
         check
         for check in base.limits
         if check.name in group.added
-        or (check.name, None, check.bound) in own
-        or (check.name, check.member, check.bound) in own
+        or rows[check.name, check.bound] & {None, check.member, without_day(check.member or "")}
     ]
     return min(checks, key=lambda check: check.slack / (abs(check.bound) or 1), default=None)
 

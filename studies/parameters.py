@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.validation import is_number
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import is_among
 
 EVERY_ROW = "*"
 # These say where a plan is sought, not what the business is like.
@@ -16,12 +17,12 @@ _SEARCH_RANGE = "schedule."
 
 
 def real_parameters(instance: Instance) -> list[str]:
-    """The key of every real number or range. A field of the rows is one key, for all rows."""
+    """The key of every real number, range or list. A field of the rows is one key, for all rows."""
     return [
         key
         for key, values in _values_by_key(instance).items()
         if not key.startswith(_SEARCH_RANGE)
-        and any(isinstance(value, float) or _is_range(value) for value in values)
+        and any(isinstance(value, float) or _is_list(value) for value in values)
     ]
 
 
@@ -34,8 +35,12 @@ def values_at(instance: Instance, key: str) -> list[Any]:
         raise InputError(f"{key}: is not a parameter of this instance; {suggestion(key, spelt)}")
     if row in (None, EVERY_ROW):
         return known[general]
-    names = instance.member_names
+    table = general.partition(".")[0]
+    names = instance.labels(table)
     if row not in names:
+        rows = zip(instance.rows(table), known[general], strict=True)
+        if among := [value for each, value in rows if is_among(vars(each), str(row))]:
+            return among
         raise InputError(f"{key}: no row is named {row}; {suggestion(str(row), names)}")
     return [known[general][names.index(row)]]
 
@@ -49,7 +54,8 @@ def number_at(instance: Instance, key: str) -> float | None:
 def can_scale(instance: Instance, key: str) -> bool:
     """Whether a percentage changes anything there: it does not change 0 or infinity."""
     return any(
-        _is_range(value) or (is_number(value) and value != 0 and math.isfinite(value))
+        (_is_list(value) and any(value))
+        or (is_number(value) and value != 0 and math.isfinite(value))
         for value in values_at(instance, key)
     )
 
@@ -57,17 +63,20 @@ def can_scale(instance: Instance, key: str) -> bool:
 def scaled(instance: Instance, key: str, factor: float) -> Instance:
     """A validated copy with the number, both ends of the range, or every row's value scaled."""
     values = [_times(value, factor) for value in values_at(instance, key)]
-    if _split(instance, key)[0] != EVERY_ROW:
+    name = _split(instance, key)[0]
+    table, field = key.partition(".")[0], key.rpartition(".")[2]
+    if name is None or (name != EVERY_ROW and name in instance.labels(table)):
         return instance.with_values({key: values[0]})
-    table, field = str(instance.member_field), key.rpartition(".")[2]
-    rows = zip(instance.to_dict()[table], values, strict=True)
-    return instance.with_values(
-        {table: [row if value is None else {**row, field: value} for row, value in rows]}
-    )
+    data = instance.to_dict()
+    rows = [row for row in data[table] if name == EVERY_ROW or is_among(row, name)]
+    for row, value in zip(rows, values, strict=True):
+        if value is not None:
+            row[field] = value
+    return instance.from_dict(data)
 
 
 def _times(value: Any, factor: float) -> Any:
-    if _is_range(value):
+    if _is_list(value):
         return [_times(end, factor) for end in value]
     if not is_number(value):
         return value
@@ -79,18 +88,17 @@ def _split(instance: Instance, key: str) -> tuple[str | None, str]:
     """The row that a key names, if any, and the key with `*` in its place."""
     table, _, rest = key.partition(".")
     row, _, field = rest.rpartition(".")
-    if table != instance.member_field or not row:
+    if table not in instance.tables() or not row:
         return None, key
     return row, f"{table}.{EVERY_ROW}.{field}"
 
 
 def _values_by_key(instance: Instance) -> Mapping[str, list[Any]]:
-    found = {key: [value] for key, value in _leaves(instance, "") if key != instance.member_field}
-    if members := instance.members:
-        for field in type(members[0]).model_fields.keys() - {"name"}:
-            found[f"{instance.member_field}.{EVERY_ROW}.{field}"] = [
-                member.__dict__[field] for member in members
-            ]
+    found = {key: [value] for key, value in _leaves(instance, "") if key not in instance.tables()}
+    for table in instance.tables():
+        if rows := instance.rows(table):
+            for field in type(rows[0]).model_fields.keys() - {"name"}:
+                found[f"{table}.{EVERY_ROW}.{field}"] = [row.__dict__[field] for row in rows]
     return dict(sorted(found.items()))
 
 
@@ -102,5 +110,8 @@ def _leaves(record: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def _is_range(value: object) -> bool:
-    return isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value))
+def _is_list(value: object) -> bool:
+    """A range, or a real number for each day or age."""
+    if not isinstance(value, tuple) or not value or not all(map(is_number, value)):
+        return False
+    return len(value) == 2 or isinstance(value[0], float)

@@ -151,6 +151,6 @@ def _record(instance: Instance, base: Attempt, case: _Case, attempt: Attempt) ->
     }
     found = attempt.quantities if isinstance(attempt, Result) and attempt.feasible else {}
     for quantity in instance.quantities:
-        if not quantity.per_member:
+        if not instance.axes(quantity):
             record.setdefault(quantity.name, found.get(quantity.name))
     return {**record, "message": message_of(attempt)}

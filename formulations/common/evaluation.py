@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Instance, Integers
-from perishlot.formulations.common.limits import Limit, LimitCheck, check_limit
+from perishlot.formulations.common.limits import Limit, LimitCheck, check_limit, with_day
 
 # Below this share of a whole, a time or a stock is a solver's rounding, not a part of the plan.
 NEGLIGIBLE = 1e-6
@@ -38,13 +38,18 @@ def check_stated_limits(instance: Instance, evaluation: Evaluation) -> list[Limi
     return [
         check_limit(limit.name, value, limit.bound, upper=limit.upper, member=owner)
         for limit in instance.stated_limits()
-        for owner, value in _limited_values(instance, evaluation, limit, labels)
+        for owner, value in limited_values(instance, evaluation, limit, labels)
     ]
 
 
-def _limited_values(
-    instance: Instance, evaluation: Evaluation, limit: Limit, labels: Callable[[str], list[str]]
+def limited_values(
+    instance: Instance,
+    evaluation: Evaluation,
+    limit: Limit,
+    labels: Callable[[str], list[str]] | None = None,
 ) -> list[tuple[str | None, float]]:
+    """The values that a limit bounds, each with its owner. `labels` may be a cache."""
+    labels = labels or cache(instance.labels)
     values = evaluation.quantities[limit.quantity]
     if not isinstance(values, np.ndarray):
         return [(None, values)]
@@ -56,7 +61,9 @@ def _limited_values(
         values = np.where(evaluation.indicators[quantity.only_if][rows], values, np.inf)
     if len(axes) > 1:
         days = values.argmax(axis=1) if limit.upper else values.argmin(axis=1)
-        owners = [f"{row} on {labels(axes[1])[day]}" for row, day in zip(owners, days, strict=True)]
+        owners = [
+            with_day(row, labels(axes[1])[day]) for row, day in zip(owners, days, strict=True)
+        ]
         values = values[np.arange(len(days)), days]
     pairs = zip(owners, values.tolist(), strict=True)
     return [(owner, value) for owner, value in pairs if not (quantity.only_if and value == np.inf)]

@@ -11,6 +11,7 @@ from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.instance import Floats, Instance, Policy
 from perishlot.formulations.common.labels import in_order, is_labelled, is_series
 from perishlot.formulations.common.operations import Operations
+from perishlot.formulations.common.shortage import Shortage
 from perishlot.formulations.common.simulation import Simulation
 from perishlot.formulations.common.timeline import Event
 
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 # Pyomo has no type annotations, and is imported only when a model is built.
 Model: TypeAlias = Any
 Expression: TypeAlias = Any
+
+Solver: TypeAlias = Callable[[Any], Any]
+"""Takes an instance, and returns the best policy that it finds or None."""
 
 InstanceT = TypeVar("InstanceT", bound=Instance)
 PolicyT = TypeVar("PolicyT", bound=Policy)
@@ -31,6 +35,7 @@ _FILE_OF_PART = {
     "write_policy": "minlp",
     "simulate": "simulation",
     "timeline": "timeline",
+    "shortages": "shortages",
     "operations": "operations",
     "read_plan": "own_plan",
     "costs_alone": "alone",
@@ -65,6 +70,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """The policy in a solved model. By default each key is read from the variable of its name."""
     write_policy: Callable[[InstanceT, PolicyT, Model], None] | None = None
     """Sets every variable that has no definition. By default, those named like the keys."""
+    simplify: Callable[[InstanceT, PolicyT], PolicyT] | None = None
+    """A solver's policy without its idle parts. It is kept if it is feasible and no worse."""
     simulate: Callable[[InstanceT, PolicyT], Simulation] | None = None
     timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
     operations: Callable[[InstanceT, PolicyT], Operations] | None = None
@@ -83,6 +90,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """The party in `costs` that supplies the others."""
     capacity_key: str | None = None
     """The field to raise when production cannot cover demand, as a dotted key; `*` is every row."""
+    shortages: Callable[[InstanceT, Solver], Sequence[Shortage]] | None = None
+    """The demand that an infeasible instance leaves unmet, earliest first."""
 
     def period(self, instance: InstanceT) -> str:
         """What the objective and the costs are for, such as "per year" or "over 14 days"."""

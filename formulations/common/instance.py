@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, KeysView, Mapping, Sequence
+from datetime import date
 from types import UnionType
 from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
@@ -142,6 +143,11 @@ class Instance(Fields):
         return 1 / DAYS_IN[self.time_unit]
 
     @property
+    def first_date(self) -> date | None:
+        """The date of time 0, if the instance has a calendar of its own."""
+        return None
+
+    @property
     def members(self) -> tuple[Member, ...]:
         """The buyers or products, in the order of every list in a policy or result."""
         return getattr(self, self.member_field) if self.member_field else ()
@@ -153,6 +159,18 @@ class Instance(Fields):
     def labels_of(self, key: str) -> list[str]:
         """The names of the entries in a policy's list."""
         return self.member_names
+
+    def reordered(
+        self, policy: Mapping[str, Any], places: Mapping[str, list[int]]
+    ) -> dict[str, Any]:
+        """A policy's values for this instance. `places` says, by table, where it had each row."""
+        order = places.get(self.member_field or "", [])
+        return {
+            key: [value[place] for place in order]
+            if isinstance(value, tuple) and len(value) == len(order)
+            else value
+            for key, value in policy.items()
+        }
 
     def rows(self, table: str) -> tuple[Member, ...]:
         rows: tuple[Member, ...] = getattr(self, table)

@@ -1,5 +1,6 @@
 """Limits as an instance states them, and how a policy stands against one."""
 
+import re
 from typing import NamedTuple
 
 FEASIBILITY_TOLERANCE = 1e-7
@@ -16,6 +17,11 @@ class Limit(NamedTuple):
     """The row that states it. None for `[limits]`, where it applies to every row."""
     key: str
     """Its dotted key, as `--set` spells it."""
+
+    @property
+    def table(self) -> str:
+        """The field of the instance that states it: "limits", or a table of rows."""
+        return self.key.partition(".")[0]
 
     @property
     def name(self) -> str:
@@ -36,6 +42,16 @@ class LimitCheck(NamedTuple):
     def __str__(self) -> str:
         owner = "" if self.member is None else f" of {self.member}"
         return f"{self.name}{owner} ({self.value:.7g} against {self.bound:.7g})"
+
+
+def with_day(row: str, day: str) -> str:
+    """The `member` of a check on one row and one day."""
+    return f"{row} on {day}"
+
+
+def without_day(member: str) -> str:
+    """The row in what `with_day` gave. Any other `member` stays as it is."""
+    return re.sub(r" on \w{3} \d{4}-\d\d-\d\d$", "", member)
 
 
 def check_limit(

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from perishlot.base.errors import InputError, suggestion
-from perishlot.base.validation import excerpt
+from perishlot.base.validation import excerpt, name_of
 from perishlot.formulations.common.labels import as_seen, in_order, is_labelled
 
 _DEEPEST_KEY = 32
@@ -85,10 +85,13 @@ def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
     name, _, field = path.rpartition(".")
     if not name:
         raise InputError(f"{key}: put a row's name before {field}, or * for every row")
-    names = [str(row.get("name")) for row in rows]
+    names = [str(name_of(row)) for row in rows]
     if name == "*" and is_labelled(value):
         own = zip(rows, in_order(value, names, key), strict=True)
         return [_in_table(row, field, each, key) for row, each in own]
+    if name not in names and any(matched := [is_among(row, name) for row in rows]):
+        pairs = zip(rows, matched, strict=True)
+        return [_in_table(row, field, value, key) if hit else row for row, hit in pairs]
     if name != "*" and name not in names:
         alike = [own for own in names if as_seen(own) == as_seen(name)]
         if len(alike) != 1:
@@ -98,3 +101,9 @@ def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
         _in_table(row, field, value, key) if name in ("*", own_name) else row
         for own_name, row in zip(names, rows, strict=True)
     ]
+
+
+def is_among(row: Mapping[str, Any], pattern: str) -> bool:
+    """Whether a row of demand is one of a buyer's, `Deli/*`, or of a product's, `*/Milk`."""
+    patterns = (f"{row.get('buyer')}/*", f"*/{row.get('product')}")
+    return "name" not in row and as_seen(pattern) in map(as_seen, patterns)

@@ -1,9 +1,10 @@
 """Daily production: several products and many buyers, day by day on a real calendar."""
 
+from perishlot.base.deferred import deferred
 from perishlot.formulations.common.formulation import Formulation, deferred_parts
 from perishlot.formulations.daily_production.evaluation import evaluate
 from perishlot.formulations.daily_production.instance import DailyProduction, Limits, Policy
-from perishlot.formulations.daily_production.policies import fit, start
+from perishlot.formulations.daily_production.policies import fit, simplify, start
 from perishlot.formulations.daily_production.rows import (
     Buyer,
     Demand,
@@ -33,7 +34,12 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     fit=fit,
+    simplify=simplify,
+    read_policy=deferred(f"{__name__}.passage", "read_policy"),
+    write_policy=deferred(f"{__name__}.passage", "write_policy"),
     capacity_key="products.*.production_rate",
     horizon_days=lambda instance: instance.horizon.days,
-    **deferred_parts(__name__, "build", "read_plan", "operations"),
+    **deferred_parts(
+        __name__, "build", "simulate", "timeline", "shortages", "read_plan", "operations"
+    ),
 )

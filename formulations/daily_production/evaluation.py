@@ -6,7 +6,12 @@ import numpy as np
 
 from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.instance import Floats
-from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE, LimitCheck, check_limit
+from perishlot.formulations.common.limits import (
+    FEASIBILITY_TOLERANCE,
+    LimitCheck,
+    check_limit,
+    with_day,
+)
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.formulations.daily_production.flows import Flows, play
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
@@ -45,6 +50,7 @@ def evaluate_decisions(instance: DailyProduction, decisions: Decisions) -> Evalu
             "total_deliveries": int(flows.delivered.sum()),
             "supply": supply,
             "waste": waste.sum(),
+            "waste_rate": waste.sum() / (n.days * instance.day),
             "deterioration_share": waste.sum() / supply if supply else 0.0,
             "fill_rate": 1 - unmet.sum() / (n.demand.sum() or 1),
             "buyer_cost": buyer_cost,
@@ -100,7 +106,7 @@ def _faults(instance: DailyProduction, decisions: Decisions, flows: Flows) -> It
         rows, days = instance.labels(table), instance.labels("days")
         for row in np.flatnonzero(over.any(axis=1)).tolist():
             day = int(over[row].argmax())
-            where = f"{rows[row]} on {days[day]}" if over.shape[1] == n.days else rows[row]
+            where = with_day(rows[row], days[day]) if over.shape[1] == n.days else rows[row]
             amount = float(amounts[row, day])
             yield LimitCheck(name, where, 0.0, amount, -amount, met=False, binding=False)
 

@@ -1,61 +1,15 @@
 """A policy played through the horizon: where every unit goes, day by day."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE
 from perishlot.formulations.daily_production.decisions import Decisions
+from perishlot.formulations.daily_production.equations import older_by, oldest, pick
+from perishlot.formulations.daily_production.ledger import Ledger, Site, follow
 from perishlot.formulations.daily_production.network import NO_EXPIRY, Network, sum_by
-from perishlot.formulations.daily_production.stock import older_by, oldest, overnight, pick
-
-_MOST_LEAPS = 4
-
-
-@dataclass(frozen=True)
-class Ledger:
-    """The vendor's stocks by product, or the buyers' by row, and then by day unless it says age."""
-
-    opening: Floats
-    """By age, on the first morning."""
-    closing: Floats
-    """By age, on the morning after the last day."""
-    received: Floats
-    """Made, or arrived."""
-    issued: Floats
-    """Shipped, or sold."""
-    issued_age: Floats
-    """The sum of the ages of those units."""
-    short: Floats
-    """Wanted for lots or demand, and not issued."""
-    written_off: Floats
-    kept: Floats
-    decayed: Floats
-
-    @property
-    def waste(self) -> Floats:
-        return self.written_off + self.decayed
-
-    @property
-    def mean_age(self) -> Floats:
-        """The mean age in days of what is shipped or sold; NaN where nothing is."""
-        return self.issued_age / np.where(self.issued > 0, self.issued, np.nan)
-
-    @property
-    def drift(self) -> Floats:
-        """How far each stock is from ending as it began."""
-        drift: Floats = np.abs(self.closing - self.opening).sum(axis=1)
-        return drift
-
-    @property
-    def size(self) -> Floats:
-        """The scale against which a shortage or a drift in each stock is rounding."""
-        wanted = (self.issued + self.short).sum(axis=1)
-        size: Floats = np.maximum(np.maximum(wanted, self.received.sum(axis=1)), 1)
-        return size
 
 
 class Flows(NamedTuple):
@@ -70,6 +24,12 @@ class Flows(NamedTuple):
     delivered: Flags
     """By buyer and day of leaving, like `load`."""
     load: Floats
+    shipped_by_age: Floats | None
+    """By row, day of leaving and age."""
+
+
+_Mixes = dict[tuple[int, int], Floats]
+"""For each day and greatest age, the shares of what leaves by product and true age."""
 
 
 class _Parts(NamedTuple):
@@ -81,12 +41,15 @@ class _Parts(NamedTuple):
     units: Floats
 
 
-def play(network: Network, decisions: Decisions) -> Flows:
-    """Follow the decisions. A horizon that repeats is followed until its stocks do."""
+def play(network: Network, decisions: Decisions, *, by_age: bool = False) -> Flows:
+    """Follow the decisions. A horizon that repeats is followed until its stocks do.
+
+    `by_age` keeps every day's units by age as well, which takes much more memory.
+    """
     n, lots = network, decisions.lots
     parts = _split_lots(n, decisions)
-    vendor, mixes = _play_vendor(n, decisions, parts)
-    buyers = _play_buyers(n, decisions, _arrivals(n, parts, mixes))
+    vendor, mixes = _play_vendor(n, decisions, parts, by_age)
+    buyers = _play_buyers(n, decisions, _arrivals(n, parts, mixes), by_age)
     shipped, rows = lots.sum(axis=1), len(lots)
     held = shipped * n.road_days + sum_by(n.inbound_row, n.inbound_held, rows)
     return Flows(
@@ -97,6 +60,7 @@ def play(network: Network, decisions: Decisions) -> Flows:
         set_up=_marked(decisions.production > 0, decisions.empty_setups),
         delivered=_marked(n.by_buyer(lots) > 0, decisions.empty_deliveries),
         load=n.by_buyer(lots * n.unit_load[n.product, None]),
+        shipped_by_age=_shipped_by_age(n, parts, mixes) if by_age else None,
     )
 
 
@@ -119,9 +83,8 @@ def _split_lots(n: Network, decisions: Decisions) -> _Parts:
 
 
 def _play_vendor(
-    n: Network, decisions: Decisions, parts: _Parts
-) -> tuple[Ledger, dict[tuple[int, int], Floats]]:
-    """The ledger and, for each day and accepted age, the shares by product and true age."""
+    n: Network, decisions: Decisions, parts: _Parts, by_age: bool
+) -> tuple[Ledger, _Mixes]:
     products = len(n.shelf_life)
     cells = (parts.day * products + n.product[parts.row]) * n.ages + parts.age
     orders = sum_by(cells, parts.units, n.days * products * n.ages).reshape(n.days, products, -1)
@@ -137,29 +100,38 @@ def _play_vendor(
             mixes[day, age] = shares
         return decisions.production[:, day], stock - left
 
-    site = _Site(
+    site = Site(
         ship, orders.sum(axis=2).T, n.shelf_life, n.vendor_survival, decisions.vendor_write_offs
     )
-    return _run(n, site, n.vendor_opening_stock, decisions.vendor_carried_stock), mixes
+    return follow(n, site, n.vendor_opening_stock, decisions.vendor_carried_stock, by_age), mixes
 
 
-def _arrivals(
-    n: Network, parts: _Parts, mixes: dict[tuple[int, int], Floats]
-) -> Callable[[int], Floats]:
-    """What reaches the buyers on a day, by row and age."""
-    transit = n.transit_time[n.buyer[parts.row]]
-    due = parts.day + transit
-    due = due % n.days if n.repeat else due
+def _leaving(n: Network, parts: _Parts, mixes: _Mixes) -> Callable[[Integers], Floats]:
+    """The units by true age of some of the parts."""
     places = np.zeros((n.days, n.ages), dtype=np.int64)
     for place, key in enumerate(mixes):
         places[key] = place
     shares = np.array([*mixes.values(), np.zeros_like(n.vendor_opening_stock)])
+    mix, product = places[parts.day, parts.age], n.product[parts.row]
+    return lambda own: shares[mix[own], product[own]] * parts.units[own, None]
+
+
+def _shipped_by_age(n: Network, parts: _Parts, mixes: _Mixes) -> Floats:
+    units = _leaving(n, parts, mixes)(np.arange(len(parts.row)))
+    return sum_by(parts.row * n.days + parts.day, units, n.demand.size).reshape(-1, n.days, n.ages)
+
+
+def _arrivals(n: Network, parts: _Parts, mixes: _Mixes) -> Callable[[int], Floats]:
+    """What reaches the buyers on a day, by row and age."""
+    transit = n.transit_time[n.buyer[parts.row]]
+    due = parts.day + transit
+    due = due % n.days if n.repeat else due
+    leaving = _leaving(n, parts, mixes)
 
     def on(day: int) -> Floats:
         own = np.flatnonzero(due == day)
         row = parts.row[own]
-        units = shares[places[parts.day[own], parts.age[own]], n.product[row]]
-        units *= (parts.units[own] * n.road_survival[row])[:, None]
+        units = leaving(own) * n.road_survival[row, None]
         for nights in set(transit[own].tolist()) - {0}:
             slow = transit[own] == nights
             units[slow] = older_by(units[slow], nights)
@@ -173,7 +145,9 @@ def _arrivals(
     return on
 
 
-def _play_buyers(n: Network, decisions: Decisions, arrivals: Callable[[int], Floats]) -> Ledger:
+def _play_buyers(
+    n: Network, decisions: Decisions, arrivals: Callable[[int], Floats], by_age: bool
+) -> Ledger:
     served = n.demand if decisions.lost_sales is None else n.demand - decisions.lost_sales
 
     def sell(day: int, stock: Floats) -> tuple[Floats, Floats]:
@@ -181,58 +155,5 @@ def _play_buyers(n: Network, decisions: Decisions, arrivals: Callable[[int], Flo
         stock += arrived
         return arrived.sum(axis=1), oldest(stock, served[:, day])
 
-    site = _Site(sell, n.demand, n.shelf_life[n.product], n.survival, decisions.write_offs)
-    return _run(n, site, n.opening_stock, decisions.carried_stock)
-
-
-class _Site(NamedTuple):
-    trade: Callable[[int, Floats], tuple[Floats, Floats]]
-    """Adds a day's receipts to the stock. Returns their sum, and the units to issue by age."""
-    wanted: Floats
-    shelf_life: Integers
-    survival: Floats
-    write_offs: Floats | None
-
-
-def _run_once(site: _Site, opening: Floats) -> Ledger:
-    stock, ages, days = opening.copy(), np.arange(opening.shape[1]), []
-    for day in range(site.wanted.shape[1]):
-        received, issued = site.trade(day, stock)
-        write_offs = None if site.write_offs is None else site.write_offs[:, day]
-        gone, kept, stock = overnight(stock - issued, site.shelf_life, site.survival, write_offs)
-        days.append((received, issued.sum(axis=1), (issued * ages).sum(axis=1), gone, kept))
-    received, issued, issued_age, gone, kept = np.array(days).transpose(1, 2, 0)
-    short, decayed = np.maximum(site.wanted - issued, 0), kept * (1 - site.survival[:, None])
-    return Ledger(opening, stock, received, issued, issued_age, short, gone, kept, decayed)
-
-
-def _run(n: Network, site: _Site, opening: Floats, carried: Floats | None) -> Ledger:
-    """One pass from the opening stock or, if the horizon repeats, the pass that it settles to."""
-    if not n.repeat:
-        return _run_once(site, opening)
-    opening = opening.copy()
-    opening[:, 0] = 0 if carried is None else carried
-    # Within this many passes, the ages of a stock forget how it began.
-    renewal = n.ages // n.days + 3
-    for count in range(1, _MOST_LEAPS * renewal + 3):
-        ledger = _run_once(site, opening)
-        moving = ledger.drift > FEASIBILITY_TOLERANCE * ledger.size
-        # The first pass is not yet exact even where it is close.
-        if not moving.any() and (count > 1 or not ledger.drift.any()):
-            break
-        opening = _leap(n, site, ledger) if count % renewal == 2 else ledger.closing
-    return ledger
-
-
-def _leap(n: Network, site: _Site, ledger: Ledger) -> Floats:
-    """Move each stock to where its geometric approach would end, which may be years away."""
-    stock = ledger.closing.sum(axis=1)
-    gain = stock - ledger.opening.sum(axis=1)
-    gain[np.abs(gain) <= FEASIBILITY_TOLERANCE * ledger.size] = 0
-    lasting = site.survival**n.days
-    endless = (lasting == 1) & (site.shelf_life == NO_EXPIRY) & (gain > 0)
-    ahead = np.where(endless, 0, gain * lasting / np.maximum(1 - lasting, 1e-15))
-    most = np.where(site.shelf_life < NO_EXPIRY, ledger.size * (n.ages / n.days + 1), np.inf)
-    opening = ledger.closing - oldest(ledger.closing, -ahead)
-    opening[:, 0] += np.clip(ahead, 0, most)
-    return opening
+    site = Site(sell, n.demand, n.shelf_life[n.product], n.survival, decisions.write_offs)
+    return follow(n, site, n.opening_stock, decisions.carried_stock, by_age)

@@ -1,6 +1,7 @@
 """The data and decisions of daily production."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from itertools import islice
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -25,6 +26,13 @@ from perishlot.formulations.daily_production.rows import (
 
 _AGES_WITHOUT_EXPIRY = 31
 _MOST_FAULTS = 10
+
+# The table whose rows each key of a policy follows: with an item for each, or in its entries.
+LISTS = {
+    **dict.fromkeys(("production", "vendor_write_offs", "vendor_carried_stock"), "products"),
+    **dict.fromkeys(("lots", "write_offs", "lost_sales", "carried_stock"), "demand"),
+}
+ENTRIES = {"lot_ages": "demand", "empty_deliveries": "buyers", "empty_setups": "products"}
 
 
 @with_limits(QUANTITIES)
@@ -60,16 +68,6 @@ class DailyProduction(instance.Instance):
             return [spell_day(day) for day in self.horizon.dates]
         return super().labels(axis)
 
-    def labels_of(self, key: str) -> list[str]:
-        return self.labels("products" if key.startswith(("production", "vendor")) else "demand")
-
-    @classmethod
-    def table_readers(cls) -> Mapping[str, Callable[..., dict[str, Any]]]:
-        from perishlot.formulations.daily_production.sheets.demand import with_demand
-        from perishlot.formulations.daily_production.sheets.stock import with_stock, with_transit
-
-        return {"demand": with_demand, "stock": with_stock, "in_transit": with_transit}
-
     def as_sheets(self) -> dict[str, list[dict[str, Any]]]:
         from perishlot.formulations.daily_production.sheets.writing import sheets_of
 
@@ -82,10 +80,32 @@ class DailyProduction(instance.Instance):
             return [(row.buyer, row.product) for row in self.demand]
         return super().subscripts(axis)
 
+    def labels_of(self, key: str) -> list[str]:
+        return self.labels((LISTS | ENTRIES).get(key, "demand"))
+
+    def reordered(
+        self, policy: Mapping[str, Any], places: Mapping[str, list[int]]
+    ) -> dict[str, Any]:
+        values = dict(policy)
+        for key in LISTS.keys() | ENTRIES.keys():
+            if not values.get(key):
+                continue
+            if key in LISTS:
+                values[key] = [policy[key][place] for place in places[LISTS[key]]]
+            else:
+                moved = {old: new for new, old in enumerate(places[ENTRIES[key]])}
+                values[key] = [(moved.get(row, row), *rest) for row, *rest in policy[key]]
+        return values
+
+    @property
+    def first_date(self) -> date:
+        return self.horizon.start
+
     @property
     def age_count(self) -> int:
         """How many ages are told apart. Stock that cannot expire stays at the last of them."""
-        ages = [age for row in (*self.products, *self.demand) for age in opening_by_age(row)]  # type: ignore[arg-type]
+        rows: list[Product | Demand] = [*self.products, *self.demand]
+        ages = [age for row in rows for age in opening_by_age(row)]
         ages += [lot.age for row in self.demand for lot in row.in_transit or ()]
         longest = max(product.shelf_life or _AGES_WITHOUT_EXPIRY for product in self.products)
         if self.horizon.repeat:

@@ -1,7 +1,6 @@
 """An instance's whole Pyomo model, and the passage of a policy into and out of it."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,6 +8,7 @@ import pyomo.environ as pyo
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.modelling.definitions import definitions
+from perishlot.formulations.modelling.limits import add_limits
 from perishlot.formulations.modelling.values import value_or_none as value_or_none
 from perishlot.formulations.registry import formulation_of
 
@@ -17,31 +17,9 @@ def assemble(instance: Instance) -> Model:
     """The model with the instance's limits, its variables set to the starting policy."""
     formulation = formulation_of(instance)
     model = formulation.build(instance)
-    _add_limits(model, instance)
+    add_limits(model, instance)
     write_policy(instance, formulation.start(instance), model)
     return model
-
-
-def _add_limits(model: Model, instance: Instance) -> None:
-    """Add `model.limits.max_<name>` and `model.limits.min_<name>`, indexed like the quantity."""
-    names = instance.member_names
-    tightest: dict[tuple[str, str, bool], dict[Any, float]] = defaultdict(dict)
-    for limit in instance.stated_limits():
-        quantity = model.component(limit.quantity)
-        bounds = tightest[limit.name, limit.quantity, limit.upper]
-        for index in quantity if limit.member is None else [names[limit.member]]:
-            tighter = min if limit.upper else max
-            bounds[index] = tighter(limit.bound, bounds.get(index, limit.bound))
-
-    model.limits = pyo.Block()
-    for (name, quantity_name, upper), bounds in tightest.items():
-        quantity = model.component(quantity_name)
-        constraint = pyo.Constraint(*([quantity.index_set()] if quantity.is_indexed() else []))
-        model.limits.add_component(name, constraint)
-        for index, bound in bounds.items():
-            relation = quantity[index] <= bound if upper else quantity[index] >= bound
-            if relation is not True:  # A constant quantity, such as an infinite rate.
-                constraint[index] = pyo.Constraint.Infeasible if relation is False else relation
 
 
 def write_policy(instance: Instance, policy: Policy, model: Model) -> None:

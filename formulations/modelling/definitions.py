@@ -16,7 +16,7 @@ from perishlot.formulations.common.formulation import Expression, Model
 def define(
     model: Model,
     name: str,
-    formula: Expression | Callable[[Any], Expression],
+    formula: Expression | Callable[..., Expression],
     *,
     over: Any = None,
     shape: Literal["convex", "concave"] | None = None,
@@ -24,6 +24,7 @@ def define(
 ) -> Any:
     """Add a variable equal to `formula`, or to `formula(i)` for each i of the set `over`.
 
+    An index of several parts gives one argument for each.
     A formula may use decisions and earlier definitions. Give `bounds` where a later formula
     needs them to stay in its domain: solvers keep to bounds, but not to equations, as they search.
     Give `shape` where the formula rises with one quantity, at any cycle time: a linear solver can
@@ -38,8 +39,9 @@ def define(
     equation.shape = shape
     model.definitions.add_component(name, equation)
     for index, each in variable.items():
+        parts = index if isinstance(index, tuple) else (index,)
         # With ==, Python would swap the sides if the formula's class derives from the variable's.
-        equation[index] = EqualityExpression((each, formula if over is None else formula(index)))
+        equation[index] = EqualityExpression((each, formula if over is None else formula(*parts)))
     return variable
 
 

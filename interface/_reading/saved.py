@@ -79,24 +79,20 @@ def _carried_over(
         theirs, ours = getattr(saved, key), getattr(instance, key)
         if theirs != ours:
             raise InputError(f"{key}: is {theirs} in this result, but {ours} in the instance")
-    places = {name: place for place, name in enumerate(saved.member_names)}
-    names = instance.member_names
-    if len(names) != len(places):
-        raise InputError(
-            f"{instance.member_field}: this result has {len(places):,}, "
-            f"but the instance has {len(names):,}"
-        )
-    if stranger := next((name for name in names if name not in places), None):
-        warnings.warn(
-            f"{printable(str(path))}: has no row named {excerpt(stranger)}, so its "
-            f"{instance.member_field} are matched to the instance's by place",
-            PerishlotWarning,
-            stacklevel=3,
-        )
-        return policy
-    return {
-        key: [value[places[name]] for name in names]
-        if isinstance(value, tuple) and len(value) == len(names)
-        else value
-        for key, value in policy.items()
-    }
+    places = {}
+    for table in instance.tables():
+        known = {name: place for place, name in enumerate(saved.labels(table))}
+        names = instance.labels(table)
+        if len(names) != len(known):
+            raise InputError(
+                f"{table}: this result has {len(known):,}, but the instance has {len(names):,}"
+            )
+        if stranger := next((name for name in names if name not in known), None):
+            warnings.warn(
+                f"{printable(str(path))}: has no row named {excerpt(stranger)}, so its "
+                f"{table} are matched to the instance's by place",
+                PerishlotWarning,
+                stacklevel=3,
+            )
+        places[table] = list(range(len(names))) if stranger else [known[name] for name in names]
+    return instance.reordered(policy, places)

@@ -39,16 +39,17 @@ def conditions_of(problem: Problem[Any]) -> list[Condition]:
 
 def with_only(instance: Instance, limits: Sequence[Limit]) -> Instance:
     """The instance with these limits in place of its own."""
-    changes: dict[int | None, dict[str, float | None]] = defaultdict(dict)
+    changes: dict[tuple[str, int | None], dict[str, float | None]] = defaultdict(dict)
     for limit in instance.stated_limits():
-        changes[limit.member][limit.name] = None
+        changes[limit.table, limit.member][limit.name] = None
     for limit in limits:
-        changes[limit.member][limit.name] = limit.bound
-    update: dict[str, Any] = {"limits": instance.limits.model_copy(update=changes.pop(None, {}))}
-    if instance.member_field and changes:
-        update[instance.member_field] = tuple(
-            member.model_copy(update=changes[place]) if place in changes else member
-            for place, member in enumerate(instance.members)
+        changes[limit.table, limit.member][limit.name] = limit.bound
+    general = changes.pop(("limits", None), {})
+    update: dict[str, Any] = {"limits": instance.limits.model_copy(update=general)}
+    for table in {table for table, _ in changes}:
+        update[table] = tuple(
+            row.model_copy(update=changes[table, place]) if (table, place) in changes else row
+            for place, row in enumerate(instance.rows(table))
         )
     return instance.model_copy(update=update)
 

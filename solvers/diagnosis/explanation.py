@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from perishlot.base.errors import PerishlotError
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.common.shortage import Shortage
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.diagnosis import wording
 from perishlot.solvers.diagnosis.conditions import Condition, conditions_of
@@ -22,6 +23,7 @@ from perishlot.solvers.problem import Problem
 from perishlot.solvers.result import Result
 
 _MOST_MEASURED = 3
+_MOST_SHORTAGES = 1000
 
 
 class Remedy(NamedTuple):
@@ -34,9 +36,13 @@ def explain(problem: Problem[Any], result: Result) -> Result:
     trials, conditions = Trials(problem), conditions_of(problem)
     conflict, interrupted = Conflict(conditions, minimal=not conditions), False
     remedies: list[Remedy] = []
+    shortages: Sequence[Shortage] = ()
     try:
-        conflict = find_conflict(trials, conditions)
-        if not conflict.conditions:
+        if problem.formulation.shortages:
+            shortages = problem.formulation.shortages(problem.instance, trials.best_policy)
+        is_certain = bool(shortages and shortages[0].cause)
+        conflict = Conflict([], minimal=True) if is_certain else find_conflict(trials, conditions)
+        if not (conflict.conditions or is_certain):
             remedies += _more_capacity(trials, problem.formulation.capacity_key)
         for condition in conflict.conditions[:_MOST_MEASURED]:
             remedies += _looser(trials, condition, conflict, conditions)
@@ -49,16 +55,21 @@ def explain(problem: Problem[Any], result: Result) -> Result:
         "minimal": conflict.minimal,
         "nearest": [remedy.figures for remedy in remedies],
     }
+    if shortages:
+        findings["shortages"] = [each._asdict() for each in shortages[:_MOST_SHORTAGES]]
     if conflict.conditions:
         cause = _conflicting(problem.instance, conflict)
+    elif shortages and not remedies:
+        cause = "No policy exists: some demand cannot be met, and has no lost_sale_cost."
     elif remedies:
         cause = "No policy exists: production cannot cover demand and what deteriorates."
     else:
         cause = _beyond_the_model(problem)
+    unmet = wording.unmet(shortages) if shortages else []
     return replace(
         result,
         details={**result.details, "conflict": findings},
-        notes=(*result.notes, cause, *(remedy.sentence for remedy in remedies)),
+        notes=(*result.notes, cause, *(remedy.sentence for remedy in remedies), *unmet),
         interrupted=interrupted,
         seconds=problem.deadline.elapsed,
     )

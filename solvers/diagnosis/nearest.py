@@ -8,6 +8,7 @@ import numpy as np
 
 from perishlot.base.errors import InputError
 from perishlot.base.fields import LARGEST, span
+from perishlot.formulations.common.evaluation import limited_values
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
@@ -36,9 +37,8 @@ def nearest_to_limit(trials: Trials, limit: Limit, others: Sequence[Condition]) 
         return None
 
     def value_in(policy: Assessment) -> float:
-        values = np.atleast_1d(policy.evaluation.quantities[limit.quantity])
-        values = values if limit.member is None else values[[limit.member]]
-        return float(values.max() if limit.upper else values.min())
+        values = [value for _, value in limited_values(trials.instance, policy.evaluation, limit)]
+        return float((np.max if limit.upper else np.min)(values or limit.bound))
 
     def attempt(bound: float) -> tuple[Trial, float]:
         trial = trials.meet([*others, limit._replace(bound=bound)], quickly=True)
@@ -51,12 +51,16 @@ def nearest_to_limit(trials: Trials, limit: Limit, others: Sequence[Condition]) 
         trial = trials.optimise(others, None, start.policy, PRECISION / 10)
     else:
         nearest = _bisect(attempt, limit.bound, nearest)
-        if nearest.proven:
+        quantity = trials.instance.quantity(limit.quantity)
+        # A lower limit that holds on some days only is no objective.
+        if nearest.proven or (quantity.only_if and not limit.upper):
             return nearest
 
         def aim(model: Model, _: object) -> None:
-            rows = list(model.component(limit.quantity).values())
-            bodies = rows if limit.member is None else [rows[limit.member]]
+            from perishlot.formulations.modelling.limits import limited_indices
+
+            [(_, indices)] = limited_indices(model, trials.instance, [limit])
+            bodies = [model.component(limit.quantity)[index] for index in indices]
             _seek(model, bodies, limit.upper, _weight(start, nearest.value))
 
         trial = trials.optimise(others, aim, nearest.reached_by.policy, PRECISION)
@@ -109,7 +113,8 @@ def capacities(instance: Instance, key: str) -> dict[str, float]:
     table, star, field = key.partition(".*.")
     if star:
         return {
-            f"{table}.{row.name}.{field}": span(getattr(row, field))[1] for row in instance.members
+            f"{table}.{row.name}.{field}": span(getattr(row, field))[1]
+            for row in instance.rows(table)
         }
     value: Any = instance
     for part in key.split("."):

@@ -21,6 +21,7 @@ Aim = Callable[[Model, Callable[[Expression], Expression]], None]
 # An explanation that takes longer than this is not worth the wait.
 _MOST_SECONDS = 20.0
 _ANY_POLICY = 0.5
+_GOOD_POLICY = 1e-3
 _REMEMBERED = 4
 
 
@@ -67,6 +68,12 @@ class Trials:
         problem = self._variant(self.instance, conditions, gap, aim)
         problem.offer(start)
         return self._solve(problem, quickly=False)
+
+    def best_policy(self, instance: Instance) -> Policy | None:
+        """A good policy for another instance of the model, within that instance's own limits."""
+        problem = self._variant(instance, instance.stated_limits(), _GOOD_POLICY)
+        found = None if self.deadline.passed else self._solve(problem, quickly=False).found
+        return found.policy if found else None
 
     def _variant(
         self,

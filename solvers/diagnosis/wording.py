@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from perishlot.base.units import spell_time
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
-from perishlot.formulations.common.quantities import Quantity
+from perishlot.formulations.common.shortage import Shortage
 from perishlot.solvers.diagnosis.conditions import Condition
 from perishlot.solvers.diagnosis.nearest import Nearest
 
@@ -32,7 +32,7 @@ def spell_number(value: float) -> str:
 
 def spell_nearest(instance: Instance, limit: Limit, value: float) -> str:
     """A value that the limit could take. Each figure is rounded in the unit that it is shown in."""
-    kind = _quantity(instance, limit).kind
+    kind = instance.quantity(limit.quantity).kind
     if kind == "time":
         return spell_time(value, instance.time_unit, lambda time: attainable(time, limit.upper))
     text = spell_number(attainable(value, limit.upper))
@@ -43,9 +43,10 @@ def spell_nearest(instance: Instance, limit: Limit, value: float) -> str:
 
 def subject(instance: Instance, limit: Limit) -> str:
     if limit.member is not None:
-        return f"{limit.quantity} of {instance.members[limit.member].name}"
-    shared = _quantity(instance, limit).per_member and len(instance.members) > 1
-    return f"{limit.quantity} for all {instance.member_field}" if shared else limit.quantity
+        return f"{limit.quantity} of {instance.rows(limit.table)[limit.member].name}"
+    axes = instance.axes(instance.quantity(limit.quantity))
+    shared = " and ".join(axis for axis in axes if len(instance.labels(axis)) > 1)
+    return f"{limit.quantity} for all {shared}" if shared else limit.quantity
 
 
 def edges(nearest: Nearest, condition: Condition) -> str:
@@ -70,13 +71,27 @@ def listed(instance: Instance, conditions: Sequence[Condition]) -> str:
 def _named(instance: Instance, condition: Condition) -> str:
     if not isinstance(condition, Limit):
         return condition.key
-    if _quantity(instance, condition).kind == "time":
+    if instance.quantity(condition.quantity).kind == "time":
         return f"{condition.key} = {spell_time(condition.bound, instance.time_unit)}"
     return f"{condition.key} = {spell_number(condition.bound)}"
 
 
-def _quantity(instance: Instance, limit: Limit) -> Quantity:
-    return next(each for each in instance.quantities if each.name == limit.quantity)
+def unmet(shortages: Sequence[Shortage]) -> list[str]:
+    """Sentences on the first shortage of the first few buyers and products."""
+    firsts = list({each[:2]: each for each in reversed(shortages)}.values())
+    firsts.sort(key={each: place for place, each in enumerate(shortages)}.__getitem__)
+    phrases = [
+        f"{each.buyer} {spell_number(attainable(each.units, upper=True, digits=4))} units short of "
+        f"{each.product} on {each.day}" + (f": {each.cause}" if each.cause else "")
+        for each in firsts[:_MOST_NAMED]
+    ]
+    if firsts[0].cause:
+        sentences = [f"Every plan leaves {phrase}." for phrase in phrases]
+    else:
+        sentences = [f"The nearest plan found leaves {_joined(phrases)}."]
+    if more := len(shortages) - len(phrases):
+        sentences.append(f"Further shortages: {more:,}.")
+    return sentences
 
 
 def _joined(names: Sequence[str]) -> str:

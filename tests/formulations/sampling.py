@@ -42,9 +42,10 @@ def in_currency(instance, policy, factor):
 
 
 def in_reverse(instance, policy):
-    rows = {instance.member_field: instance.members[::-1]}
-    lists = {key: value[::-1] for key, value in policy if isinstance(value, tuple)}
-    return instance.model_copy(update=rows), policy.model_copy(update=lists)
+    rows = {table: instance.rows(table)[::-1] for table in instance.tables()}
+    places = {table: list(range(len(each)))[::-1] for table, each in rows.items()}
+    turned = instance.model_copy(update=rows)
+    return turned, type(policy)(**turned.reordered(dict(policy), places))
 
 
 def _scaled(value, factor, powers, key=""):

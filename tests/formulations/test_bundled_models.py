@@ -1,4 +1,4 @@
-"""What the six model folders have in common."""
+"""What the model folders have in common."""
 
 import math
 import re
@@ -31,7 +31,8 @@ def test_a_model_exports_just_the_classes_of_its_instance_and_policy(model):
     folder = import_module(f"perishlot.formulations.{model.replace('-', '_')}")
     needed = {*records_in(folder.FORMULATION.instance), folder.FORMULATION.policy}
     assert {getattr(folder, name) for name in folder.__all__} == needed
-    assert {"Limits", "Policy", "Schedule"} < set(folder.__all__)
+    assert {"Limits", "Policy"} < set(folder.__all__)
+    assert {"Schedule", "Horizon"} & set(folder.__all__)
 
 
 @every_model

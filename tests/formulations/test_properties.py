@@ -9,12 +9,17 @@ import pytest
 import perishlot
 from perishlot.base.units import DAYS_IN
 from perishlot.formulations.modelling.assembly import read_policy, write_policy
-from perishlot.formulations.registry import BUNDLED_MODELS
+from perishlot.formulations.registry import BUNDLED_MODELS, formulation_of
 from tests.formulations.sampling import in_currency, in_reverse, in_unit, sample
 
 every_model = pytest.mark.parametrize("model", BUNDLED_MODELS)
 # More seeds go to the models with more options to cover.
-SEEDS = {"continuous-production": 25, "shared-line": 15, "two-warehouse": 40}
+SEEDS = {
+    "continuous-production": 25,
+    "shared-line": 15,
+    "two-warehouse": 40,
+    "daily-production": 25,
+}
 every_sample = pytest.mark.parametrize(
     ("model", "seed"),
     [(model, seed) for model in BUNDLED_MODELS for seed in range(SEEDS.get(model, 12))],
@@ -30,10 +35,17 @@ def same_money(expected, result, tolerance):
     return pytest.approx(expected, abs=tolerance * turnover(result))
 
 
+def decisive_keys(policy):
+    """A daily plan can state the same write-offs and ages in many ways."""
+    return ["production", "lots"] if hasattr(policy, "lots") else list(dict(policy))
+
+
 def restatements(instance, policy):
     """The same problem and policy stated otherwise, with the factor on the objective."""
     unit = "day" if instance.time_unit != "day" else "year"
-    yield *in_unit(instance, policy, unit), DAYS_IN[unit] / DAYS_IN[instance.time_unit]
+    is_total = formulation_of(instance).horizon_days is not None
+    ratio = 1 if is_total else DAYS_IN[unit] / DAYS_IN[instance.time_unit]
+    yield *in_unit(instance, policy, unit), ratio
     yield *in_currency(instance, policy, 1e4), 1e4
     if instance.member_field:
         yield *in_reverse(instance, policy), 1
@@ -49,7 +61,10 @@ def test_the_simulation_agrees_and_accounts_for_every_unit(model, seed):
     assert played.deteriorated == pytest.approx(
         result.quantities["waste_rate"], rel=1e-9, abs=1e-10
     )
-    share = played.deteriorated / played.produced if played.produced else 0
+    supply = played.produced
+    if horizon_days := formulation_of(instance).horizon_days:  # Closing stock counts as supply.
+        supply = result.quantities["supply"] / (horizon_days(instance) * instance.day)
+    share = played.deteriorated / supply if supply else 0
     assert share == pytest.approx(result.quantities["deterioration_share"], abs=1e-8)
     peak = max(trace.levels.max() for trace in played.stocks.values())
     for trace in played.stocks.values():
@@ -65,17 +80,24 @@ def test_the_pyomo_model_agrees_and_admits_the_policy(model, seed):
     assert pyo.value(built.objective) == same_money(result.objective, result, 1e-7)
     # Priced production alone has quadrature rules in its model.
     tolerance = 1e-7 if model == "priced-production" else 1e-8
+    # Unmet demand is a difference of numbers near 100, and often 0.
+    floor = 1e-12 if model == "daily-production" else 1e-13
     for quantity in instance.quantities:
         values = [pyo.value(each) for each in built.component(quantity.name).values()]
-        expected = np.atleast_1d(result.quantities[quantity.name])
-        assert values == pytest.approx(expected, rel=tolerance, abs=1e-13), quantity.name
+        expected = np.ravel(result.quantities[quantity.name])
+        assert values == pytest.approx(expected, rel=tolerance, abs=floor), quantity.name
     for part in built.component_data_objects((pyo.Var, pyo.Constraint)):
         value = part.value if part.ctype is pyo.Var else pyo.value(part.body)
         slack = 1e-9 * max(1, abs(value))
         assert part.lb is None or value >= part.lb - slack, part.name
         assert part.ub is None or value <= part.ub + slack, part.name
-    for key, value in read_policy(instance, built):
-        assert value == pytest.approx(result.policy[key], rel=1e-12), key
+    read = read_policy(instance, built)
+    assert perishlot.evaluate(instance, read).objective == same_money(
+        result.objective, result, 1e-9
+    )
+    for key in decisive_keys(read):
+        value = np.ravel(read[key])
+        assert value == pytest.approx(np.ravel(result.policy[key]), rel=1e-12), key
 
 
 @every_sample
@@ -108,5 +130,6 @@ def test_unit_currency_and_order_do_not_change_the_plan(model, seed):
         assert result.status == best.status
         assert result.objective == pytest.approx(best.objective * factor, rel=2e-6)
         # An optimum is flat: within a gap of 1e-6, a time is settled to about its square root.
-        for key, value in same_policy:
-            assert result.policy[key] == pytest.approx(value, rel=1e-2, abs=1e-6), key
+        for key in decisive_keys(same_policy):
+            expected = pytest.approx(np.ravel(same_policy[key]), rel=1e-2, abs=1e-6)
+            assert np.ravel(result.policy[key]) == expected, key

@@ -7,6 +7,7 @@ import numpy as np
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.cyclic.cycle import CyclicInstance, divisors
+from perishlot.solvers.backends.highs import whole_model
 from perishlot.solvers.backends.highs.points import search_points
 from perishlot.solvers.backends.highs.scan import scan
 from perishlot.solvers.backends.highs.slices import search_slices
@@ -19,7 +20,7 @@ from perishlot.solvers.search.cycles import cycle_range
 def run(problem: Problem[Any]) -> Outcome:
     instance = problem.instance
     if not isinstance(instance, CyclicInstance):
-        raise NotApplicableError(f"{instance.model} is not linear at a fixed cycle time; use scip")
+        return whole_model.run(problem)
     start = problem.formulation.start(instance)
     for key in dict(start).keys() - {"cycle_time", "deliveries"}:
         if problem.model.component(key).is_variable_type():

@@ -1,10 +1,9 @@
-"""What every back end promises, on every model."""
+"""What every back end promises, on every published model."""
 
 import pyomo.environ as pyo
 import pytest
 
 import perishlot
-from perishlot.formulations.registry import BUNDLED_MODELS
 
 EXAMPLES = {
     "batch-production": ("wee-2008", {"schedule.calendar": "days", "limits.max_cycle_time": 0.45}),
@@ -20,7 +19,7 @@ NOT_CONVEX = ("two-warehouse", "priced-production")
 
 every_pair = pytest.mark.parametrize(
     ("model", "backend"),
-    [(m, b) for m in BUNDLED_MODELS for b in BACKENDS if b != "highs" or m in CYCLIC],
+    [(m, b) for m in EXAMPLES for b in BACKENDS if b != "highs" or m in CYCLIC],
 )
 
 
@@ -109,7 +108,9 @@ def test_with_no_time_it_claims_no_proof(model, backend):
     assert "time limit" in " ".join(result.notes)
 
 
-@pytest.mark.parametrize("model", [model for model in BUNDLED_MODELS if model not in CYCLIC])
+@pytest.mark.parametrize("model", [model for model in EXAMPLES if model not in CYCLIC])
 def test_highs_refuses_the_other_models_by_name(model):
-    with pytest.raises(perishlot.NotApplicableError, match=f"highs does not apply: {model}"):
+    with pytest.raises(
+        perishlot.NotApplicableError, match=f"highs does not apply: {model} is not linear"
+    ):
         perishlot.solve(example(model), "highs")

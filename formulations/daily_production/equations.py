@@ -38,13 +38,13 @@ def pick(stock: Floats, orders: Floats) -> tuple[Floats, dict[int, Floats]]:
 
 
 class Night(NamedTuple):
-    """What becomes of each stock after the day's sales or shipments."""
+    """What becomes of each stock after the day's sales or shipments, by age."""
 
     written_off: Floats
     kept: Floats
     """The units that pay a day's holding cost, and then decay."""
     morning: Floats
-    """The next morning's stock, by age."""
+    """The next morning's stock."""
 
 
 def overnight(
@@ -55,4 +55,4 @@ def overnight(
     if write_offs is not None:
         gone = np.maximum(gone, oldest(stock, write_offs))
     kept = stock - gone
-    return Night(gone.sum(axis=1), kept.sum(axis=1), older_by(kept * survival[:, None], 1))
+    return Night(gone, kept, older_by(kept * survival[:, None], 1))

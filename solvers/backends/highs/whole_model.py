@@ -1,0 +1,100 @@
+"""HiGHS on the whole of a linear Pyomo model."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from perishlot.base.errors import NotApplicableError
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.assembly import write_policy
+from perishlot.formulations.modelling.limits import split_ratio
+from perishlot.solvers.method import Outcome
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.milp import Entries, Milp
+
+
+def run(problem: Problem[Any]) -> Outcome:
+    model = problem.model
+    variables = list(model.component_data_objects(pyo.Var))
+    try:
+        milp = _load(problem, variables)
+    except TimeoutError:
+        milp = None
+    problem.offer(problem.formulation.start(problem.instance))
+    if milp is None:
+        return Outcome(notes=["There was no time to hand the model to HiGHS."])
+    start = None
+    if problem.best:
+        write_policy(problem.instance, problem.best.policy, model)
+        added = problem.best.variables
+        values = [added.get(each.name, each.value) if added else each.value for each in variables]
+        start = np.array([value or 0.0 for value in values], dtype=np.float64)
+    # The rest of the gap is left for rounding in the policy.
+    found = milp.solve(problem.deadline.remaining, 0.9 * problem.gap, start=start)
+    if found.values is not None:
+        for variable, value in zip(variables, found.values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        problem.offer_model(model)
+    if found.interrupted:
+        raise KeyboardInterrupt
+    status = milp.highs.modelStatusToString(milp.highs.getModelStatus()).lower()
+    if found.bound == math.inf:
+        return Outcome(infeasible=problem.best is None, solver_status=status)
+    bound = problem.sign * found.bound if math.isfinite(found.bound) else None
+    return Outcome(bound=bound, solver_status=status)
+
+
+def _load(problem: Problem[Any], variables: list[Any]) -> Milp:
+    model, sign = problem.model, problem.sign
+    column_of = {id(variable): column for column, variable in enumerate(variables)}
+
+    def linear(part: Any, body: Expression) -> tuple[float, list[int], Any]:
+        form = generate_standard_repn(body, quadratic=False)
+        if not form.is_linear():
+            raise NotApplicableError(
+                f"{problem.instance.model} is not linear in {part.name}; use scip"
+            )
+        return form.constant, [column_of[id(each)] for each in form.linear_vars], form.linear_coefs
+
+    lows: list[float] = []
+    highs: list[float] = []
+    rows: list[int] = []
+    columns: list[int] = []
+    values: list[float] = []
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if problem.deadline.passed:
+            raise TimeoutError
+        for low, body, high in _without_ratio(constraint):
+            constant, places, coefficients = linear(constraint, body)
+            rows += [len(lows)] * len(places)
+            columns += places
+            values += coefficients
+            lows.append(-math.inf if low is None else low - constant)
+            highs.append(math.inf if high is None else high - constant)
+
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    constant, places, coefficients = linear(objective, objective.expr)
+    costs = np.zeros(len(variables))
+    costs[places] = coefficients
+    milp = Milp(sign * constant, random_seed=problem.seed)
+    milp.add_columns(
+        sign * costs,
+        [-math.inf if each.lb is None else each.lb for each in variables],
+        [math.inf if each.ub is None else each.ub for each in variables],
+        [each.is_integer() for each in variables],
+    )
+    milp.add_rows(lows, highs, Entries(rows, columns, values))
+    return milp
+
+
+def _without_ratio(constraint: Any) -> list[tuple[float | None, Expression, float | None]]:
+    """A constraint as rows, with any bounds on a ratio multiplied out."""
+    low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    above, below = split_ratio(body)
+    if above is body:
+        return [(low, body, high)]
+    sides = [(0.0, low, None), (None, high, 0.0)]
+    return [(least, above - side * below, most) for least, side, most in sides if side is not None]
