@@ -15,6 +15,8 @@ from perishlot.solvers.result import Result, to_plain
 
 # A policy may pass a limit by its tolerance, and so undercut a true bound by about as much.
 _BOUND_TOLERANCE = 1e-6
+# Any cost is within 100% of the bound 0, so such a gap says nothing.
+_USELESS_GAP = 1.0
 
 
 def conclude(problem: Problem[Any], method: Method, outcome: Outcome) -> Result:
@@ -89,11 +91,12 @@ def _with_proof(problem: Problem[Any], result: Result, outcome: Outcome) -> Resu
             refuted = f"The solver's bound, {bound:.9g}, was discarded: this policy beats it."
             return replace(result, notes=(*result.notes, refuted))
         bound = result.objective
+    gap = relative_gap(result.objective, bound)
     return replace(
         result,
         status="optimal" if problem.proves(bound) else "feasible",
         bound=bound,
-        gap=relative_gap(result.objective, bound),
+        gap=gap if gap < _USELESS_GAP else None,
     )
 
 

@@ -15,6 +15,7 @@ from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.checking.assessment import Assessment, assess
 from perishlot.solvers.checking.repair import offer_neighbours
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.start import Start
 from perishlot.solvers.tightening import Tightening
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ class Problem(Generic[InstanceT]):
         self.seed = seed
         self.best: Assessment | None = None
         """The best feasible policy offered so far. It is the answer after Ctrl-C."""
+        self.start: Start | None = None
+        """Where a local search should start, if the user's model held values."""
         self.tightening: Tightening | None = None
         """Left by an exact search for the back ends that `auto` runs after it."""
         self._progress = progress

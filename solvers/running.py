@@ -1,10 +1,14 @@
 """Run one named method, so that it either honours the whole problem or refuses it."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.solvers.conclusion import list_checks
+from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import Problem
 
@@ -32,3 +36,15 @@ def run_alone(method: Method, problem: Problem[Any]) -> Outcome:
         reason = f"it cannot enforce {list_checks(assessment.broken)}; use auto"
         raise NotApplicableError(f"{method.name} does not apply: {reason}")
     return replace(outcome, policy=None)
+
+
+@contextmanager
+def for_at_most(problem: Problem[Any], seconds: float, share: float = 1.0) -> Iterator[None]:
+    """Give the work in this block at most `seconds`, and at most `share` of the time left."""
+    whole = problem.deadline
+    if seconds < math.inf or share < 1:
+        problem.deadline = Deadline(min(seconds, share * whole.remaining))
+    try:
+        yield
+    finally:
+        problem.deadline = whole

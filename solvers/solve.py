@@ -25,6 +25,7 @@ from perishlot.solvers.problem import (
 from perishlot.solvers.registry import AUTO, method_named
 from perishlot.solvers.result import Result
 from perishlot.solvers.running import run_alone
+from perishlot.solvers.start import start_held_by
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
@@ -45,7 +46,8 @@ def solve(
     `extend` is a function that adds to the Pyomo model, or a list of them.
     `time_limit` is in seconds and covers all sub-solves; None lifts it. `gap` is the relative
     distance to a valid bound within which a policy is `optimal`. `seed` is for random methods.
-    Ctrl-C returns the best policy so far. An edited model receives the values of a feasible policy.
+    Ctrl-C returns the best policy so far. A local search starts from the values that an edited
+    model holds, and that model receives the values of a feasible policy.
     An infeasible result says in its notes which limits conflict.
 
     >>> import perishlot
@@ -59,6 +61,9 @@ def solve(
     problem = Problem(
         data, extension=extension, deadline=deadline, gap=gap, seed=seed, progress=progress
     )
+    if extension or not isinstance(instance, Instance):
+        held = extension.model if extension else instance
+        problem.start = start_held_by(held, data, extension.values_in(held) if extension else None)
     result = solve_problem(problem, method)
     if result.status == "infeasible":
         from perishlot.solvers.diagnosis.explanation import explain

@@ -47,7 +47,9 @@ def _origin(result: Result) -> Iterator[str]:
     worker = result.solver_version or (result.solver if result.solver != result.method else None)
     method = f"{result.method}, by {worker}" if worker else result.method
     yield f"Model {result.model}; method {method}; {spell(result.seconds, 'seconds')} s."
-    if result.bound is not None:
+    if result.bound is not None and result.objective is not None and result.gap is None:
+        yield "No useful bound was proven, so a much better plan may exist."
+    elif result.bound is not None:
         yield f"No plan can beat {spell(result.bound, 'money')}{_gap(result.gap)}."
     if (own := result.details.get("objective_without_extension")) is not None:
         yield f"Without the extension's terms: {spell(own, 'money')}, which the costs add up to."

@@ -9,11 +9,12 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from perishlot.formulations.common.formulation import Expression
-from perishlot.formulations.modelling.assembly import value_or_none, write_policy
+from perishlot.formulations.modelling.assembly import value_or_none
 from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.translation import Algebra
 from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.start import Start
 
 # A smaller value is a zero with a rounding error, and says nothing of scale.
 _ROUNDING = 1e-12
@@ -46,6 +47,7 @@ class ScaledModel:
     With `inline`, a named quantity with no bounds is replaced by its formula. That suits a local
     solver, while a global one relaxes small formulas better. One with bounds always stays a column,
     as solvers keep to bounds at every step, and so to the domain of each logarithm and power.
+    `rule` is as in `Algebra`, and is given the function that translates a node's operands.
     """
 
     def __init__(
@@ -55,13 +57,15 @@ class ScaledModel:
         functions: Mapping[str, Callable[[Any], Any]],
         *,
         inline: bool,
+        rule: Callable[[Callable[[Expression], Any], Expression], Any] | None = None,
     ) -> None:
         self._problem = problem
         self._new_symbol = new_symbol
         start = problem.offer(problem.formulation.start(problem.instance))
         model = problem.model
         self._check_time()
-        write_policy(problem.instance, (problem.best or start).policy, model)
+        centre = problem.best or start
+        Start(centre.policy, centre.variables).write(problem.instance, model)
         self._check_time()
         self.columns: list[Column] = []
         self._terms: dict[int, Any] = {}
@@ -83,7 +87,10 @@ class ScaledModel:
             if variable.value is None:
                 variable.set_value(_within(variable, 1.0), skip_validation=True)
 
-        self._algebra = Algebra(self._term, functions)
+        def own_rule(node: Expression) -> Any:
+            return rule(self._algebra.translate, node) if rule else None
+
+        self._algebra: Algebra = Algebra(self._term, functions, rule=own_rule)
         for variable in model.component_data_objects(pyo.Var):
             if id(variable) not in self._formulas:
                 self._term(variable)
@@ -103,6 +110,14 @@ class ScaledModel:
         for variable, formula in self._formulas.values():
             variable.set_value(value_or_none(formula), skip_validation=True)
         return self._problem.offer_model(self._problem.model)
+
+    def values_at(self, start: Start) -> list[float]:
+        """Values of the columns at a policy."""
+        start.write(self._problem.instance, self._problem.model)
+        return [
+            column.start if column.variable.value is None else column.variable.value / column.scale
+            for column in self.columns
+        ]
 
     def scattered(self, rng: np.random.Generator) -> list[float]:
         """Values of the columns for random decisions, with the quantities that follow from them."""

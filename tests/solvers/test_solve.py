@@ -11,6 +11,7 @@ import perishlot
 import tests.solvers.backends.unruly_solvers  # noqa: F401
 from perishlot.solvers import registry as method_registry
 from perishlot.solvers.backends import bundled
+from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.solve import solve_problem
 
 CHAIN = perishlot.load("wee-2008")
@@ -92,17 +93,19 @@ def test_a_sub_solve_that_ignores_the_time_limit_is_ended():
 
 
 def test_sub_solves_share_one_deadline(monkeypatch):
-    deadlines = []
+    whole, overruns = Deadline(100), []
 
     def give_up(problem):
-        deadlines.append(problem.deadline)
+        overruns.append(-whole.remaining + problem.deadline.remaining)
         return perishlot.Outcome()
 
     idle = tuple(replace(each, run=give_up) for each in bundled.BACKENDS)
     monkeypatch.setattr(method_registry, "BACKENDS", idle)
-    problem = perishlot.Problem(CHAIN.with_values({"limits.min_vendor_stock": 150}))
+    problem = perishlot.Problem(CHAIN.with_values({"limits.min_vendor_stock": 150}), deadline=whole)
     solve_problem(problem)
-    assert deadlines == [problem.deadline] * 2
+    assert problem.deadline is whole
+    assert len(overruns) == 4  # highs, a glance of scip, ipopt and scip.
+    assert max(overruns) <= 0
 
 
 @pytest.mark.parametrize("flaw", ["missing", "old"])

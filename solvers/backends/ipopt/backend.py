@@ -1,11 +1,16 @@
 """Solve the Pyomo model locally. Neither a bound nor infeasibility is ever claimed."""
 
+from collections.abc import Callable
 from typing import Any
 
 import casadi
 import numpy as np
+from pyomo.core.expr import Expr_ifExpression
+from pyomo.core.expr.relational_expr import RelationalExpression
 
+from perishlot.formulations.common.formulation import Expression
 from perishlot.formulations.cyclic.cycle import CyclicInstance
+from perishlot.formulations.modelling.values import comparisons
 from perishlot.solvers.backends.child import run_in_child
 from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
 from perishlot.solvers.backends.ipopt.search import Task, search
@@ -24,6 +29,8 @@ _FUNCTIONS = {
 # Ipopt's tolerances are absolute, and suit a cost of about this size.
 _COST_SIZE = 1000
 _RANDOM_STARTS = 4
+# Values this close are equal but for rounding.
+_TIE = 1e-12
 
 
 def run(problem: Problem[Any]) -> Outcome:
@@ -35,8 +42,9 @@ def run(problem: Problem[Any]) -> Outcome:
 
     rng = np.random.default_rng(problem.seed)
     try:
-        scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True)
-        starts = [[column.start for column in scaled.columns]]
+        scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True, rule=_conditional)
+        starts = [scaled.values_at(problem.start)] if problem.start else []
+        starts.append([column.start for column in scaled.columns])
         starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
     except OutOfTimeError:
         return Outcome(notes=["There was no time to hand the model to ipopt."])
@@ -60,6 +68,23 @@ def run(problem: Problem[Any]) -> Outcome:
             else "ipopt found no feasible policy. It searches locally, so one may still exist."
         )
     return Outcome(solver_status=best.status if best else None, notes=notes)
+
+
+def _conditional(translate: Callable[[Expression], Any], node: Expression) -> Any:
+    """`Expr_if` and its test. casadi masks the branch that is not taken, even a NaN."""
+    if isinstance(node, Expr_ifExpression):
+        test = casadi.SX(translate(node.arg(0)))
+        if test.is_constant():
+            return translate(node.arg(1 if float(test) else 2))
+        return casadi.if_else(test, translate(node.arg(1)), translate(node.arg(2)))
+    if not isinstance(node, RelationalExpression):
+        return None
+    holds = casadi.SX(1)
+    for left, right, strict in comparisons(node):
+        a, b = casadi.SX(translate(left)), casadi.SX(translate(right))
+        tie = _TIE * casadi.fmin(casadi.fabs(a), casadi.fabs(b))
+        holds = casadi.logic_and(holds, a + tie < b if strict else a <= b + tie)
+    return holds
 
 
 def _program(scaled: ScaledModel, symbols: list[Any]) -> Program:

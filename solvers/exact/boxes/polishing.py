@@ -2,11 +2,12 @@
 
 import sys
 import warnings
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.program import Program
 
@@ -20,27 +21,33 @@ _SLACK = 1e-12
 _SECONDS_TO_LOAD_SCIPY = 5
 
 
-def has_time_to_polish(deadline: Deadline) -> bool:
+def has_time_to_polish(deadline: Deadline, seconds: float = _SECONDS_TO_LOAD_SCIPY) -> bool:
     """False where loading SciPy could use up the time that the search has left."""
-    return "scipy.optimize" in sys.modules or deadline.remaining > _SECONDS_TO_LOAD_SCIPY
+    return "scipy.optimize" in sys.modules or deadline.remaining > seconds
 
 
-def polish(program: Program, start: Floats) -> Floats:
+def polish(
+    program: Program, start: Floats, moving: Flags | None = None, deadline: Deadline | None = None
+) -> Floats:
     """A nearby local optimum, by SLSQP. It may break constraints.
 
-    Integers stay as they are, and so does a decision on a bound: many constraints meet there, which
-    stalls SLSQP, and the boxes will offer a point off the bound if one is better.
+    Only the decisions in `moving` move. By default integers stay as they are, and so does a
+    decision on a bound: many constraints meet there, which stalls SLSQP, and the boxes will offer
+    a point off the bound if one is better.
     """
     from scipy.optimize import minimize
 
     near = _ON_BOUND * np.minimum(program.high - program.low, 1)
     start = _snapped(program, start, near)
-    free = np.flatnonzero(~program.integer & (program.low < start) & (start < program.high))
+    inside = ~program.integer & (program.low < start) & (start < program.high)
+    free = np.flatnonzero(inside if moving is None else moving)
     first = program.tape.values(start[:, None])[:, 0]
     if not (len(free) and np.isfinite(first).all()):
         return start
     low, high = program.low[free], program.high[free]
-    unit = np.maximum(np.abs(start[free]), np.minimum(start[free] - low, high - start[free]))
+    room = np.minimum(start[free] - low, high - start[free])
+    unit = np.maximum(np.abs(start[free]), np.where(np.isfinite(room), room, 0))
+    unit = np.where(unit > 0, unit, np.where(np.isfinite(high - low), (high - low) / 4, 1))
     limits = np.append(0, program.limits)
     scales = np.maximum(np.abs(first), np.where(limits == 0, 1, np.abs(limits)))
     scales[0] = abs(first[0]) or 1
@@ -57,6 +64,10 @@ def polish(program: Program, start: Floats) -> Floats:
         rise = values[:, : len(free)] - values[:, len(free) : -1]
         return values[:, -1], rise / np.diag(ahead - behind) * unit
 
+    def stop_at_deadline(intermediate_result: object) -> None:
+        if deadline and deadline.passed:
+            raise StopIteration
+
     origin = start[free] / unit
     rows = 1 + np.flatnonzero(np.abs(outputs(*origin)[1][1:]).max(axis=1) > _FLAT)
     constraints = {
@@ -64,7 +75,9 @@ def polish(program: Program, start: Floats) -> Floats:
         "fun": lambda x: _SLACK - outputs(*x)[0][rows],
         "jac": lambda x: -outputs(*x)[1][rows],
     }
-    with warnings.catch_warnings():
+    point = start.copy()
+    # Older releases of SciPy let SLSQP pass on the callback's StopIteration.
+    with warnings.catch_warnings(), suppress(StopIteration):
         warnings.simplefilter("ignore")  # It reports steps that it clips to the bounds.
         found = minimize(
             lambda x: outputs(*x)[0][0],
@@ -74,9 +87,9 @@ def polish(program: Program, start: Floats) -> Floats:
             bounds=np.column_stack([low, high]) / unit[:, None],
             constraints=[constraints] if len(rows) else [],
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-14},
+            callback=stop_at_deadline,
         )
-    point = start.copy()
-    point[free] = found.x * unit
+        point[free] = found.x * unit
     return _snapped(program, point, near) if np.isfinite(point).all() else start
 
 

@@ -2,29 +2,9 @@
 
 import pyomo.environ as pyo
 
-import perishlot
+from tests.solvers.extension import shop
 
-SHOP = perishlot.BatchProduction(
-    time_unit="day",
-    deterioration_rate=0.02,
-    schedule={"calendar": "days", "max_cycle_time": 60},
-    vendor={
-        "production_rate": 600,
-        "setup_cost": 900,
-        "holding_cost": 0.01,
-        "deterioration_cost": 1,
-    },
-    buyers=[
-        {
-            "name": name,
-            "demand_rate": demand,
-            "ordering_cost": ordering,
-            "holding_cost": holding,
-            "deterioration_cost": 2,
-        }
-        for name, demand, ordering, holding in [("A", 100, 40, 0.02), ("B", 35, 55, 0.03)]
-    ],
-)
+SHOP = shop.SHOP.with_values({"schedule.max_cycle_time": 60})
 
 
 def case_pack(model):

@@ -1,0 +1,66 @@
+"""A model of any size as a function of its decisions, for comparing points."""
+
+from typing import Any
+
+import numpy as np
+
+from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.common.instance import Floats
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.exact.boxes.program import Program
+from perishlot.solvers.search.graph import Range, Term
+
+# Well inside the tolerance with which a policy is judged.
+_TOLERANCE = 1e-9
+_DAY_COUNTS = ("cycle_days", "interval_days")
+
+
+class LocalProgram(Program):
+    """Decisions need no bounds here. Counts of days are formulas, which the moves keep whole.
+
+    Raises `TimeoutError` if the deadline passes while the model is read.
+    """
+
+    def __init__(self, model: Model, deadline: Deadline, *, whole_days: bool) -> None:
+        self._deadline = deadline
+        own = model.component("definitions") if whole_days else None
+        self._day_counts = [] if own is None else [own.component(name) for name in _DAY_COUNTS]
+        super().__init__(model)
+        self.low = np.where(np.isnan(self.low), -np.inf, self.low)
+        self.high = np.where(np.isnan(self.high), np.inf, self.high)
+        self._scales = np.ones((len(self.limits) + 1, 1))
+
+    def held(self) -> Floats:
+        """The point that the model's variables hold."""
+        values = [1.0 if each.value is None else each.value for each in self.decisions]
+        return np.clip(values, self.low, self.high)
+
+    def scale_at(self, point: Floats, rng: np.random.Generator) -> None:
+        """Measure the objective by its size here, and a constraint by its limit or its terms."""
+        nearby = point[:, None] * rng.uniform(0.9, 1.1, (len(point), 8))
+        values = np.nan_to_num(self.tape.values(nearby), nan=0, posinf=0, neginf=0)
+        sizes = np.maximum(np.abs(np.append(values[0, 0], self.limits)), 10 * values.std(axis=1))
+        self._scales = np.where(sizes > 0, sizes, 1)[:, None]
+
+    def merits(self, points: Floats, penalty: float) -> Floats:
+        """The scaled objective, plus `penalty` times all that constraints are broken by."""
+        values = self.tape.values(points)
+        excess = np.maximum((values[1:] - self.limits) / self._scales[1:] - _TOLERANCE, 0)
+        merits = values[0] / self._scales[0] + penalty * excess.sum(axis=0)
+        return np.where(np.isfinite(merits), merits, np.inf)
+
+    def _add(self, constraint: Any) -> None:
+        if self._deadline.passed:
+            raise TimeoutError
+        if any(constraint.parent_component() is each for each in self._day_counts):
+            self._define(*constraint.expr.args)
+        else:
+            super()._add(constraint)
+
+    def _term(self, variable: Any) -> Term | float:
+        if id(variable) not in self._terms:
+            low, high = variable.bounds
+            values = Range(-np.inf if low is None else low, np.inf if high is None else high)
+            self._terms[id(variable)] = self._graph.decision(values)
+            self.decisions.append(variable)
+        return self._terms[id(variable)]
