@@ -42,13 +42,17 @@ def _nl(model: Model, target: Path) -> dict[Path, StringIO]:
 
     body, rows, columns = StringIO(), StringIO(), StringIO()
     # Presolve would eliminate named quantities.
-    NLWriter().write(model, body, rows, columns, symbolic_solver_labels=True, linear_presolve=False)
+    # Scaling would change what each name stands for.
+    options = {"symbolic_solver_labels": True, "linear_presolve": False, "scale_model": False}
+    NLWriter().write(model, body, rows, columns, **options)
     return {target.with_suffix(".row"): rows, target.with_suffix(".col"): columns, target: body}
 
 
 def _gms(model: Model, target: Path) -> dict[Path, StringIO]:
     from pyomo.core.base.label import ShortNameLabeler
     from pyomo.opt import WriterFactory
+
+    from perishlot.solvers.extension.gams import spell_choices
 
     # Pyomo's own labels keep letters that GAMS does not take.
     labeler = ShortNameLabeler(
@@ -60,7 +64,8 @@ def _gms(model: Model, target: Path) -> dict[Path, StringIO]:
         labeler=lambda part: re.sub(r"\W+", "_", part.name, flags=re.ASCII).rstrip("_"),
     )
     body = StringIO()
-    WriterFactory("gams")(model, body, lambda _: True, {"labeler": labeler})
+    options = {"labeler": labeler, **spell_choices(model)}
+    WriterFactory("gams")(model, body, lambda _: True, options)
     return {target: body}
 
 

@@ -48,6 +48,8 @@ def operate(node: Expression, operands: Sequence[float]) -> float:
     """The result of a node's operation on these numbers."""
     if isinstance(node, nodes.PowExpression):
         base, exponent = operands
+        if base < 0 and abs(exponent - round(exponent)) <= steps.TIE:
+            exponent = round(exponent)
         return math.pow(base if exponent % 1 == 0 else _on_edge(base), exponent)
     name = node.getname() if isinstance(node, nodes.UnaryFunctionExpression) else None
     if name == "sqrt":
@@ -66,10 +68,11 @@ def comparisons(relation: Expression) -> list[tuple[Expression, Expression, bool
     return list(zip(sides, sides[1:], strict, strict=False))
 
 
-def largest_term(*sides: Expression) -> float:
+def largest_term(*sides: Expression, known: Known = _NONE_KNOWN) -> float:
     """Among those sides that are sums, at the variables' present values; 0 if none is."""
     sums = (side for side in sides if isinstance(side, nodes.SumExpression))
-    return max((abs(value_or_none(term) or 0) for side in sums for term in side.args), default=0.0)
+    terms = (value_or_none(term, known) for side in sums for term in side.args)
+    return max((abs(term or 0) for term in terms), default=0.0)
 
 
 def _on_edge(radicand: float) -> float:

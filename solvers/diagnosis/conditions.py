@@ -9,6 +9,9 @@ from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
 from perishlot.solvers.problem import Problem
 
+# Methods pass over a constraint that has no bound at all.
+_ANY_VALUE = 1e18
+
 
 class Addition(NamedTuple):
     """A constraint that an extension added, or a bound that it narrowed."""
@@ -17,6 +20,11 @@ class Addition(NamedTuple):
     low: float | None
     body: Expression
     high: float | None
+
+    @property
+    def is_domain(self) -> bool:
+        """Whether it asks only that the body has a value."""
+        return self.low == -_ANY_VALUE
 
 
 Condition = Limit | Addition
@@ -33,6 +41,10 @@ def conditions_of(problem: Problem[Any]) -> list[Condition]:
         conditions += [
             Addition(f"model.{each.name}", each.lb, each.body, each.ub)
             for each in edits.constraints
+            if each.has_lb() or each.has_ub()
+        ]
+        conditions += [
+            Addition(f"model.{name}", -_ANY_VALUE, body, _ANY_VALUE) for name, body in edits.partial
         ]
     return conditions
 

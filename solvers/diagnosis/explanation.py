@@ -37,13 +37,19 @@ def explain(problem: Problem[Any], result: Result) -> Result:
     conflict, interrupted = Conflict(conditions, minimal=not conditions), False
     remedies: list[Remedy] = []
     shortages: Sequence[Shortage] = ()
+    is_added = False
     try:
         if problem.formulation.shortages:
             shortages = problem.formulation.shortages(problem.instance, trials.best_policy)
         is_certain = bool(shortages and shortages[0].cause)
         conflict = Conflict([], minimal=True) if is_certain else find_conflict(trials, conditions)
-        if not (conflict.conditions or is_certain):
+        if problem.extension and not is_certain:
+            is_added = trials.meet(problem.instance.stated_limits()).found is not None
+        if not (conflict.conditions or is_certain or is_added):
             remedies += _more_capacity(trials, problem.formulation.capacity_key)
+        if is_added:
+            ordered = sorted(conflict.conditions, key=lambda each: isinstance(each, Limit))
+            conflict = conflict._replace(conditions=ordered)
         for condition in conflict.conditions[:_MOST_MEASURED]:
             remedies += _looser(trials, condition, conflict, conditions)
     except KeyboardInterrupt:
@@ -59,6 +65,9 @@ def explain(problem: Problem[Any], result: Result) -> Result:
         findings["shortages"] = [each._asdict() for each in shortages[:_MOST_SHORTAGES]]
     if conflict.conditions:
         cause = _conflicting(problem.instance, conflict)
+        cause += " The instance has a plan without the extension." if is_added else ""
+    elif is_added:
+        cause = "No policy suits the extension, though the instance has a plan without it."
     elif shortages and not remedies:
         cause = "No policy exists: some demand cannot be met, and has no lost_sale_cost."
     elif remedies:

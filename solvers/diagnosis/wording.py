@@ -70,7 +70,8 @@ def listed(instance: Instance, conditions: Sequence[Condition]) -> str:
 
 def _named(instance: Instance, condition: Condition) -> str:
     if not isinstance(condition, Limit):
-        return condition.key
+        opening = "the domains of the functions in " if condition.is_domain else ""
+        return opening + condition.key
     if instance.quantity(condition.quantity).kind == "time":
         return f"{condition.key} = {spell_time(condition.bound, instance.time_unit)}"
     return f"{condition.key} = {spell_number(condition.bound)}"

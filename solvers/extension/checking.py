@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 
 from perishlot.base.deferred import deferred
 from perishlot.formulations.common.formulation import Expression, Model
-from perishlot.formulations.common.limits import LimitCheck, check_limit
+from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE, LimitCheck, check_limit
 from perishlot.formulations.modelling.assembly import settled_value, write_policy
 from perishlot.formulations.modelling.values import largest_term, value_or_none
 from perishlot.solvers.checking.assessment import Assessment
@@ -51,6 +51,7 @@ class Extension:
         for constraint in self._open_constraints:
             used |= added_in(constraint.body)
         self._variables = list(used.values())
+        self._continuous = {key for key, each in used.items() if each.is_continuous()}
 
     @property
     def variable_names(self) -> list[str]:
@@ -102,10 +103,23 @@ class Extension:
         for variable, low, high in self.edits.narrowed:
             checks += _check(variable.name, variable, low, high)
         for constraint in self.edits.constraints:
-            checks += _check(constraint.name, constraint.body, constraint.lb, constraint.ub)
+            checks += self._check_constraint(constraint)
 
         objective = self._objective(assessment.objective)
         return replace(assessment, objective=objective, checks=checks, variables=values)
+
+    def _check_constraint(self, constraint: Any) -> list[LimitCheck]:
+        name, body, low, high = constraint.name, constraint.body, constraint.lb, constraint.ub
+        checks = _check(name, body, low, high)
+        if checks and -FEASIBILITY_TOLERANCE <= checks[0].slack < 0 and not checks[0].met:
+            # Added variables that are 0 but for rounding give the constraint no scale.
+            typical = {
+                id(each): min(1.0, each.ub - each.lb) if each.has_lb() and each.has_ub() else 1.0
+                for each in identify_variables(body)
+                if id(each) in self._continuous
+            }
+            checks = _check(name, body, low, high, largest_term(body, known=typical))
+        return checks
 
     def _settled(self, variable: Any) -> float:
         members = self.edits.domains.get(id(variable))
@@ -120,11 +134,13 @@ class Extension:
         return math.nan if value is None else value
 
 
-def _check(name: str, body: Expression, low: float | None, high: float | None) -> list[LimitCheck]:
+def _check(
+    name: str, body: Expression, low: float | None, high: float | None, least_size: float = 0.0
+) -> list[LimitCheck]:
     """One check, against the nearer bound. A body with no value breaks it."""
     value = value_or_none(body)
     # Written as a - b <= 0, a constraint takes its scale from its terms.
-    size = largest_term(body)
+    size = max(largest_term(body), least_size)
     sides = [
         check_limit(
             name,

@@ -13,6 +13,7 @@ from perishlot.formulations.modelling.values import comparisons, value_of, value
 
 _EXTREMES = nodes.numeric_expr.MaxExpression | nodes.numeric_expr.MinExpression
 _LOGARITHMS = ("log", "log10")
+_PARTIAL = ("acos", "acosh", "asin", "atanh")
 _DEEPEST_AFFINE = 8
 
 
@@ -44,6 +45,8 @@ class Inspection:
     variables: set[int]
     """The `id` of each variable of the model."""
     poles: list[Pole] = field(default_factory=list)
+    partial: dict[int, Any] = field(default_factory=dict)
+    """The components that may have no value at some points, by `id`."""
     numbers: set[float] = field(default_factory=set)
     seen: dict[int, bool] = field(default_factory=dict)
     """By `id`, whether a node was met outside every `Expr_if`."""
@@ -98,6 +101,8 @@ class Inspection:
             power = value_or_none(operands[1]) or 0.0
             use = f"the power {power:g} of"
             self._domain(owner, operands[0], use, always, pole=power < 0, positive=power % 1 != 0)
+        elif isinstance(node, nodes.PowExpression) or node.getname() in _PARTIAL:
+            self.partial[id(owner)] = owner
         elif isinstance(node, nodes.UnaryFunctionExpression):
             if (name := node.getname()) in (*_LOGARITHMS, "sqrt"):
                 pole = name in _LOGARITHMS
@@ -112,11 +117,14 @@ class Inspection:
         if not (pole or positive):
             return
         line = _line(operand, _DEEPEST_AFFINE)
-        if line and always:
-            low, high = _range_of(line)
-            if (positive and high < 0) or (pole and high == 0 and (positive or low == 0)):
-                state = "always 0" if low == high == 0 else "never above 0"
-                _refuse(owner, f"takes {use} {operand}, which is {state}, so it has no value")
+        low, high = _range_of(line) if line else (-math.inf, math.inf)
+        if low > 0 or (high < 0 and not positive):
+            return
+        self.partial[id(owner)] = owner
+        is_outside = (positive and high < 0) or (pole and high == 0 and (positive or low == 0))
+        if always and is_outside:
+            state = "always 0" if low == high == 0 else "never above 0"
+            _refuse(owner, f"takes {use} {operand}, which is {state}, so it has no value")
         if pole and _varies(operand):
             self.poles.append(Pole(owner, operand, line, positive, always))
 

@@ -34,6 +34,8 @@ class Admitted(Edits):
     domains: dict[int, list[Piece]]
     """By a variable's `id`, the values to which constraints keep it."""
     poles: list[Pole]
+    partial: list[tuple[str, Expression]]
+    """The objective and the defined quantities, by name, if they have no value at some points."""
 
     def __bool__(self) -> bool:
         return super().__bool__() or bool(self.defined)
@@ -61,7 +63,8 @@ def admit(model: Model, blueprint: Blueprint) -> Admitted:
         split_range(restatement, constraint)
     for ordered in edits.ordered_sets:
         replace_ordered_set(restatement, ordered)
-    defined = sort_definitions(restatement, blueprint.added_definitions(model), own)
+    definitions = blueprint.added_definitions(model)
+    defined = sort_definitions(restatement, definitions, own)
     settled = own | {id(variable) for variable, _ in defined}
     for variable, domain in edits.other_domains:
         domains.restore(variable, domain)
@@ -74,8 +77,8 @@ def admit(model: Model, blueprint: Blueprint) -> Admitted:
         if id(variable) not in settled:
             domains.simplify(variable)
 
-    restatement.attach()
-    edits = blueprint.edits_in(model)
+    if restatement.attach() or definitions or edits.other_domains or edits.ordered_sets:
+        edits = blueprint.edits_in(model)
     equations = model.component("definitions")
     bounded = [(each, *each.bounds) for each, _ in defined if each.bounds != (None, None)]
     remaining: dict[str, Any] = {
@@ -83,8 +86,20 @@ def admit(model: Model, blueprint: Blueprint) -> Admitted:
         "variables": [each for each in edits.variables if id(each) not in settled],
         "narrowed": edits.narrowed + bounded,
     }
+    partly_defined = {
+        id(each.expr.args[0])
+        for each in inspection.partial.values()
+        if each.parent_block() is equations and equations is not None
+    }
+    partial = [(each.name, each) for each, _ in defined if id(each) in partly_defined]
+    if id(edits.objective) in inspection.partial:
+        partial.append((edits.objective.name, edits.objective.expr))
     return Admitted(
-        **vars(edits) | remaining, defined=defined, domains=domains.restated, poles=inspection.poles
+        **vars(edits) | remaining,
+        defined=defined,
+        domains=domains.restated,
+        poles=inspection.poles,
+        partial=partial,
     )
 
 

@@ -47,7 +47,9 @@ class Restatement:
             self.model.add_component(name, constraint := pyo.Constraint(pyo.Any))
             for place, (key, relation) in enumerate(rows):
                 # Components of one name may stand in several blocks.
-                constraint[key if key and key not in constraint else (*key, f"#{place}")] = relation
+                index = key[0] if len(key) == 1 else key
+                is_new = key and index not in constraint
+                constraint[index if is_new else (*key, f"#{place}")] = relation
         return bool(self._relations)
 
 
@@ -73,9 +75,9 @@ def replace_ordered_set(restatement: Restatement, ordered: Any) -> None:
     runs = [restatement.variable(pyo.Binary) for _ in range(len(members) - level + 1)]
     relations = [sum(runs) == 1]
     for place, member in enumerate(members):
-        low, high = (member.value,) * 2 if member.fixed else member.bounds
         if member.parent_component().local_name == "SOS2_y":
-            high = 1  # The weights of a `Piecewise` sum to 1.
+            member.setub(1)  # The weights of a `Piecewise` sum to 1.
+        low, high = (member.value,) * 2 if member.fixed else member.bounds
         if low is None or high is None:
             raise InputError(f"model.{ordered.name} needs both bounds on {member.name}")
         allowed = sum(runs[max(place - level + 1, 0) : place + 1])

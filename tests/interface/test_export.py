@@ -44,3 +44,32 @@ def test_any_name_becomes_a_gams_identifier(tmp_path):
     equations = text.partition("EQUATIONS")[2].partition(";")[0].split()
     assert len({name.lower() for name in equations}) == len(equations) > 30
     assert all(re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII) for name in equations)
+
+
+def test_a_scaling_suffix_leaves_each_name_its_meaning(tmp_path):
+    model = perishlot.build(perishlot.load("wee-2008"))
+    model.cycle_time.fix(0.25)
+    model.deliveries[model.buyers.first()].fix(3)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.objective] = model.scaling_factor[model.cycle_time] = 1000
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(perishlot.export(model, tmp_path / "model.nl")))
+    cycle = next(each for each in scip.getVars() if each.name == "cycle_time")
+    assert cycle.getLbOriginal() == cycle.getUbOriginal() == 0.25
+
+
+def test_expr_if_is_written_in_the_functions_of_gams(tmp_path):
+    def extend(model):
+        t = model.interval[model.buyers.first()]
+        model.fee = pyo.Expression(expr=pyo.Expr_if(t > 0.5, 2 * t, 7))
+        model.objective.expr += 3 * model.fee
+        model.rule = pyo.Constraint(expr=pyo.Expr_if(pyo.inequality(0.25, t, 0.75), 1, 0) <= t)
+
+    path = perishlot.export(perishlot.load("wong-3-1"), tmp_path / "model.gms", extend=extend)
+    text = re.sub(r"interval_\w+", "t", path.read_text())
+    assert "ifThen(rel_lt(0.5, t), 2*t, 7)" in text
+    assert "ifThen(bool_and(rel_le(0.25, t), rel_le(t, 0.75)), 1, 0)" in text
+    assert "Expr_if" not in text
+    assert "USING dnlp" in text
+    perishlot.export(perishlot.load("wong-3-1"), tmp_path / "model.nl", extend=extend)

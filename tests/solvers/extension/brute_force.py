@@ -49,6 +49,7 @@ def _snapped(a):
 
 
 def _power(base, exponent):
+    exponent = np.where(base < 0, _snapped(exponent), exponent)
     return np.power(np.where((exponent % 1 != 0) & (base < 0) & (base >= -_TIE), 0, base), exponent)
 
 

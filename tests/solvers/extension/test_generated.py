@@ -1,0 +1,40 @@
+"""A few generated extensions against brute force. benchmarks/extensions.py runs thousands."""
+
+from dataclasses import replace
+
+import pytest
+
+import perishlot
+from tests.solvers.extension.brute_force import brute_force, falsehoods
+from tests.solvers.extension.grammar import generate
+
+pytestmark = pytest.mark.filterwarnings("error::perishlot.PerishlotWarning")
+
+WHOLE_DAYS = ("batch/days", "line/days", "nonstop/days", "three-echelon")
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 6, 8, 10])
+def test_auto_proves_what_brute_force_finds(seed):
+    case = generate(seed, WHOLE_DAYS)
+    result = perishlot.solve(case.instance, extend=case.extend)
+    assert result.status in ("optimal", "infeasible"), case
+    assert not falsehoods(case, result), case
+
+
+@pytest.mark.parametrize("seed", [*range(19), 20, 118, 225, 343, 681, 1060])
+def test_the_best_listed_policy_is_completed_and_priced_rightly(seed):
+    case = generate(seed)
+    best = brute_force(case)
+    policy = best.policy if best else case.listing.policies[0]
+    priced = perishlot.evaluate(case.instance, policy, extend=case.extend)
+    assert priced.feasible or best is None, case
+    # As a bound, the objective must be no worse than that of the best listed values.
+    assert not falsehoods(case, replace(priced, bound=priced.objective if best else None)), case
+
+
+def test_brute_force_notices_each_kind_of_falsehood():
+    case = generate(0)
+    best = brute_force(case)
+    true = perishlot.evaluate(case.instance, best.policy, extend=case.extend)
+    for lie in ({"status": "infeasible"}, {"bound": best.objective + 1}, {"objective": 1.0}):
+        assert falsehoods(case, replace(true, **lie))
