@@ -48,7 +48,7 @@ def _origin(result: Result) -> Iterator[str]:
     method = f"{result.method}, by {worker}" if worker else result.method
     yield f"Model {result.model}; method {method}; {spell(result.seconds, 'seconds')} s."
     if result.bound is not None and result.objective is not None and result.gap is None:
-        yield "No useful bound was proven, so a much better plan may exist."
+        yield "No useful bound was proven, so the gap to the best plan is not known."
     elif result.bound is not None:
         yield f"No plan can beat {spell(result.bound, 'money')}{_gap(result.gap)}."
     if (own := result.details.get("objective_without_extension")) is not None:

@@ -82,9 +82,11 @@ class Descent:
     def _polished(self, point: Floats, free: Flags | None = None) -> Floats:
         """By default the continuous decisions move. Returns the point itself if none can."""
         free = self._moves.movable & ~self._moves.discrete if free is None else free
-        if not (self._polishes and 0 < free.sum() <= _MOST_POLISHED) or self._deadline.passed:
+        if not 0 < free.sum() <= _MOST_POLISHED or self._deadline.passed:
             return point
-        return polish(self._program, point, free, self._deadline)
+        if self._polishes:
+            point = polish(self._program, point, free, self._deadline)
+        return self._program.restored(point, free)
 
     def _stepped(self, point: Floats, free: Flags, penalty: float) -> Floats:
         """A pattern search. Where the decisions are many, a batch of them is tried at a time."""

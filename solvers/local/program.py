@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.common.formulation import Model
-from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.program import Program
 from perishlot.solvers.search.graph import Range, Term
 
 # Well inside the tolerance with which a policy is judged.
 _TOLERANCE = 1e-9
+_NEWTON_STEPS, _DIFFERENCE = 8, 1e-7
 _DAY_COUNTS = ("cycle_days", "interval_days")
 
 
@@ -48,6 +49,28 @@ class LocalProgram(Program):
         excess = np.maximum((values[1:] - self.limits) / self._scales[1:] - _TOLERANCE, 0)
         merits = values[0] / self._scales[0] + penalty * excess.sum(axis=0)
         return np.where(np.isfinite(merits), merits, np.inf)
+
+    def restored(self, point: Floats, free: Flags) -> Floats:
+        """The point, moved by Newton's least steps onto the constraints that it breaks.
+
+        A pattern search comes near an equation, but never meets it.
+        """
+        places = np.flatnonzero(free)
+        held = np.zeros(len(self.limits), dtype=bool)
+        for _ in range(_NEWTON_STEPS):
+            steps = _DIFFERENCE * np.where(point == 0, 1, np.abs(point))[places]
+            points = np.tile(point[:, None], 1 + len(places))
+            points[places, 1 + np.arange(len(places))] += steps
+            excess = (self.tape.values(points)[1:] - self.limits) / self._scales[1:]
+            broken = excess[:, 0] > _TOLERANCE
+            held |= broken
+            if not (broken.any() and np.isfinite(excess[held]).all()):
+                break
+            rises = excess[held, 1:] - excess[held, :1]
+            point = point.copy()
+            point[places] -= steps * np.linalg.lstsq(rises, excess[held, 0], rcond=1e-7)[0]
+            point = np.clip(point, self.low, self.high)
+        return point
 
     def _add(self, constraint: Any) -> None:
         if self._deadline.passed:

@@ -11,7 +11,9 @@ import pytest
 
 import perishlot
 from perishlot import constraints
+from perishlot.formulations import registry
 from perishlot.formulations.registry import formulation_of
+from tests.solvers.local import cooling
 from tests.solvers.local.cases import SHOP
 
 pytestmark = pytest.mark.filterwarnings("error::perishlot.PerishlotWarning")
@@ -40,6 +42,39 @@ ALONE = formulation_of(SMALL).costs_alone(SMALL)
 def test_the_optima_of_a_separate_implementation(extend, optimum):
     result = perishlot.solve(CHAIN, extend=pickle.loads(pickle.dumps(extend)))
     assert (result.status, round(result.objective, 2)) == ("optimal", optimum)
+
+
+@pytest.mark.parametrize(
+    ("extend", "deliveries", "optimum"),
+    [
+        (constraints.freight(capacity=400, price=12), "44232331442243313443", 259_397.36),
+        (
+            constraints.trade_credit(
+                "15 days",
+                unit_price={buyer.name: 1e6 / buyer.demand_rate for buyer in CHAIN.buyers},
+                interest_charged="12%",
+            ),
+            "44343443443344334444",
+            250_361.76,
+        ),
+    ],
+    ids=["pallets", "credit"],
+)
+def test_the_costs_of_a_separate_implementations_optima(extend, deliveries, optimum):
+    policy = {"cycle_time": "72 days", "deliveries": list(map(int, deliveries))}
+    model = pickle.loads(pickle.dumps(perishlot.build(CHAIN, extend=extend)))
+    assert round(perishlot.evaluate(model, policy).objective, 2) == optimum
+
+
+def test_a_users_model_needs_only_the_quantities(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    perishlot.register_model(cooling.FORMULATION)
+    policy = {"cycle_time": 0.1, "invest": 0, "deliveries": [1, 2, 3]}
+    plain = perishlot.evaluate(cooling.CHAIN, policy)
+    extend = [constraints.freight(capacity=900, price=5), constraints.fleet_limit(59)]
+    result = perishlot.evaluate(cooling.CHAIN, policy, extend=extend)
+    assert result.objective == pytest.approx(plain.objective + 5 * 2 * (10 + 20 + 30))
+    assert [check.name for check in result.limits if not check.met] == ["fleet"]
 
 
 def within(amount, limit):

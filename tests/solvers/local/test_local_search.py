@@ -76,6 +76,13 @@ def test_without_ipopt_it_keeps_to_whole_days(example):
     assert problem.best.objective == pytest.approx(perishlot.solve(problem.instance).objective)
 
 
+def test_without_time_to_load_scipy_it_still_meets_an_equation():
+    instance, extension = prepare(ANY_TIME, case_pack)
+    problem = perishlot.Problem(instance, extension=extension)
+    search._descend(problem, [], polishes=False)
+    assert problem.best.objective == pytest.approx(112.6208)
+
+
 def test_a_proof_that_comes_at_once_pays_for_no_local_search(monkeypatch):
     def truck(size):
         return lambda model: model.add_component(
