@@ -7,6 +7,7 @@ import argparse
 import time
 import warnings
 from collections import Counter
+from dataclasses import replace
 
 import perishlot
 from perishlot.solvers.registry import methods_for
@@ -15,7 +16,15 @@ from tests.solvers.extension.grammar import generate
 from tests.solvers.extension.tiny_instances import KINDS
 
 # One case in so many goes to each method, as some are slow to start. Primes reach every kind.
-_ONE_IN = {"auto": 1, "exact": 1, "highs": 1, "scip": 5, "heuristic": 11, "ipopt": 53}
+_ONE_IN = {
+    "evaluate": 1,
+    "highs": 1,
+    "auto": 5,
+    "exact": 2,
+    "scip": 13,
+    "heuristic": 11,
+    "ipopt": 53,
+}
 
 
 def _methods(case, named):
@@ -27,10 +36,22 @@ def _methods(case, named):
             yield name, name
 
 
+def _completion(case):
+    """The best listed policy must be found feasible, and get values that are at least as good."""
+    best = brute_force(case)
+    policy = best.policy if best else case.listing.policies[0]
+    priced = perishlot.evaluate(case.instance, policy, extend=case.extend)
+    if best and not priced.feasible:
+        return priced.status, [f"{best} is feasible, but {priced.notes[-1]}"]
+    return priced.status, falsehoods(case, replace(priced, bound=priced.objective))
+
+
 def _trial(case, method, seconds):
     """How a solve ended, and what is wrong with it."""
     try:
         with warnings.catch_warnings(action="error", category=perishlot.PerishlotWarning):
+            if method == "evaluate":
+                return _completion(case)
             result = perishlot.solve(case.instance, method, extend=case.extend, time_limit=seconds)
     except perishlot.NotApplicableError as refusal:
         return "refused", [str(refusal)] if method == "auto" else []
@@ -61,11 +82,16 @@ def main():
             faults += bool(wrong)
             if wrong or (options.unproven and ending in ("feasible", "unknown")):
                 print(f"{method}: {'; '.join(wrong) or ending}\n  {case}", flush=True)
+        if (done := seed + 1 - options.first) % 250 == 0 or done == options.count:
+            _summarise(done, endings, seconds, faults)
+    raise SystemExit(bool(faults))
+
+
+def _summarise(done, endings, seconds, faults):
     for label, spent in seconds.items():
         counts = ", ".join(f"{n} {end}" for (each, end), n in endings.items() if each == label)
         print(f"{label}: {counts}; {spent:.0f} CPU seconds")
-    print(f"{options.count} extensions, {endings.total()} solves, {faults} faults")
-    raise SystemExit(bool(faults))
+    print(f"{done} extensions, {endings.total()} runs, {faults} faults", flush=True)
 
 
 if __name__ == "__main__":

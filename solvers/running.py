@@ -11,6 +11,8 @@ from perishlot.solvers.conclusion import list_checks
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.registry import AUTO
+from perishlot.solvers.second_look import second_look
 
 
 def run_method(method: Method, problem: Problem[Any]) -> Outcome:
@@ -21,7 +23,9 @@ def run_method(method: Method, problem: Problem[Any]) -> Outcome:
     try:
         if method.kind == "exact" and problem.objective_changed and not method.reads_model:
             raise NotApplicableError("the extension changes the objective; use auto")
-        return method.run(problem)
+        outcome = method.run(problem)
+        is_solver = method.kind == "backend" and method.name != AUTO
+        return second_look(problem, outcome) if is_solver else outcome
     except NotApplicableError as refusal:
         raise NotApplicableError(f"{method.name} does not apply: {refusal}") from None
 
