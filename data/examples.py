@@ -1,4 +1,4 @@
-"""The publications' examples, bundled as instance files."""
+"""The publications' examples and a made-up dairy, bundled as instance files."""
 
 import re
 from pathlib import Path

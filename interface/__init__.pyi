@@ -2,6 +2,7 @@ from perishlot import constraints as constraints
 from perishlot._catalogue import batch as batch
 from perishlot._export import export as export
 from perishlot._reading.load import load as load
+from perishlot._reading.plans import load_plan as load_plan
 from perishlot._reading.plugins import load_plugin as load_plugin
 from perishlot._reading.saved import load_result as load_result
 from perishlot._reading.schema import schema as schema

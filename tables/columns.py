@@ -94,7 +94,8 @@ def kind_of(field: FieldInfo) -> Kind:
     for reader, kind in _KIND_OF_READER:
         if reader in readers:
             return kind
-    if float in parts or int in parts:
+    choices = [get_args(part)[0] for part in parts if get_origin(part) is Literal]
+    if float in parts or int in (*parts, *map(type, choices)):
         return "number"
     return "flag" if bool in parts else "text"
 

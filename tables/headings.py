@@ -125,7 +125,8 @@ class Headings:
             is_whole = key in by_key or field == "name" or field in _KINDS
             at = (by_key if is_whole else by_name).get(key)
             if at is not None and field not in found and at not in used:
-                found[field] = Column(at, "" if is_whole else parts[at][1], chosen=False)
+                name, note = parts[at]
+                found[field] = Column(at, note if key_of(name) == key else "", chosen=False)
                 used.add(at)
         judge_spare(
             table,

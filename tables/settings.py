@@ -68,8 +68,8 @@ class Keys:
             row_numbers=[setting.row] * len(cells),
             point_is_usual=True,
         )
-        is_whole = key_of(key).endswith(key_of(setting.key))
-        column = Column(0, "" if is_whole else split_note(setting.key[:200])[1], chosen=False)
+        name, note = split_note(setting.key[:200])
+        column = Column(0, note if key_of(key).endswith(key_of(name)) else "", chosen=False)
         values = read_columns(table, {field: column}, record, time_unit, options)[field]
         values = [value for value in values if value != ""]
         if len(values) > 1:
@@ -94,12 +94,18 @@ def settings_in(
             for text in texts
         )
         below = [cells for _, cells in rows[at + 1 :]]
-        if is_header and (len(texts) > 1 or all(_places(each) == _places(row) for each in below)):
+        if (
+            is_header
+            and below
+            and (len(texts) > 1 or all(_places(each) == _places(row) for each in below))
+        ):
             return [
                 Setting(cells.source, number + 1, str(row[place]), values)
                 for place in _places(row)
                 if (values := _filled_at(below, place))
             ]
+        if len(texts) > 1:  # Only titles come before a row of keys.
+            break
     for number, row in rows:
         # "horizon.days = 7" in one cell would pass for a title.
         first, *rest = _places(row)

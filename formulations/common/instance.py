@@ -1,10 +1,21 @@
 """What the instances and policies of all models share."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, KeysView, Mapping, Sequence
+from collections.abc import Callable, Iterable, KeysView, Mapping, Sequence
 from datetime import date
 from types import UnionType
-from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    Union,
+    get_args,
+    get_origin,
+)
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +35,9 @@ from perishlot.formulations.common.labels import is_series
 from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.common.overrides import apply_overrides
 from perishlot.formulations.common.quantities import Quantity
+
+if TYPE_CHECKING:
+    from perishlot.tables.source import Source
 
 INSTANCE_FORMAT = 1
 
@@ -64,6 +78,8 @@ class Instance(Fields):
     """The field that lists this model's rows, such as "buyers"."""
     other_tables: ClassVar[tuple[str, ...]] = ()
     """Any further fields that list rows. Every row has a `name`."""
+    further_sources: ClassVar[tuple[str, ...]] = ()
+    """Tables that are no field, but fill fields of the others."""
 
     format: Literal[1] = Field(default=1, description="The version of the file format.")
     model: str = Field(description="The name of the model.")
@@ -96,24 +112,58 @@ class Instance(Fields):
         return (cls.member_field,) if quantity.per_member and cls.member_field else quantity.over
 
     @classmethod
-    def is_table(cls, rows: object) -> bool:
+    def sources(cls) -> tuple[str, ...]:
+        """All that may be given as a table, in the order of reading."""
+        return (*cls.tables(), *cls.further_sources)
+
+    @classmethod
+    def table_readers(cls) -> Mapping[str, Callable[..., dict[str, Any]]]:
+        """For each source that is not a row for each record, what reads it into plain data.
+
+        A reader takes the data so far, the `Source` and the time unit.
+        """
+        return {}
+
+    @classmethod
+    def has_forms(cls, table: str) -> bool:
+        """Whether a table has other forms than a named row for each record."""
+        return table not in cls.tables() or "name" not in cls.member_type(table).model_fields
+
+    @classmethod
+    def is_table(cls, rows: object, table: str | None = None) -> bool:
         """Whether rows need reading: a DataFrame, say, or records that are not spelt exactly."""
         if not isinstance(rows, list | tuple):
             is_frame = hasattr(rows, "to_pylist") or isinstance(rows, Iterable)
             return is_frame and not isinstance(rows, Mapping)
-        keys = cls.member_type().model_fields.keys()
+        if table in cls.further_sources:
+            return True
+        keys = cls.member_type(table).model_fields.keys()
+        if "name" not in keys:
+            return any(isinstance(row, Mapping) and not row.keys() <= keys for row in rows)
         return not all(isinstance(row, Member) or _is_exact(row, keys) for row in rows)
 
     @classmethod
-    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
-        field = cls.member_field
-        if field is None or not cls.is_table(values.get(field)):
-            return values
-        from perishlot.tables.records import table_in_memory
-        from perishlot.tables.rows import rows_of
+    def with_table(cls, data: Mapping[str, Any], source: "Source") -> dict[str, Any]:
+        """Plain data with one table read into it."""
+        name, unit = source.name, cls.unit_in(data)
+        if not cls.has_forms(name):
+            return {**data, name: source.rows(cls.member_type(name), unit)}
+        others = {key: value for key, value in data.items() if key != name}
+        return cls.table_readers()[name](others, source, unit)
 
-        table = table_in_memory(values[field], field)
-        return {**values, field: rows_of(table, cls.member_type(), cls.unit_in(values))}
+    @classmethod
+    def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
+        for name in cls.sources():
+            if cls.is_table(values.get(name), name):
+                from perishlot.tables.source import Source
+
+                if isinstance(path := values[name], str | os.PathLike):
+                    raise InputError(
+                        f"{name}: should be a list of records or a DataFrame, not {path!r:.60}; "
+                        "perishlot.load reads one from a file"
+                    )
+                values = cls.with_table(values, Source(values[name], name))
+        return values
 
     @model_validator(mode="wrap")
     @classmethod
@@ -215,6 +265,10 @@ class Instance(Fields):
                 ]
         return stated
 
+    def as_sheets(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of each of `sources`, as a workbook would hold them."""
+        return {table: [dict(row) for row in self.rows(table)] for table in self.tables()}
+
     def to_dict(self) -> dict[str, Any]:
         """The instance as a file holds it."""
         return self.model_dump(exclude_none=True, warnings=False)
@@ -236,7 +290,8 @@ class Instance(Fields):
         900.0
         """
         data = apply_overrides(self.to_dict(), overrides)
-        return self.from_dict(self._from_keywords(data) if self.member_field in overrides else data)
+        has_tables = not overrides.keys().isdisjoint(self.sources())
+        return self.from_dict(self._from_keywords(data) if has_tables else data)
 
 
 class Policy(Fields):

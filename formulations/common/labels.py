@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from perishlot.base.errors import InputError, PerishlotWarning, suggestion
-from perishlot.base.likeness import as_seen as as_seen
+from perishlot.base.likeness import as_seen
 from perishlot.base.validation import excerpt
 
 

@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.likeness import as_seen
 from perishlot.base.validation import excerpt, name_of
-from perishlot.formulations.common.labels import as_seen, in_order, is_labelled
+from perishlot.formulations.common.labels import in_order, is_labelled
 
 _DEEPEST_KEY = 32
 

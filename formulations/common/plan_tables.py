@@ -10,6 +10,7 @@ from pydantic import Field, create_model
 
 from perishlot.base.errors import InputError, first_few
 from perishlot.base.fields import LARGEST, SMALLEST, PositiveTime
+from perishlot.base.files.reading import naming
 from perishlot.base.likeness import key_of
 from perishlot.base.units import read_time, times_in
 from perishlot.base.validation import excerpt
@@ -34,8 +35,10 @@ _WHOLE = 1e-6
 class PlanTables:
     """One table, or several in a workbook or a folder. `options` are shared with the instance."""
 
-    def __init__(self, given: object, options: TableOptions | None = None) -> None:
-        self._whole = Source(given, "plan", options or TableOptions(), taken=set())
+    def __init__(
+        self, given: object, options: TableOptions | None = None, taken: set[str] | None = None
+    ) -> None:
+        self._whole = Source(given, "plan", options or TableOptions(), taken=taken)
         self._book = (
             Book(given) if isinstance(given, str | os.PathLike) and is_book(given) else None
         )
@@ -67,7 +70,8 @@ class PlanTables:
         values = _by_member(source, policy, instance, lists)
         if apart := self.named("plan", "settings"):
             values = _settings(apart, cells_of(apart), policy, instance, lists) | values
-        return _counted(values, policy, instance)
+        with naming(self._whole.given if source.is_file else source.name):
+            return _counted(values, policy, instance)
 
 
 def _settings(

@@ -1,6 +1,6 @@
 """The data and decisions of daily production."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import islice
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -67,6 +67,13 @@ class DailyProduction(instance.Instance):
         if axis == "days":
             return [spell_day(day) for day in self.horizon.dates]
         return super().labels(axis)
+
+    @classmethod
+    def table_readers(cls) -> Mapping[str, Callable[..., dict[str, Any]]]:
+        from perishlot.formulations.daily_production.sheets.demand import with_demand
+        from perishlot.formulations.daily_production.sheets.stock import with_stock, with_transit
+
+        return {"demand": with_demand, "stock": with_stock, "in_transit": with_transit}
 
     def as_sheets(self) -> dict[str, list[dict[str, Any]]]:
         from perishlot.formulations.daily_production.sheets.writing import sheets_of

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from perishlot._reading.load import read_instance
+from perishlot._reading.load import given_options, read_instance
 from perishlot.base.errors import InputError
+from perishlot.base.files.writing import note_input
 from perishlot.base.validation import excerpt
-from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.common.overrides import parse_settings
+from perishlot.tables.options import TableOptions
 
 Settings = Annotated[
     list[str] | None,
@@ -26,7 +29,10 @@ def _table_option(flag: str, metavar: str, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Inputs:
-    instance: Annotated[str, typer.Argument(help="A TOML or JSON file, or an example's name.")]
+    instance: Annotated[
+        str,
+        typer.Argument(help="A TOML, JSON or xlsx file, a folder of tables, or an example's name."),
+    ]
     settings: Settings = None
     buyers: Annotated[
         str | None, _table_option("--buyers", "TABLE", "Take the buyers from CSV, TSV or xlsx.")
@@ -34,12 +40,25 @@ class Inputs:
     products: Annotated[
         str | None, _table_option("--products", "TABLE", "Take the products from CSV, TSV or xlsx.")
     ] = None
+    demand: Annotated[
+        str | None, _table_option("--demand", "TABLE", "Take daily demand from CSV, TSV or xlsx.")
+    ] = None
+    stock: Annotated[
+        str | None,
+        _table_option("--stock", "TABLE", "Take the opening stock, and any on the road, likewise."),
+    ] = None
     encoding: Annotated[
         str | None,
         _table_option("--encoding", "NAME", "The code page of files that are not Unicode."),
     ] = None
     decimal: Annotated[
         str | None, _table_option("--decimal", "MARK", "The decimal mark: . or ,")
+    ] = None
+    date_order: Annotated[
+        str | None, _table_option("--dates", "ORDER", "The order in 01/03/27: dmy, mdy or ymd.")
+    ] = None
+    missing: Annotated[
+        str | None, _table_option("--missing", "zero", "Take a day with no demand stated as 0.")
     ] = None
     separator: Annotated[
         str | None, _table_option("--separator", "CHAR", "The character between cells, or tab.")
@@ -58,19 +77,36 @@ class Inputs:
     def load(self) -> Instance:
         return self._instance
 
+    def load_with_plan(self, path: Path) -> tuple[Instance, Policy]:
+        """The options for tables serve a plan's table too."""
+        from perishlot._reading.plans import is_table_file, read_plan
+
+        taken: set[str] = set()
+        instance = self._read(taken) if is_table_file(path) else self.load()
+        note_input(path)
+        return instance, read_plan(path, instance, self._options(), taken)
+
     # A pipe can be read only once.
     @cached_property
     def _instance(self) -> Instance:
-        tables = {"buyers": self.buyers, "products": self.products}
-        options = {
-            "encoding": self.encoding,
-            "decimal": self.decimal,
-            "separator": self.separator,
-            "sheet": self.sheet,
-            "columns": dict(map(_heading_and_field, self.columns)) if self.columns else None,
-            "ignore": self.ignore or None,
-        }
-        return read_instance(self.instance, parse_settings(self.settings), tables, options)
+        return self._read(None)
+
+    def _read(self, taken: set[str] | None) -> Instance:
+        tables = {name: getattr(self, name) for name in ("buyers", "products", "demand", "stock")}
+        settings = parse_settings(self.settings)
+        return read_instance(self.instance, settings, tables, self._options(), taken)
+
+    def _options(self) -> TableOptions:
+        return given_options(
+            encoding=self.encoding,
+            decimal=self.decimal,
+            dates=self.date_order,
+            missing=self.missing,
+            separator=self.separator,
+            sheet=self.sheet,
+            columns=dict(map(_heading_and_field, self.columns)) if self.columns else None,
+            ignore=self.ignore or None,
+        )
 
 
 def _heading_and_field(text: str) -> tuple[str, str]:

@@ -15,7 +15,7 @@ from perishlot._cli.streams import answering, print_plain, stdout_to_stderr, tel
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.writing import check_output, write_whole
 from perishlot.data.examples import example_names, example_text
-from perishlot.formulations.registry import model_names
+from perishlot.formulations.registry import instance_from, model_names
 from perishlot.presentation.page import Page, Table, columns_of
 from perishlot.presentation.terminal import print_page
 from perishlot.solvers.backends.bundled import PYOMO_PREFIX, pyomo_backend
@@ -28,7 +28,8 @@ from perishlot.solvers.result import to_plain
 def examples(
     name: Annotated[str | None, typer.Argument(help="The example to print or write.")] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write it to a new .toml or .json file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write it to a new .toml, .json or .xlsx file."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -41,18 +42,30 @@ def examples(
         raise InputError(f"unknown example {name!r:.60}; {suggestion(name, example_names())}")
     elif out is None:
         print_plain(_example(name, as_json))
-    elif out.suffix.lower() not in (".toml", ".json"):
-        raise InputError(f"{out}: the name should end in .toml or .json")
+    elif out.suffix.lower() not in (".toml", ".json", ".xlsx"):
+        raise InputError(f"{out}: the name should end in .xlsx, .toml or .json")
     else:
         if check_output(out).exists():
             raise InputError(f"{out}: exists, and may hold your edits; choose another name")
-        write_whole(out, _example(name, out.suffix.lower() == ".json") + "\n")
+        write_whole(out, _file_of(name, out.suffix.lower()))
         tell(f"wrote {out}")
+
+
+def _file_of(name: str, suffix: str) -> str | bytes:
+    if suffix != ".xlsx":
+        return _example(name, suffix == ".json") + "\n"
+    from perishlot.presentation.files.instance_workbook import instance_bytes
+
+    return instance_bytes(instance_from(tomllib.loads(example_text(name))))
 
 
 def _example(name: str, as_json: bool) -> str:
     text = example_text(name)
-    return json.dumps(to_plain(tomllib.loads(text)), indent=2) if as_json else text.rstrip()
+    return (
+        json.dumps(to_plain(tomllib.loads(text)), indent=2, default=str)
+        if as_json
+        else text.rstrip()
+    )
 
 
 def _list_examples(as_json: bool) -> None:
@@ -68,7 +81,10 @@ def _list_examples(as_json: bool) -> None:
     page = Page(
         title="Examples, by model",
         tables=[table for table in tables if len(table)],
-        notes=["To edit one: perishlot examples wong-s1 --out chain.toml"],
+        notes=[
+            "To edit one: perishlot examples wong-s1 --out chain.toml",
+            "As a workbook: perishlot examples dairy --out dairy.xlsx",
+        ],
     )
     _show({"examples": records} if as_json else page)
 

@@ -1,9 +1,8 @@
 """The commands that work on one instance: solve, compare, evaluate, schedule and export."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -15,15 +14,13 @@ from perishlot._cli.parallel import Parallel
 from perishlot._cli.search import ExtendOption, MethodOption, Search, extension_from
 from perishlot._cli.streams import stdout_to_stderr, tell
 from perishlot.base.errors import InputError
-from perishlot.base.files.writing import note_input
-from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
 VerifyOption = Annotated[
     bool, typer.Option("--verify", help="Check the plan by simulating its stocks and cash flows.")
 ]
-_POLICY_HELP = "A policy of your own, or a saved result."
+_POLICY_HELP = "Your own plan as a table, JSON or TOML, or a saved result."
 
 
 @dataclass(frozen=True)
@@ -101,8 +98,8 @@ def compare(
 ) -> None:
     """Set the heuristics, and any plan of your own, beside the proven optimum."""
     with display.working(task=None) as progress:
-        instance, options = inputs.load(), search.keywords() | parallel.keywords()
-        own = None if policy is None else _read_policy(policy, instance)
+        instance, own = inputs.load_with_plan(policy) if policy else (inputs.load(), None)
+        options = search.keywords() | parallel.keywords()
         study = perishlot.compare(instance, methods, policy=own, progress=progress, **options)
         if verify:
             from perishlot.studies.compare import verified
@@ -114,7 +111,7 @@ def compare(
 @command
 def evaluate(
     inputs: Inputs,
-    policy: Annotated[Path, typer.Option(metavar="FILE.json", help=_POLICY_HELP)],
+    policy: Annotated[Path, typer.Option(metavar="FILE", help=_POLICY_HELP)],
     dates: Dates,
     display: Display,
     extend: ExtendOption = None,
@@ -136,7 +133,7 @@ def schedule(
     display: Display,
     method: MethodOption = "auto",
     policy: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help=f"{_POLICY_HELP} Nothing is solved.")
+        Path | None, typer.Option(metavar="FILE", help=f"{_POLICY_HELP} Nothing is solved.")
     ] = None,
 ) -> None:
     """List production starts and stops and deliveries, with dates from --start."""
@@ -164,12 +161,4 @@ def export(
 
 
 def _evaluate(inputs: Inputs, path: Path, extend: Path | None) -> Result:
-    instance = inputs.load()
-    return perishlot.evaluate(instance, _read_policy(path, instance), extend=extension_from(extend))
-
-
-def _read_policy(path: Path, instance: Instance) -> Policy | Mapping[str, Any]:
-    from perishlot._reading.saved import load_policy
-
-    note_input(path)
-    return load_policy(path, instance)
+    return perishlot.evaluate(*inputs.load_with_plan(path), extend=extension_from(extend))

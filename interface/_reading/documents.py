@@ -13,6 +13,7 @@ from perishlot.base.files.decoding import decode
 from perishlot.base.files.reading import FilePath, read_bytes
 from perishlot.base.files.sizes import MOST_NESTING, MOST_ROWS, MOST_VALUES
 from perishlot.base.validation import Location, dotted, excerpt
+from perishlot.tables.options import TABLE_SUFFIXES
 
 _TOO_DEEP = f"is nested deeper than the limit of {MOST_NESTING} levels"
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,500}+"|'[^'\n]*+'"""
@@ -29,7 +30,7 @@ def read_document(
 ) -> dict[str, Any]:
     """The keys and values of a file. Its content tells JSON from TOML, whatever its name."""
     suffix = Path(path).suffix.lower()
-    if suffix in (".csv", ".tsv", ".xlsx"):
+    if suffix in TABLE_SUFFIXES:
         raise InputError(
             "is a table, where a TOML or JSON file is needed; "
             "a table goes with an instance, as --buyers or --products"

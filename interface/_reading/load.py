@@ -1,4 +1,4 @@
-"""Load an instance from a file, a bundled name or a mapping, with its rows from a table."""
+"""Load an instance from a file, a bundled name or a mapping, with its rows from tables."""
 
 import gc
 import os
@@ -9,18 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from perishlot._reading.documents import read_document
+from perishlot._reading.sources import find_tables, refuse_untaken
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
-from perishlot.base.files.sizes import MOST_ROWS
 from perishlot.base.files.writing import note_input
-from perishlot.base.units import unit_in
 from perishlot.base.validation import excerpt
 from perishlot.data.examples import example_names, example_text
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.labels import is_labelled
 from perishlot.formulations.common.overrides import apply_overrides
 from perishlot.formulations.registry import instance_from, instance_type
-from perishlot.tables.options import TableFile, TableOptions
+from perishlot.tables.options import TableOptions, is_book
 
 
 def load(
@@ -29,19 +28,25 @@ def load(
     *,
     buyers: object = None,
     products: object = None,
+    demand: object = None,
+    stock: object = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    dates: str | None = None,
+    missing: str | None = None,
     separator: str | None = None,
     sheet: str | int | None = None,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] | None = None,
 ) -> Instance:
-    """Read a TOML or JSON file, a bundled example or a mapping, and set `overrides` by dotted key.
+    """Read an instance, and set `overrides` by dotted key.
 
-    `buyers` or `products` replaces the rows with a table: the path of a CSV, TSV or xlsx file, a
-    list of records, or a DataFrame. The other options settle what a table leaves in doubt:
-    the `encoding` of any file that is not Unicode, the `decimal` mark, the `separator` of cells,
-    a workbook's `sheet`, the field that each of `columns` holds by heading, and the headings of
+    It is a TOML or JSON file, a workbook or a folder of tables, a bundled example or a mapping.
+    `buyers`, `products`, `demand` or `stock` replaces that part with a table: the path of a CSV,
+    TSV or xlsx file, a list of records, or a DataFrame. The other options settle what a table
+    leaves in doubt: the `encoding` of any file that is not Unicode, the `decimal` mark, the order
+    in `dates` ("dmy" or "mdy"), whether `missing` days are "zero", the `separator` of cells, a
+    workbook's `sheet`, the field that each of `columns` holds by heading, and the headings of
     columns to `ignore`.
 
     >>> row = {"Name": "Deli", "Demand Rate": "1 200", "Ordering Cost": "€25,50"}
@@ -50,15 +55,18 @@ def load(
     >>> deli.demand_rate, deli.ordering_cost, deli.max_interval
     (1200.0, 25.5, 0.2)
     """
-    options = {
-        "encoding": encoding,
-        "decimal": decimal,
-        "separator": separator,
-        "sheet": sheet,
-        "columns": columns,
-        "ignore": [ignore] if isinstance(ignore, str) else ignore,
-    }
-    return read_instance(source, overrides, {"buyers": buyers, "products": products}, options)
+    options = given_options(
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        missing=missing,
+        separator=separator,
+        sheet=sheet,
+        columns=columns,
+        ignore=ignore,
+    )
+    tables = {"buyers": buyers, "products": products, "demand": demand, "stock": stock}
+    return read_instance(source, overrides, tables, options)
 
 
 @contextmanager
@@ -73,99 +81,110 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def given_options(**options: Any) -> TableOptions:
+    """The options of `load`, of which None is one that was not given."""
+    if isinstance(options.get("ignore"), str):
+        options["ignore"] = [options["ignore"]]
+    return TableOptions(**_given(options))
+
+
 @_without_collection()
 def read_instance(
     source: FilePath | Mapping[str, Any],
-    overrides: Mapping[str, object] | None = None,
-    tables: Mapping[str, object] | None = None,
-    options: Mapping[str, object] | None = None,
+    overrides: Mapping[str, object] | None,
+    tables: Mapping[str, object],
+    options: TableOptions,
+    taken: set[str] | None = None,
 ) -> Instance:
-    """`load`, with its `tables` by field and its `options` by name. None is no table or option."""
+    """`load`, with its `tables` by name. None is no table.
+
+    If the options serve a further table too, `taken` collects the `columns` that were used here.
+    """
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"should be a path, an example's name or a mapping, not {source!r:.60}")
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides: should map dotted keys to values, not {overrides!r:.60}")
-    overrides = overrides or {}
-    chosen = TableOptions(**_given(options))
+    overrides, given, is_last = overrides or {}, _given(tables), taken is None
+    data, folder, sheets = _read_source(source, overrides, given, options)
     with _naming(source):
-        data, folder = _read_source(source, chosen.encoding)
         head = {key: overrides[key] for key in ("format", "model") if key in overrides}
         model = instance_type(apply_overrides(data, head))
-        field = model.member_field or ""
-        # A row can be addressed by name only once the table has been read.
-        in_rows = {key: value for key, value in overrides.items() if _is_under(key, field)}
+        # A row can be addressed by name only once the tables have been read.
+        under = tuple(f"{name}." for name in model.tables())
+        in_rows = {key: value for key, value in overrides.items() if str(key).startswith(under)}
         data = apply_overrides(data, {k: v for k, v in overrides.items() if k not in in_rows})
-        table = _given_table(model, _given(tables))
-        rows, own = data.get(field), folder is not None and field not in overrides
-        if isinstance(rows, list) and len(rows) > MOST_ROWS:
-            raise InputError(f"{field}: has more rows than the limit of {MOST_ROWS:,}")
-        if table is None and isinstance(rows, str | os.PathLike | Mapping):
-            table, chosen = _named_table(rows, field, folder if folder and own else Path(), chosen)
-        elif table is None and not own and model.is_table(rows):
-            table = rows
-        if table is None and (unused := chosen.model_fields_set - {"encoding"}):
+        folders = {name: folder for name in model.sources() if folder and name not in overrides}
+        sheets = {name: sheet for name, sheet in sheets.items() if name not in overrides}
+        found = find_tables(model, data, sheets | given, folders, options)
+        if is_last and not found and (unused := options.model_fields_set - {"encoding"}):
             raise InputError(f"{min(unused)}: is an option for a table, but no table is read")
-    if table is not None:
+    if is_last and len(found) > 1:
+        taken = set()
+    for name, (table, own) in found.items():
         from perishlot.tables.source import Source
 
         if isinstance(table, str | os.PathLike):
             _note(table)
-        preset = {
-            key.removeprefix(f"{field}.*."): value
-            for key, value in in_rows.items()
-            if key.startswith(f"{field}.*.") and value is not None and not is_labelled(value)
-        }
-        members = Source(table, field, chosen, preset).rows(model.member_type(), unit_in(data))
-        data[field] = [row.model_dump(exclude_none=True) for row in members] if in_rows else members
+        is_shared = not own.columns or own.columns == options.columns
+        preset = _preset(in_rows, name)
+        data = model.with_table(
+            data, Source(table, name, own, preset, taken if is_shared else None)
+        )
+    if is_last and taken is not None:
+        refuse_untaken(options, taken)
+    for name in found.keys() & {key.partition(".")[0] for key in in_rows}:
+        rows = data[name]
+        data[name] = [r if isinstance(r, dict) else r.model_dump(exclude_none=True) for r in rows]
     with _naming(source):
         return instance_from(apply_overrides(data, in_rows))
 
 
 def _read_source(
-    source: FilePath | Mapping[str, Any], encoding: str | None
-) -> tuple[dict[str, Any], Path | None]:
-    """The plain data, and its folder if it comes from a file."""
+    source: FilePath | Mapping[str, Any],
+    overrides: Mapping[str, object],
+    given: Mapping[str, object],
+    options: TableOptions,
+) -> tuple[dict[str, Any], Path | None, dict[str, object]]:
+    """The plain data, its folder if it comes from a file, and the tables of a workbook."""
     if isinstance(source, Mapping):
-        return {key: value for key, value in source.items() if key != "$schema"}, None
-    # Unlike Path's methods, these never raise.
-    exists, is_file = os.path.exists(source), os.path.isfile(source)  # noqa: PTH110, PTH113
-    if not is_file and str(source) in example_names():
-        return tomllib.loads(example_text(str(source))), None
-    if not exists:
-        hint = suggestion(excerpt(str(source)), example_names())
-        raise InputError(
-            "no such file" if Path(source).suffix else f"no such file or example; {hint}"
-        )
-    _note(source)
-    data = read_document(source, encoding, is_instance=True)
-    if "results" in data or {"instance", "policy"} <= data.keys():
-        raise InputError("is a saved result, not an instance; --policy and load_result take one")
-    return data, Path(source).parent
+        return {key: value for key, value in source.items() if key != "$schema"}, None, {}
+    if str(source) in example_names() and not _holds_an_instance(Path(source)):
+        return tomllib.loads(example_text(str(source))), Path(), {}
+    if is_book(source):
+        from perishlot._reading.book import read_book
+
+        _note(source)
+        data, sheets = read_book(source, overrides, options, {*given, *overrides})
+        return data, None, sheets
+    with naming(source):
+        # Unlike Path's method, this never raises.
+        if not os.path.exists(source):  # noqa: PTH110
+            hint = suggestion(excerpt(str(source)), example_names())
+            raise InputError(
+                "no such file" if Path(source).suffix else f"no such file or example; {hint}"
+            )
+        _note(source)
+        data = read_document(source, options.encoding, is_instance=True)
+        if "results" in data or {"instance", "policy"} <= data.keys():
+            raise InputError(
+                "is a saved result, not an instance; --policy and load_result take one"
+            )
+    return data, Path(source).parent, {}
 
 
-def _given_table(model: type[Instance], tables: Mapping[str, object]) -> object:
-    if wrong := tables.keys() - {model.member_field}:
-        instead = f"; give {model.member_field}" if model.member_field else ""
-        raise InputError(f"{min(wrong)}: this model has no {min(wrong)}{instead}")
-    return tables.get(model.member_field or "")
+def _holds_an_instance(path: Path) -> bool:
+    """A folder with an example's name may only hold that example's results."""
+    names = (file.stem.lower() for file in path.glob("*"))
+    return path.is_file() or any(name in ("settings", "demand") for name in names)
 
 
-def _named_table(
-    entry: FilePath | Mapping[str, Any], field: str, folder: Path, chosen: TableOptions
-) -> tuple[Path, TableOptions]:
-    """The table that an instance names, and its options. The caller's take precedence."""
-    if not isinstance(entry, Mapping):
-        entry = {"file": os.fspath(entry)}
-    if "file" not in entry:
-        raise InputError(f"{field}: should be a list of rows, [[{field}]] in TOML, or name a file")
-    with naming(field):
-        options = {str(key): value for key, value in entry.items()}
-        named = TableFile(**options | chosen.model_dump(exclude_unset=True))
-        # An instance that was written on Windows should open anywhere.
-        path = folder / named.file.replace("\\", "/")
-        if not os.path.isfile(path):  # noqa: PTH113
-            raise InputError(f"there is no file {path}")
-    return path, named
+def _preset(in_rows: Mapping[str, object], table: str) -> dict[str, object]:
+    """The values that are set for every row, and so need no column."""
+    return {
+        key.removeprefix(f"{table}.*."): value
+        for key, value in in_rows.items()
+        if key.startswith(f"{table}.*.") and value is not None and not is_labelled(value)
+    }
 
 
 def _note(path: FilePath) -> None:
@@ -179,7 +198,3 @@ def _naming(source: object) -> AbstractContextManager[None]:
 
 def _given(values: Mapping[str, Any] | None) -> dict[str, Any]:
     return {key: value for key, value in (values or {}).items() if value is not None}
-
-
-def _is_under(key: object, field: str) -> bool:
-    return isinstance(key, str) and key.startswith(f"{field}.")

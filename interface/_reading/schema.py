@@ -48,11 +48,11 @@ def _schema_of(model: str, prefix: str) -> dict[str, Any]:
     described["required"] = list(dict.fromkeys(["model", *described.get("required", ())]))
     keys = described["properties"]
     keys["$schema"] = {"description": "Where an editor finds this schema.", "type": "string"}
-    if field := instance.member_field:
-        rows = keys[field]
-        path = {"description": "A CSV, TSV or xlsx file.", "type": "string", "minLength": 1}
-        keys[field] = {
-            "description": rows.pop("description", ""),
+    path = {"description": "A CSV, TSV or xlsx file.", "type": "string", "minLength": 1}
+    for table in instance.sources():
+        rows = keys.get(table, {"type": "array"})
+        keys[table] = {
+            "description": rows.pop("description", "A table that fills fields of the others."),
             "anyOf": [rows, path, TableFile.model_json_schema()],
         }
     return described

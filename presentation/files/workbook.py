@@ -57,7 +57,7 @@ def _summarise(sheet: Any, pages: Sequence[Page]) -> None:
         blocks = [[page.briefing.title, *page.briefing.lines]] if page.briefing else []
         for block in (*blocks, [page.headline, *page.facts, *page.notes]):
             for place, line in enumerate([*block, ""]):
-                cell = _cell(sheet, line, bold=not place)
+                cell = cell_of(sheet, line, bold=not place)
                 cell.alignment = Alignment(wrap_text=True)
                 sheet.append([cell])
 
@@ -75,13 +75,13 @@ def _fill(sheet: Any, table: Table) -> None:
     for place, column in enumerate(table.columns, start=1):
         widest = max(map(len, [column.heading, *spell_column(column.head(1000))]))
         sheet.column_dimensions[get_column_letter(place)].width = min(widest + 4, 60)
-        headings.append(_cell(sheet, column.heading, bold=True))
+        headings.append(cell_of(sheet, column.heading, bold=True))
         headings[-1].alignment = Alignment(horizontal="left" if column.holds_text else "right")
     sheet.append(headings)
     columns = [zip(column.values, _formats(column), strict=True) for column in table.columns]
     for place, row in enumerate(zip(*columns, strict=True), start=1):
         bold = table.totalled and place == len(table)
-        sheet.append([_cell(sheet, value, layout, bold=bold) for value, layout in row])
+        sheet.append([cell_of(sheet, value, layout, bold=bold) for value, layout in row])
 
 
 def _formats(column: Column) -> list[str]:
@@ -91,7 +91,7 @@ def _formats(column: Column) -> list[str]:
     return [formats.get(style, plain) for style in column.styles]
 
 
-def _cell(sheet: Any, value: Any, layout: str = "General", *, bold: bool = False) -> Any:
+def cell_of(sheet: Any, value: Any, layout: str = "General", *, bold: bool = False) -> Any:
     cell = WriteOnlyCell(sheet)
     if isinstance(value, datetime):
         cell.value, cell.number_format = value, "ddd yyyy-mm-dd hh:mm"

@@ -25,7 +25,7 @@ from perishlot.tables.dated import Dated, by_day
 from perishlot.tables.measures import Target
 from perishlot.tables.source import Source
 
-_OF_THE_ROW = [key for key in Demand.model_fields if key not in ("buyer", "product", "in_transit")]
+_OF_THE_ROW = [key for key in Demand.model_fields if key not in ("buyer", "product")]
 
 Pairs = Coded[tuple[str, str]]
 

@@ -1,0 +1,87 @@
+"""An instance as a workbook, or as a folder of CSV files: its settings, and its tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from perishlot.base.errors import InputError, suggestion
+from perishlot.base.files.reading import FilePath, naming
+from perishlot.base.likeness import key_of
+from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import apply_overrides
+from perishlot.formulations.registry import formulation_named, instance_type, model_names
+from perishlot.tables.book import Book
+from perishlot.tables.options import TableOptions
+from perishlot.tables.settings import Keys, Setting, cells_of, sections_of, settings_in
+from perishlot.tables.source import Source
+
+SETTINGS = "settings"
+
+
+def read_book(
+    path: FilePath, overrides: Mapping[str, object], options: TableOptions, replaced: set[str]
+) -> tuple[dict[str, Any], dict[str, object]]:
+    """The plain data of the settings, and what a `Source` is given for each table.
+
+    The tables in `replaced` come from elsewhere.
+    """
+    book = Book(path)
+    sheet = book.take(SETTINGS)
+    cells = cells_of(Source(sheet, SETTINGS, options)) if sheet else None
+    head = {key: overrides[key] for key in ("model", "time_unit") if key in overrides}
+    with naming(path):
+        stated = _head_in(cells.grid.rows if cells else [])
+        if "model" not in stated | head:
+            stated["model"] = _model_with_tables(book, replaced)
+        model = instance_type(stated | head)
+    keys = Keys(model, without=model.tables())
+    found = [(keys.key_for(each), each) for each in (settings_in(cells, keys) if cells else ())]
+    for name in sections_of(model):
+        if sheet := book.take(name):
+            own = settings_in(cells_of(Source(sheet, name, options)), keys, f"{name}.")
+            found += [(keys.key_for(each, f"{name}."), each) for each in own]
+    unit = model.unit_in({key: each.cells[0] for key, each in found if key == "time_unit"} | head)
+    data = apply_overrides({"model": stated.get("model")}, _values(found, keys, unit, options))
+    tables = {name: table for name in model.sources() if (table := book.take(name))}
+    book.judge_rest([SETTINGS, *sections_of(model), *model.sources()])
+    for name in model.tables():
+        if name not in tables and name not in replaced:
+            raise book.lack_of(name)
+    return data, tables
+
+
+def _head_in(rows: list[list[object]]) -> dict[str, object]:
+    """The model's name, which must be known before any other key is."""
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        for place, cell in enumerate(row):
+            if isinstance(cell, str) and key_of(cell) == "model":
+                beside = [*row[place + 1 : place + 2], *below[place : place + 1]]
+                names = [each for each in beside if each in model_names()] or beside
+                return {"model": names[0]} if names else {}
+    return {}
+
+
+def _model_with_tables(book: Book, replaced: set[str]) -> str:
+    """The one model that has the most of its tables here."""
+    models: dict[str, type[Instance]] = {n: formulation_named(n).instance for n in model_names()}
+    counts = {
+        name: sum(table in book or table in replaced for table in model.tables())
+        for name, model in models.items()
+    }
+    best = [name for name, count in counts.items() if count == max(counts.values())]
+    if len(best) > 1:
+        raise InputError(
+            "names no model. If it is one table, it goes with an instance, as --buyers or "
+            f"--products; or else add the line model to its {SETTINGS}, and {suggestion('', best)}"
+        )
+    return best[0]
+
+
+def _values(
+    found: list[tuple[str, Setting]], keys: Keys, unit: str, options: TableOptions
+) -> dict[str, object]:
+    values: dict[str, object] = {}
+    for key, setting in found:
+        if key in values:
+            raise setting.error(f"gives {key} a second time")
+        values[key] = keys.value(key, setting, unit, options)
+    return {key: value for key, value in values.items() if value is not None}

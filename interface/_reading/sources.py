@@ -1,0 +1,67 @@
+"""Which of an instance's tables must be read, from where, and with which options."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from perishlot.base.errors import InputError
+from perishlot.base.files.reading import FilePath, naming
+from perishlot.base.files.sizes import MOST_ROWS
+from perishlot.base.validation import excerpt
+from perishlot.formulations.common.instance import Instance
+from perishlot.tables.options import TableFile, TableOptions
+
+
+def find_tables(
+    model: type[Instance],
+    data: Mapping[str, Any],
+    given: Mapping[str, object],
+    folders: Mapping[str, Path],
+    options: TableOptions,
+) -> dict[str, tuple[object, TableOptions]]:
+    """The tables in the order of reading. `folders` has those that an instance's file states."""
+    if wrong := given.keys() - set(model.sources()):
+        instead = f"; give {' or '.join(model.sources())}" if model.sources() else ""
+        raise InputError(f"{min(wrong)}: this model has no {min(wrong)}{instead}")
+    found: dict[str, tuple[object, TableOptions]] = {}
+    for name in model.sources():
+        rows = data.get(name)
+        if isinstance(rows, list) and len(rows) > MOST_ROWS:
+            raise InputError(f"{name}: has more rows than the limit of {MOST_ROWS:,}")
+        if name in given:
+            found[name] = given[name], options
+        elif isinstance(rows, str | os.PathLike | Mapping):
+            found[name] = _named_table(rows, name, folders.get(name, Path()), options)
+        # A file's own rows are spelt exactly, unless they have other forms.
+        elif name not in folders or model.has_forms(name):
+            found |= {name: (rows, options)} if model.is_table(rows, name) else {}
+    return found
+
+
+def refuse_untaken(options: TableOptions, taken: set[str]) -> None:
+    """Of the columns that several tables share, each must have served one."""
+    for heading, field in options.columns.items():
+        if heading not in taken:
+            raise InputError(
+                f"--column: no table with the field {excerpt(field)} has a column headed "
+                f"{excerpt(heading)}"
+            )
+
+
+def _named_table(
+    entry: FilePath | Mapping[str, Any], field: str, folder: Path, chosen: TableOptions
+) -> tuple[Path, TableOptions]:
+    """The table that an instance names, and its options. The caller's take precedence."""
+    if not isinstance(entry, Mapping):
+        entry = {"file": os.fspath(entry)}
+    if "file" not in entry:
+        raise InputError(f"{field}: should be a list of rows, [[{field}]] in TOML, or name a file")
+    with naming(field):
+        options = {str(key): value for key, value in entry.items()}
+        named = TableFile(**options | chosen.model_dump(exclude_unset=True))
+        # An instance that was written on Windows should open anywhere.
+        path = folder / named.file.replace("\\", "/")
+        if not os.path.isfile(path):  # noqa: PTH113
+            raise InputError(f"there is no file {path}")
+    return path, named

@@ -1,0 +1,127 @@
+"""An instance as a workbook or a folder of tables."""
+
+import csv
+from datetime import date
+
+import openpyxl
+import pytest
+
+import perishlot
+from perishlot import InputError, PerishlotWarning
+from perishlot.presentation.files.instance_workbook import instance_bytes
+from tests.formulations.daily_production.small_dairy import DAIRY, HEAD, long, wide
+from tests.tables.samples import workbook, write
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TABLES = {
+    "Products": [
+        list(HEAD["products"][0]),
+        *([row.get(key) for key in HEAD["products"][0]] for row in HEAD["products"]),
+    ],
+    "Shops": [["Shop", "Ordering cost"], ["Café", 5], ["Deli", 7]],
+    "Demand": list(csv.reader(long().splitlines())),
+}
+ONE_OF_EACH = ("wong-s1", "wong-3-2", "wong-7-4", "ghiami-2-1", "ghiami-4-1", "singh-1", "dairy")
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH)
+def test_an_example_as_a_workbook_reads_back_the_same(tmp_path, name):
+    example = perishlot.load(name)
+    assert perishlot.load(write(tmp_path, instance_bytes(example), "book.xlsx")) == example
+
+
+def test_lists_and_dates_read_back_the_same(tmp_path):
+    dairy = DAIRY.with_values(
+        {
+            "vendor.closed": ["2027-03-02", "2027-12-25"],
+            "buyers.Deli.ordering_cost": [1, 2.125, 3],
+            "buyers.Deli.delivery_days": "never",
+            "buyers.Deli.closed": "2027-03-03",
+            "products.Milk.production_rate": "inf",
+            "demand.Café/Milk.opening_stock": [1, 0, 2],
+        }
+    )
+    assert perishlot.load(write(tmp_path, instance_bytes(dairy), "book.xlsx")) == dairy
+
+
+def test_the_sheets_may_be_saved_as_csv_files_in_a_folder(tmp_path):
+    dairy = perishlot.load("dairy")
+    (tmp_path / "tables").mkdir()
+    for sheet in openpyxl.load_workbook(write(tmp_path, instance_bytes(dairy), "book.xlsx")):
+        with (tmp_path / "tables" / f"{sheet.title}.csv").open("w", encoding="utf-16") as file:
+            csv.writer(file, delimiter=";", lineterminator="\n").writerows(sheet.values)
+    assert perishlot.load(tmp_path / "tables") == dairy
+
+
+def test_the_tables_alone_tell_the_model_and_the_horizon(tmp_path):
+    assert perishlot.load(workbook(tmp_path, **TABLES, Notes=[["Ask Pat"]])) == DAIRY
+
+
+@pytest.mark.parametrize(
+    "sheets",
+    [
+        {
+            "Settings": [
+                ["Week 9"],
+                ["Working days", "Mon-Sat"],
+                ["Closed", "2 Mar 2027", "2027-03-09"],
+                ["Max day load", 90],
+            ]
+        },
+        {
+            "Horizon": [["start", "days"], [date(2027, 3, 1), 3]],
+            "Vendor": [
+                ["Working days", "Closed"],
+                ["Mon-Fri", date(2027, 3, 2)],
+                ["Sat", date(2027, 3, 9)],
+            ],
+            "Limits": [["Limit", "Value", "Why"], ["max_day_load", 90, "Two vans"], ["max_load"]],
+        },
+    ],
+    ids=["one sheet", "a sheet for each section"],
+)
+def test_settings_go_down_a_column_or_along_a_row(tmp_path, sheets):
+    values = {"vendor.working_days": "Mon-Sat", "vendor.closed": "2027-03-02; 2027-03-09"}
+    expected = DAIRY.with_values(values | {"limits.max_day_load": 90})
+    assert perishlot.load(workbook(tmp_path, **TABLES, **sheets)) == expected
+
+
+def test_a_table_or_a_value_from_outside_takes_precedence(tmp_path):
+    path = workbook(tmp_path, **TABLES, Settings=[["Start", "2027-03-08"], ["Days", 2]])
+    values = {"horizon.start": "2027-03-01", "horizon.days": 3}
+    assert perishlot.load(path, values, demand=write(tmp_path, wide(), "next.csv")) == DAIRY
+
+
+def test_stock_on_the_road_may_have_its_own_sheet(tmp_path):
+    road = [["Shop", "Product", "Cases", "Due"], ["Café", "Milk", 2, date(2027, 3, 3)]]
+    (lot,) = (
+        perishlot.load(workbook(tmp_path, **TABLES, **{"On the road": road})).demand[0].in_transit
+    )
+    assert (lot.arrives, lot.quantity) == (date(2027, 3, 3), 12)
+
+
+def test_an_unknown_sheet_is_named(tmp_path):
+    with pytest.warns(PerishlotWarning, match="left out unknown sheet Holidays"):
+        assert perishlot.load(workbook(tmp_path, **TABLES, Holidays=[["2027-03-02"]])) == DAIRY
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ({"Limts": [["max_load", 1]]}, "sheet Limts: unknown; did you mean limits"),
+        ({"Limits": [["max_lod", 1]]}, "sheet Limits: row 1: max_lod: .* did you mean max_load"),
+        ({"Limits": [["max_load", 1], ["Max load", 2]]}, "row 2: Max load: gives .* second time"),
+        ({"Limits": [["max_load", 1, 2]]}, "has 2 values, and takes one"),
+        ({"Limits": [["max_load = 1"]]}, "put its value in the next cell"),
+        ({"Limits": [["max_load", "=1+1"]]}, "row 1, column max_load: is a formula with no saved"),
+        ({"Horizon": [["Start", "01/03/2027"]]}, "give --dates dmy"),
+        ({"Settings": [["Model", "dairy-production"]]}, "did you mean daily-production"),
+        ({"Demand": None}, "has no sheet named demand"),
+        ({"Demand": None, "Products": None}, "names no model. If it is one table"),
+    ],
+)
+def test_a_mistake_in_a_workbook_is_named(tmp_path, sheets, message):
+    sheets = {name: rows for name, rows in (TABLES | sheets).items() if rows}
+    with pytest.raises(InputError, match=message):
+        perishlot.load(workbook(tmp_path, **sheets))
