@@ -18,7 +18,7 @@ def escaped(text: str) -> str:
 def notebook_html(page: Page) -> str:
     """A fragment that takes its looks from the notebook."""
     parts = [f"<p><strong>{escaped(page.headline)}</strong>"]
-    parts += [f"<br>{escaped(fact)}" for fact in page.facts]
+    parts += [f"<br>{escaped(fact)}" for fact in page.lines]
     parts.append("</p>")
     if page.briefing:
         parts.append(f"<p><strong>{escaped(page.briefing.title)}</strong></p>")

@@ -112,6 +112,8 @@ class Briefing:
 class Page:
     title: str
     status: str | None = None
+    finding: str = ""
+    """The one sentence that the page is read for, if the title is not that."""
     facts: Sequence[str] = ()
     """Short lines under the title."""
     briefing: Briefing | None = None
@@ -121,6 +123,10 @@ class Page:
     @property
     def headline(self) -> str:
         return f"{self.status}: {self.title}" if self.status else self.title
+
+    @property
+    def lines(self) -> list[str]:
+        return [self.finding, *self.facts] if self.finding else list(self.facts)
 
     @property
     def all_tables(self) -> list[Table]:

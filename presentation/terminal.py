@@ -43,7 +43,7 @@ def print_page(console: Console, page: Page, *, full: bool = False, hint: str = 
     if page.status:
         heading.stylize(_colour(page.status), 0, len(page.status))
     console.print(heading)
-    for fact in page.facts:
+    for fact in page.lines:
         _print_wrapped(console, fact)
     if page.briefing:
         console.print()
@@ -53,6 +53,10 @@ def print_page(console: Console, page: Page, *, full: bool = False, hint: str = 
     for table in page.all_tables:
         if full or table.glance != 0:
             _print_table(console, table, None if full else table.glance, hint)
+    if page.briefing and not full:
+        hidden = ", ".join(table.name for table in page.tables if table.glance == 0)
+        console.print()
+        console.print(_text(console, f"Not shown: {hidden}{hint}", "dim"))
     if page.notes:
         console.print()
     for note in page.notes:

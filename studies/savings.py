@@ -35,7 +35,7 @@ def saving_of(result: Result, own: Result) -> dict[str, Any]:
 def finding(own: Result, results: Sequence[Result]) -> str:
     """The comparison in plain words. It calls a plan the optimum only with a proof."""
     best = best_found(results)
-    broken = list_checks([check for check in own.limits if not check.met])
+    broken = list_checks([check for check in own.limits if not check.met], most=1)
     flaw = "" if own.feasible else f"Your plan breaks {broken or 'its verification'}. "
     if own.objective is None:
         flaw = f"Your plan cannot be carried out{f': it breaks {broken}' if broken else ''}. "

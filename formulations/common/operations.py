@@ -36,6 +36,7 @@ class Operations:
     supply: Floats
     """What is made, and all opening stock."""
     road_waste: Floats
+    vendor_opening_stock: Floats
 
     # By product and day.
     production: Floats
@@ -53,6 +54,8 @@ class Operations:
     # By row, and then by day.
     buyer: Integers
     product: Integers
+    opening_stock: Floats
+    """On the first morning. In a plan that repeats, it is what the last day leaves."""
     lots: Floats
     """On the day of leaving."""
     sold: Floats

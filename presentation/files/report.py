@@ -60,6 +60,8 @@ def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
     status = f'<span class="status {tone}">{page.status}</span> ' if tone else ""
     title = escaped(page.title[:1].upper() + page.title[1:])
     yield f"<section><{heading}>{status}{title}</{heading}>"
+    if page.finding:
+        yield f'<p class="finding">{escaped(page.finding)}</p>'
     yield from (f"<p>{escaped(fact)}</p>" for fact in page.facts)
     if page.notes:
         yield list_html(page.notes)

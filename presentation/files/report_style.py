@@ -13,6 +13,7 @@ summary { margin: 1rem 0 .4rem; font-weight: 600; cursor: pointer }
 footer { margin-top: 3rem; font-size: .85rem }
 .status { padding: .05em .5em; border: 2px solid; border-radius: 1em; font-size: .65em;
   vertical-align: .2em; margin-right: .3em }
+.finding { font-size: 1.2rem; color: inherit }
 .good { color: #1a7f37 } .fair { color: #9a6700 } .bad { color: #cf222e }
 .tables { display: flex; flex-wrap: wrap; gap: 1.75rem 3rem; margin-top: 1.5rem }
 .tables > div { flex: 1 1 auto; min-width: 0 }

@@ -55,7 +55,7 @@ def _summarise(sheet: Any, pages: Sequence[Page]) -> None:
     sheet.column_dimensions["A"].width = 110
     for page in pages:
         blocks = [[page.briefing.title, *page.briefing.lines]] if page.briefing else []
-        for block in (*blocks, [page.headline, *page.facts, *page.notes]):
+        for block in (*blocks, [page.headline, *page.lines, *page.notes]):
             for place, line in enumerate([*block, ""]):
                 cell = cell_of(sheet, line, bold=not place)
                 cell.alignment = Alignment(wrap_text=True)

@@ -28,7 +28,7 @@ def page_of(answer: Result | Study) -> Page:
     return replace(
         page,
         tables=[table for table in page.tables if len(table)],
-        notes=[note for note in notes if note not in page.facts],
+        notes=[note for note in notes if note not in page.lines],
     )
 
 

@@ -32,7 +32,7 @@ def comparison_page(study: Study) -> Page:
         tables += [_costs(own, best), _quantities(own, best)]
     return Page(
         title=f"Methods compared by {objective_label(study)}",
-        facts=study.notes[:1] if own else (),
+        finding=study.notes[0] if own else "",
         tables=tables,
         notes=[f"{', '.join(methods)}: {note}" for note, methods in said.items()],
     )

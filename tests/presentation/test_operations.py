@@ -200,3 +200,14 @@ def test_names_stay_text_in_every_medium(tmp_path):
 def test_the_chart_draws_the_load_of_each_day(result):
     _, loads, *_ = perishlot.plot(result).axes
     assert [bar.get_height() for bar in loads.containers[0]] == [46, 0, 0]
+
+
+def test_a_plan_that_repeats_says_what_it_starts_from():
+    instance = dairy(
+        horizon={"start": "2027-03-01", "days": 3, "repeat": True},
+        products=[{"name": "milk", **COSTS}],
+        demand=[{"buyer": "Mill", "product": "milk", "quantities": [4, 5, 6]}],
+    )
+    result = perishlot.evaluate(instance, {"production": [[0, 0, 15]], "lots": [[0, 5, 10]]})
+    assert rows(result, "Starting stock") == [["vendor", "milk", 5], ["Mill", "milk", 4]]
+    assert "Not shown: Starting stock" in str(result)

@@ -37,7 +37,7 @@ def briefing(result: Result, plan: Operations) -> Briefing:
     if plan.repeats:
         steps.append(
             f"The plan repeats every {_counted(len(plan.dates), 'day')}, so each round counts on "
-            "the stock that the one before leaves."
+            "the stock and the lots on the road that the one before leaves."
         )
     return Briefing(
         title=f"What to do on {long_day(when)}" + ("" if plan.repeats else f" {when.year}"),

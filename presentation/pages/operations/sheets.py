@@ -28,6 +28,7 @@ def sheets(plan: Operations) -> list[Table]:
         _dispatch(plan, glance=0 if several else ROWS_AT_A_GLANCE),
         _picks(plan),
         _production(plan),
+        *([_starting_stock(plan)] if plan.repeats else []),
         _loads(plan),
         _waste_by_product(plan),
         _waste_by_buyer(plan),
@@ -100,6 +101,21 @@ def _production(plan: Operations) -> Table:
     made = settled(plan.production)
     columns = [Column("product", plan.products, "text"), *_by_day(plan, made, style_for(made))]
     return Table("Production, in units", columns)
+
+
+def _starting_stock(plan: Operations) -> Table:
+    """What has to be in place when a plan that repeats is first run."""
+    rows = np.lexsort((plan.product, plan.buyer))
+    sites = ["vendor"] * len(plan.products) + [plan.buyers[each] for each in plan.buyer[rows]]
+    products = [*plan.products, *(plan.products[each] for each in plan.product[rows])]
+    units = settled(np.append(plan.vendor_opening_stock, plan.opening_stock[rows]))
+    held = np.flatnonzero(units).tolist()
+    columns = [
+        Column("site", [sites[each] for each in held], "text"),
+        Column("product", [products[each] for each in held], "text"),
+        amounts("units", units[held]),
+    ]
+    return Table("Starting stock, as each round leaves it", columns, glance=0, labels=2)
 
 
 def _loads(plan: Operations) -> Table:
