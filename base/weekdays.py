@@ -87,7 +87,7 @@ def _places(text: str) -> set[int] | None:
 
 def _listed(text: str) -> set[int] | None:
     places: set[int] = set()
-    items = re.findall(r"[^\s,;/&+|.()]+", re.sub(r"\.?-", "-", _THROUGH.sub("-", text)))
+    items = re.findall(r"[^\s,;/&+|.()\[\]\"']+", re.sub(r"\.?-", "-", _THROUGH.sub("-", text)))
     for item in items:
         ends = [_PLACES.get(word) for word in item.split("-")]
         known = [end for end in ends if end is not None]

@@ -2,11 +2,13 @@
 
     python benchmarks/reading.py [--buyers 1000000]
 
+For demand, the number is that of its rows.
 Each figure is from a process of its own, which has read ten buyers before. It needs Linux.
 """
 
 import argparse
 import csv
+import itertools
 import json
 import platform
 import random
@@ -14,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from datetime import date, timedelta
 from pathlib import Path
 
 import openpyxl
@@ -28,10 +31,15 @@ import sys, time, perishlot
 for path in sys.argv[1:]:
     is_instance = path.endswith((".toml", ".json"))
     started = time.process_time()
-    chain = perishlot.load(path) if is_instance else perishlot.load("wong-s1", buyers=path)
+    if path.endswith("demand.csv"):
+        chain = perishlot.load(path.replace("demand.csv", "dairy.json"), demand=path)
+        count = len(chain.demand) * chain.horizon.days
+    else:
+        chain = perishlot.load(path) if is_instance else perishlot.load("wong-s1", buyers=path)
+        count = len(chain.buyers)
     seconds = time.process_time() - started
     peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
-    print(len(chain.buyers), seconds, peak)
+    print(count, seconds, peak)
 """
 _HEAD = """model = "batch-production"
 deterioration_rate = 0.1
@@ -89,18 +97,37 @@ def write_toml(path: Path, count: int) -> None:
             print("[[buyers]]", *lines, sep="\n", file=file)
 
 
+def write_demand(path: Path, count: int) -> None:
+    """A long table of so many rows: ten products on up to 100 days, and the instance for it."""
+    rng, days = random.Random(0), min(count // 10, 100)
+    product = perishlot.load("dairy").products[0].model_dump(exclude_none=True)
+    products = [product | {"name": f"Product {number}"} for number in range(10)]
+    buyers = [{"name": f"Shop {each}", "ordering_cost": 9} for each in range(count // 10 // days)]
+    head = {"model": "daily-production", "products": products, "buyers": buyers}
+    path.with_name(path.name.replace("demand.csv", "dairy.json")).write_text(json.dumps(head))
+    dates = [f"{date(2027, 1, 1) + timedelta(day):%d/%m/%Y}" for day in range(days)]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["date", "buyer", "product", "quantity"])
+        writer.writerows(
+            [day, buyer["name"], product["name"], rng.randint(0, 900) / 10]
+            for day, buyer, product in itertools.product(dates, buyers, products)
+        )
+
+
 FORMATS: dict[str, tuple[str, Callable[[Path, int], None]]] = {
     "CSV": ("plain.csv", write_csv),
     "CSV, as 1.234,50 €": ("formatted.csv", write_formatted_csv),
     "xlsx": ("buyers.xlsx", write_xlsx),
     "JSON": ("chain.json", write_json),
     "TOML": ("chain.toml", write_toml),
+    "Long demand, CSV": ("demand.csv", write_demand),
 }
 
 
 def measure(path: Path, write: Callable[[Path, int], None], count: int) -> tuple[float, float]:
     """The CPU seconds and the added megabytes that reading `count` buyers takes."""
-    few = path.with_stem("few")
+    few = path.with_name(f"few-{path.name}")
     write(few, 10)
     write(path, count)
     report = subprocess.check_output([sys.executable, "-c", _READ, few, path])
@@ -113,7 +140,9 @@ def measure(path: Path, write: Callable[[Path, int], None], count: int) -> tuple
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--buyers", type=int, default=1_000_000)
-    count = parser.parse_args().buyers
+    parser.add_argument("--format", action="append", choices=FORMATS, help="All by default.")
+    arguments = parser.parse_args()
+    count = arguments.buyers
     print(f"{count:,} buyers; {platform.platform()}, Python {platform.python_version()}")
     print(
         f"Growth is from a tenth of the buyers: 10 is linear, and the target is {GROWTH_TARGET}.\n"
@@ -121,7 +150,8 @@ def main() -> None:
     print("| Format | File, MB | CPU seconds | Growth | Memory, MB | Growth |")
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for label, (name, write) in FORMATS.items():
+        for label in arguments.format or FORMATS:
+            name, write = FORMATS[label]
             path = Path(folder, name)
             few_seconds, few_megabytes = measure(path, write, count // 10)
             seconds, megabytes = measure(path, write, count)

@@ -46,7 +46,7 @@ def _settings(
     record: BaseModel, prefix: str, tables: Sequence[str], unit: str
 ) -> Iterator[dict[str, Any]]:
     """Every key, so that an optional one can be filled in; but of the limits, those stated."""
-    for name, value in record:
+    for name, value in sorted(record, key=lambda item: item[0] == "limits"):
         if isinstance(value, BaseModel):
             yield from _settings(value, f"{prefix}{name}.", (), unit)
         elif name not in tables and (value is not None or prefix != "limits."):
