@@ -28,6 +28,11 @@ def run_method(method: Method, problem: Problem[Any]) -> Outcome:
         return second_look(problem, outcome) if is_solver else outcome
     except NotApplicableError as refusal:
         raise NotApplicableError(f"{method.name} does not apply: {refusal}") from None
+    except RecursionError:
+        if problem.extension is None:
+            raise
+        reason = "an added expression is nested too deeply"
+        raise NotApplicableError(f"{method.name} does not apply: {reason}") from None
 
 
 def run_alone(method: Method, problem: Problem[Any]) -> Outcome:

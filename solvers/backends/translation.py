@@ -28,6 +28,12 @@ class Algebra:
 
     def translate(self, node: Expression) -> Any:
         """A float where every variable became one. Raises `NotApplicableError` on a lack."""
+        try:
+            return self._translate(node)
+        except RecursionError:
+            raise NotApplicableError("is nested too deeply") from None
+
+    def _translate(self, node: Expression) -> Any:
         if not _varies(node):
             return value_of(node)
         if node.is_variable_type():
@@ -66,8 +72,6 @@ class Algebra:
             return self.translate(node)
         except NotApplicableError as lack:
             raise type(lack)(f"model.{component.name} {lack}") from None
-        except RecursionError:
-            raise NotApplicableError(f"model.{component.name} is nested too deeply") from None
 
     def _extreme(self, operands: list[Any], sign: float) -> Any:
         """max(a, b) = (a + b + |a - b|)/2."""

@@ -21,6 +21,9 @@ _LABELS = ("format", "model", "name", "source")
 def check_assigned_fields(model: Model, blueprint: Blueprint, inspection: Inspection) -> None:
     """Such a name passes if it repeats the instance's value, or holds what the additions use."""
     instance = blueprint.instance
+    held = getattr(model, "instance", None)
+    if isinstance(held, Instance) and held is not instance and held != instance:
+        raise InputError("model.instance was replaced, which changes no equation; build it anew")
     assigned = {name: vars(model)[name] for name in vars(model).keys() - blueprint.attributes}
     if (limits := model.component("limits")) is not None:
         assigned |= {name: each for name, each in vars(limits).items() if isinstance(each, Real)}

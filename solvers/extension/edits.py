@@ -68,7 +68,7 @@ class Blueprint:
             if flag.get_associated_binary() is None:
                 raise InputError(
                     f"model.{flag.name} is a BooleanVar, which no back end takes: use a Var with "
-                    "domain=pyo.Binary, or apply Pyomo's transformation core.logical_to_linear"
+                    "domain=pyo.Binary, or apply Pyomo's transformation for it"
                 )
         objectives = _active(model, pyo.Objective)
         if len(objectives) != 1:

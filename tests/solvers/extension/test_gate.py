@@ -116,6 +116,7 @@ def test_right_values_on_a_published_chain(source, objective, variables):
             "m.objective.expr += m.xi",
             "--set deterioration_rate=",
         ),
+        ("m.instance = m.instance.with_values({'deterioration_rate': 1})", "instance was replaced"),
         ("m.setup_cost = 50", r"--set vendor\.setup_cost="),
         ("m.demand_rate = {'A': 150, 'B': 35}", r"--set buyers\.\*\.demand_rate="),
         ("m.deterioration_rate = Var(bounds=(0, 1))", "--set deterioration_rate="),
@@ -256,6 +257,14 @@ ADDITIONS = {
         _EITHER + "TransformationFactory('gdp.bigm').apply_to(m, bigM=5000)",
         lambda q: unless(not 150 < lot(q) < 900),
     ),
+    "logic": (
+        "m.a, m.b = Disjunct(), Disjunct(); m.d = Disjunction(expr=[m.a, m.b])\n"
+        "m.a.c, m.b.c = Constraint(expr=lot <= 150), Constraint(expr=lot >= 900)\n"
+        "m.y = BooleanVar()\n"
+        "m.l = LogicalConstraint(expr=land(m.y, m.y.implies(m.b.indicator_var)))\n"
+        "TransformationFactory('gdp.bigm').apply_to(m, bigM=5000)",
+        lambda q: unless(lot(q) >= 900),
+    ),
     "a hull": (
         f"lot.setlb(0); lot.setub(5000)\n{_EITHER}TransformationFactory('gdp.hull').apply_to(m)",
         lambda q: unless(not 150 < lot(q) < 900),
@@ -297,6 +306,13 @@ def test_a_variable_with_no_value_to_take_is_named_as_the_conflict(options):
         "infeasible",
         ["model.x_domain"],
     )
+
+
+def test_an_expression_that_is_too_deep_for_a_solver_is_still_checked():
+    source = "for _ in range(1500): lot = abs(lot)\nm.c = Constraint(expr=lot <= {})"
+    assert optimum(source.format(5000)).objective == pytest.approx(FREE)
+    with pytest.raises(perishlot.NotApplicableError, match=r"model\.c is nested too deeply"):
+        perishlot.solve(SHOP, "scip", extend=written(source.format(300)))
 
 
 def test_scip_names_a_function_that_it_lacks():
