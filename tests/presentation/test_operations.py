@@ -71,6 +71,7 @@ def test_the_first_day_is_told_in_plain_words(result):
         "Make 36 units of milk_1 and 10 units of yoghurt. That takes the line 4.6 hours.",
         "Send 8 cases to Mill and Quay. The oldest usable stock goes first.",
         "Expect 2 units of demand to go unmet at Quay.",
+        "Over the whole plan, 4.3% of demand goes unmet.",
     ]
     assert rows(result, "Send on Mon 1 Mar") == [
         ["Mill", "Mon 1 Mar", 2, 2, 22],
@@ -90,6 +91,7 @@ def test_the_sheets_are_in_cases_with_each_buyers_products_together(result):
         ["Quay", "next day", 4, 0, 0],
     ]
     assert rows(result, "Production") == [["milk_1", 36, 0, 0, 36], ["yoghurt", 10, 0, 0, 10]]
+    assert rows(result, "Write-offs") == [["Mill", "yoghurt", 0, 2, 0, 2]]
     assert rows(result, "Loads")[0] == ["Mon 1 Mar", None, 2, 8, 46, 24, pytest.approx(46 / 240)]
     assert rows(result, "Waste and age at sale") == [
         ["milk_1", 36, 2, 0, 0, 0, pytest.approx(48 / 36), None],
@@ -211,3 +213,11 @@ def test_a_plan_that_repeats_says_what_it_starts_from():
     result = perishlot.evaluate(instance, {"production": [[0, 0, 15]], "lots": [[0, 5, 10]]})
     assert rows(result, "Starting stock") == [["vendor", "milk", 5], ["Mill", "milk", 4]]
     assert "Not shown: Starting stock" in str(result)
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
+def test_saved_sheets_are_a_plan_to_compare(result, tmp_path, name):
+    plan = perishlot.load_plan(perishlot.save(result, tmp_path / name), result.instance)
+    study = perishlot.compare(result.instance, "exact", policy=plan)
+    assert study[0]["objective"] == pytest.approx(46.84)
+    assert study[1]["saving"] == pytest.approx(46.84 - study[1]["objective"])

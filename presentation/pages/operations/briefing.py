@@ -10,6 +10,7 @@ from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.common.operations import Operations
 from perishlot.presentation.page import Briefing, Column, Table
 from perishlot.presentation.pages.naming import name_checks
+from perishlot.presentation.pages.operations.columns import amounts
 from perishlot.presentation.pages.operations.figures import (
     long_day,
     lots_as_packed,
@@ -18,7 +19,6 @@ from perishlot.presentation.pages.operations.figures import (
     short_day,
     style_for,
 )
-from perishlot.presentation.pages.operations.sheets import amounts
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.result import Result
 
@@ -34,6 +34,9 @@ def briefing(result: Result, plan: Operations) -> Briefing:
     steps = [*_waiting(plan, day), _making(plan, day), *_sending(plan, day), *_losses(plan, day)]
     if len(busy) > 1:
         steps.append(f"The next work is on {long_day(plan.dates[busy[1]])}.")
+    if (unmet := settled(plan.unmet).sum()) > 0:
+        share = spell(float(f"{unmet / (unmet + plan.sold.sum()):.2g}"), "share")
+        steps.append(f"Over the whole plan, {share} of demand goes unmet.")
     if plan.repeats:
         steps.append(
             f"The plan repeats every {_counted(len(plan.dates), 'day')}, so each round counts on "
@@ -96,7 +99,7 @@ def _losses(plan: Operations, day: int) -> Iterator[str]:
     if (own := settled(plan.vendor_written_off[:, day])).any():
         yield f"At the end of the day, write off {_units_of(own, plan.products)} at the vendor."
     for losses, sentence in (
-        (plan.written_off, "Expect {units} to be written off at {buyers}."),
+        (plan.written_off, "The plan writes off {units} at {buyers} that evening."),
         (plan.unmet, "Expect {units} of demand to go unmet at {buyers}."),
     ):
         if (by_row := settled(losses[:, day])).any():

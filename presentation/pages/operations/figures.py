@@ -52,6 +52,14 @@ def lots_as_packed(plan: Operations) -> Floats:
     return settled(plan.lots / sizes[plan.product, None])
 
 
+def stocks(plan: Operations) -> tuple[list[str], list[str], Integers]:
+    """The site and product of the vendor's stocks and then the buyers', and the latter's rows."""
+    rows = np.lexsort((plan.product, plan.buyer))
+    sites = ["vendor"] * len(plan.products) + [plan.buyers[each] for each in plan.buyer[rows]]
+    products = [*plan.products, *(plan.products[each] for each in plan.product[rows])]
+    return sites, products, rows
+
+
 def packing(plan: Operations) -> list[str]:
     """What each product's lots are counted in."""
     return [f"cases of {spell(size)}" if size else "units" for size in plan.case_size]

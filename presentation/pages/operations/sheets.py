@@ -1,23 +1,27 @@
-"""The sheets of a daily plan: dispatch, production, loads, and waste and age at sale."""
+"""The sheets of a daily plan: what to send and make on each day, and the loads."""
 
-import math
 from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.common.operations import Operations
-from perishlot.presentation.page import ROWS_AT_A_GLANCE, Column, Style, Table
+from perishlot.presentation.page import ROWS_AT_A_GLANCE, Column, Table
+from perishlot.presentation.pages.operations.columns import amounts, by_day, shares
 from perishlot.presentation.pages.operations.figures import (
     arrival,
     lots_as_packed,
     packing,
-    ratio,
     settled,
     short_day,
+    stocks,
     style_for,
     summed,
+)
+from perishlot.presentation.pages.operations.waste import (
+    waste_by_buyer,
+    waste_by_product,
+    write_offs,
 )
 
 
@@ -30,23 +34,11 @@ def sheets(plan: Operations) -> list[Table]:
         _production(plan),
         *([_starting_stock(plan)] if plan.repeats else []),
         _loads(plan),
-        _waste_by_product(plan),
-        _waste_by_buyer(plan),
+        waste_by_product(plan),
+        waste_by_buyer(plan),
+        write_offs(plan),
     ]
     return [table for table in tables if len(table)]
-
-
-def amounts(key: str, values: Floats) -> Column:
-    values = settled(values)
-    return Column(key, values.tolist(), style_for(values))
-
-
-def _by_day(plan: Operations, values: Floats, style: Style | Sequence[Style]) -> list[Column]:
-    days = zip(plan.dates, values.T.tolist(), strict=True)
-    return [
-        *(Column(day.isoformat(), column, style, short_day(day).split()) for day, column in days),
-        Column("total", values.sum(axis=1).tolist(), style),
-    ]
 
 
 def _arrivals(plan: Operations, buyers: Sequence[int]) -> list[Column]:
@@ -63,7 +55,7 @@ def _deliveries(plan: Operations) -> Table:
     columns = [
         Column("buyer", plan.buyers, "text"),
         *_arrivals(plan, range(len(plan.buyers))),
-        *_by_day(plan, sent, style_for(sent))[:-1],
+        *by_day(plan, sent, style_for(sent))[:-1],
     ]
     return Table(f"Deliveries, as {unit} of all products by day of leaving", columns)
 
@@ -79,7 +71,7 @@ def _dispatch(plan: Operations, glance: int) -> Table:
         Column("product", [plan.products[each] for each in products], "text"),
         Column("unit", [units[each] for each in products], "text"),
         *_arrivals(plan, buyers),
-        *_by_day(plan, lots, [styles[each] for each in products]),
+        *by_day(plan, lots, [styles[each] for each in products]),
     ]
     return Table("Dispatch, by product and day of leaving", columns, glance, labels=2)
 
@@ -99,15 +91,13 @@ def _picks(plan: Operations) -> Table:
 
 def _production(plan: Operations) -> Table:
     made = settled(plan.production)
-    columns = [Column("product", plan.products, "text"), *_by_day(plan, made, style_for(made))]
+    columns = [Column("product", plan.products, "text"), *by_day(plan, made, style_for(made))]
     return Table("Production, in units", columns)
 
 
 def _starting_stock(plan: Operations) -> Table:
     """What has to be in place when a plan that repeats is first run."""
-    rows = np.lexsort((plan.product, plan.buyer))
-    sites = ["vendor"] * len(plan.products) + [plan.buyers[each] for each in plan.buyer[rows]]
-    products = [*plan.products, *(plan.products[each] for each in plan.product[rows])]
+    sites, products, rows = stocks(plan)
     units = settled(np.append(plan.vendor_opening_stock, plan.opening_stock[rows]))
     held = np.flatnonzero(units).tolist()
     columns = [
@@ -129,51 +119,6 @@ def _loads(plan: Operations) -> Table:
         columns.append(amounts("cases", lots_as_packed(plan).sum(axis=0)))
     columns += [amounts("load", load), amounts("largest_load", plan.load.max(axis=0))]
     if plan.max_day_load:
-        columns.append(_shares("share_of_day_limit", load / plan.max_day_load))
-    columns.append(_shares("line_busy", plan.utilization))
+        columns.append(shares("share_of_day_limit", load / plan.max_day_load))
+    columns.append(shares("line_busy", plan.utilization))
     return Table("Loads, by day of leaving", columns)
-
-
-def _waste_by_product(plan: Operations) -> Table:
-    def total(by_row: Floats) -> Floats:
-        return summed(by_row.sum(axis=1), plan.product, plan.products)
-
-    decayed = total(plan.decayed) + plan.vendor_decayed.sum(axis=1) + plan.road_waste
-    written_off = total(plan.written_off) + plan.vendor_written_off.sum(axis=1)
-    columns = [
-        Column("product", plan.products, "text"),
-        amounts("sold", total(plan.sold)),
-        amounts("unmet_demand", total(plan.unmet)),
-        amounts("decayed", decayed),
-        amounts("written_off", written_off),
-        _shares("share_wasted", ratio(decayed + written_off, plan.supply)),
-        _ages(total(plan.sold_age), total(plan.sold)),
-        Column("shelf_life_in_days", plan.shelf_life),
-    ]
-    return Table("Waste and age at sale, in units", columns)
-
-
-def _waste_by_buyer(plan: Operations) -> Table:
-    def total(by_row: Floats) -> Floats:
-        return summed(by_row.sum(axis=1), plan.buyer, plan.buyers)
-
-    columns = [
-        Column("buyer", plan.buyers, "text"),
-        amounts("sold", total(plan.sold)),
-        amounts("unmet_demand", total(plan.unmet)),
-        amounts("decayed", total(plan.decayed)),
-        amounts("written_off", total(plan.written_off)),
-        _ages(total(plan.sold_age), total(plan.sold)),
-    ]
-    return Table("Waste and age by buyer, in units", columns, glance=0)
-
-
-def _shares(key: str, values: Floats) -> Column:
-    return Column(
-        key, [None if math.isnan(each) else each for each in settled(values).tolist()], "share"
-    )
-
-
-def _ages(ages: Floats, sold: Floats) -> Column:
-    means = [None if math.isnan(each) else each for each in ratio(ages, sold).tolist()]
-    return Column("mean_age_at_sale_in_days", means, "tenths")
