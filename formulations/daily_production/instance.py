@@ -8,12 +8,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from perishlot.base.errors import suggestion
-from perishlot.base.fields import NonNegative
 from perishlot.base.units import TimeUnit, read_time_unit
 from perishlot.base.validation import excerpt
 from perishlot.formulations.common import instance
 from perishlot.formulations.common.quantities import Quantity, with_limits
-from perishlot.formulations.daily_production.days import MOST_CELLS, Amounts, as_list, spell_day
+from perishlot.formulations.daily_production.days import MOST_CELLS, as_list, spell_day
 from perishlot.formulations.daily_production.quantities import QUANTITIES
 from perishlot.formulations.daily_production.rows import (
     Buyer,
@@ -26,6 +25,7 @@ from perishlot.formulations.daily_production.rows import (
 
 _AGES_WITHOUT_EXPIRY = 31
 _MOST_FAULTS = 10
+_MOST_CASES = 10**8
 
 # The table whose rows each key of a policy follows: with an item for each, or in its entries.
 LISTS = {
@@ -154,6 +154,9 @@ class DailyProduction(instance.Instance):
                     yield f"{key}.{field}: no {field} is named {excerpt(name)}; {hint}"
             yield from self._miscounted(f"{key}.quantities", row.quantities)
             if row.product in products:
+                case = products[row.product].case_size
+                if case and max(row.quantities, default=0) > _MOST_CASES * case:
+                    yield f"{key}.quantities: is over {_MOST_CASES:,} cases; leave out case_size"
                 yield from self._opening_faults(key, row, products[row.product].shelf_life)
                 yield from self._transit_faults(key, row, products[row.product].shelf_life)
 
@@ -183,7 +186,10 @@ class DailyProduction(instance.Instance):
 
 
 _Place = Annotated[int, Field(ge=0, le=10**9)]
-_ByDay = Annotated[tuple[Amounts, ...], BeforeValidator(as_list)]
+# Beyond any field's limit, as a batch serves many rows and days.
+_Units = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e30)]
+_Amounts = Annotated[tuple[_Units, ...], BeforeValidator(as_list)]
+_ByDay = Annotated[tuple[_Amounts, ...], BeforeValidator(as_list)]
 
 
 class Policy(instance.Policy):
@@ -191,7 +197,7 @@ class Policy(instance.Policy):
 
     production: _ByDay = Field(description="Units made, by product and day.")
     lots: _ByDay = Field(description="Units shipped, by row of demand and day of leaving.")
-    lot_ages: tuple[tuple[_Place, _Place, _Place, NonNegative], ...] | None = Field(
+    lot_ages: tuple[tuple[_Place, _Place, _Place, _Units], ...] | None = Field(
         default=None,
         description="Entries [row, day, age, units]: so much of that lot leaves at that age, or "
         "younger if there is none. The rest of a lot is the oldest usable stock.",
@@ -208,12 +214,12 @@ class Policy(instance.Policy):
         default=None,
         description="Demand that is turned away even if there is stock, by row of demand and day.",
     )
-    carried_stock: Amounts | None = Field(
+    carried_stock: _Amounts | None = Field(
         default=None,
         description="In a horizon that repeats, the stock of each row of demand when the plan "
         "first runs. It matters only for stock that does not decay.",
     )
-    vendor_carried_stock: Amounts | None = Field(
+    vendor_carried_stock: _Amounts | None = Field(
         default=None, description="The same at the vendor, by product."
     )
     empty_deliveries: tuple[tuple[_Place, _Place], ...] | None = Field(

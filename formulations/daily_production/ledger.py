@@ -62,8 +62,8 @@ class Ledger:
     def size(self) -> Floats:
         """The scale against which a shortage or a drift in each stock is rounding."""
         wanted = (self.issued + self.short).sum(axis=1)
-        size: Floats = np.maximum(np.maximum(wanted, self.received.sum(axis=1)), 1)
-        return size
+        size: Floats = np.maximum(wanted, self.received.sum(axis=1))
+        return size.clip(min=min(size.max(), 1) or 1)
 
 
 class Site(NamedTuple):

@@ -17,6 +17,7 @@ from perishlot.formulations.daily_production.stock_modelling import (
     Cells,
     carry_over,
     constraints,
+    declare_units,
     largest_amounts,
 )
 from perishlot.formulations.daily_production.tracing import add_tracing
@@ -46,6 +47,7 @@ def build(instance: DailyProduction) -> Model:
     _add_constraints(model, instance)
     add_tracing(model, cohorts, shipped, sold)
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
+    declare_units(model, instance)
     return model
 
 

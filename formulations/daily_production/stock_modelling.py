@@ -12,9 +12,11 @@ from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.daily_production.cohorts import Cell, Cohorts
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
+from perishlot.formulations.modelling.sizes import declare_size
 
 _HEADROOM = 100
 _LEAST_SURVIVAL = 1e-4
+_LEAST_SHARE = 1e-4
 
 
 class Cells(NamedTuple):
@@ -60,6 +62,18 @@ def carry_over(
             inflow[morning].append(shares[cell[0]] * part)
 
 
+def declare_units(model: Model, instance: DailyProduction) -> None:
+    """Tell solvers the size of the variables that count units: that of a usual day's demand."""
+    demand = Network.of(instance).demand
+    others = {each.name for each in instance.quantities if each.kind not in ("units", "rate")}
+    in_units = [
+        variable
+        for variable in model.component_objects(pyo.Var)
+        if variable.name not in others | {"set_up", "delivered", "cases"}
+    ]
+    declare_size(in_units, float(np.median(demand[demand > 0])) if demand.any() else 1.0)
+
+
 def largest_amounts(instance: DailyProduction) -> tuple[Floats, Floats]:
     """The largest batch of each product, and the largest lot of each row.
 
@@ -76,7 +90,9 @@ def largest_amounts(instance: DailyProduction) -> tuple[Floats, Floats]:
             floors[limit.quantity] = max(floors[limit.quantity], limit.bound)
     lightest = n.unit_load[n.unit_load > 0].min(initial=1)
     useful += n.days * sum(floors.values()) / lightest
-    ample = _HEADROOM * max(useful.sum(), 1)
+    # More than is useful dilutes the waste, and so may be the way to meet a limit on its share.
+    share = max(getattr(instance.limits, "max_deterioration_share", None) or 1, _LEAST_SHARE)
+    ample = max(_HEADROOM, 2 / share) * (float(useful.sum()) + n.opening_supply or 1)
     by_line = np.full(len(n.unit_time), np.inf)
     np.divide(np.maximum(1 - n.setup_time, 0), n.unit_time, out=by_line, where=n.unit_time > 0)
     lot = np.minimum(by_line * n.days, ample) + n.vendor_opening_stock.sum(axis=1)

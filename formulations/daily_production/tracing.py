@@ -34,13 +34,15 @@ def paths(cohorts: Cohorts) -> Iterator[tuple[Cell, int, Cell]]:
 def _deepest_age(cohorts: Cohorts) -> int:
     """The greatest age at which sales can be traced before the paths grow too many."""
     arriving = Counter(cohorts.arrival(leaving)[2] for leaving in cohorts.leaving)
-    on_shelves = count = 0
-    for age in range(max(cohorts.last_age) + 1):
+    n, on_shelves, count = cohorts.network, 0, 0
+    # A plan seldom sells what is older than its cycle, or than a month.
+    useful = min(max(n.days, 7), 30) if n.repeat else 30
+    for age in range(useful + 1):
         on_shelves += arriving[age]
         count += on_shelves
         if count > _MOST_PATHS:
             return age - 1
-    return max(cohorts.last_age)
+    return useful
 
 
 def add_tracing(model: Model, cohorts: Cohorts, shipped: Cells, sold: Cells) -> None:

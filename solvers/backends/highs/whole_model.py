@@ -9,18 +9,25 @@ from pyomo.repn import generate_standard_repn
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.modelling.assembly import write_policy
 from perishlot.formulations.modelling.limits import split_ratio
+from perishlot.formulations.modelling.sizes import typical_size
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.search.milp import Entries, Milp
+
+# HiGHS's tolerances are absolute, and suit variables of about this size.
+_SIZE = 30
 
 
 def run(problem: Problem[Any]) -> Outcome:
     model = problem.model
     variables = list(model.component_data_objects(pyo.Var))
+    scales = np.array([(typical_size(each) or _SIZE) / _SIZE for each in variables])
+    scales = 2 ** np.log2(scales).round()  # These cost no accuracy.
     try:
-        milp = _load(problem, variables)
+        milp = _load(problem, variables, scales)
     except TimeoutError:
         milp = None
     problem.offer(problem.formulation.start(problem.instance))
@@ -31,11 +38,11 @@ def run(problem: Problem[Any]) -> Outcome:
         write_policy(problem.instance, problem.best.policy, model)
         added = problem.best.variables
         values = [added.get(each.name, each.value) if added else each.value for each in variables]
-        start = np.array([value or 0.0 for value in values], dtype=np.float64)
+        start = np.array([value or 0.0 for value in values], dtype=np.float64) / scales
     # The rest of the gap is left for rounding in the policy.
     found = milp.solve(problem.deadline.remaining, 0.9 * problem.gap, start=start)
     if found.values is not None:
-        for variable, value in zip(variables, found.values.tolist(), strict=True):
+        for variable, value in zip(variables, (found.values * scales).tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         problem.offer_model(model)
     if found.interrupted:
@@ -47,7 +54,7 @@ def run(problem: Problem[Any]) -> Outcome:
     return Outcome(bound=bound, solver_status=status)
 
 
-def _load(problem: Problem[Any], variables: list[Any]) -> Milp:
+def _load(problem: Problem[Any], variables: list[Any], scales: Floats) -> Milp:
     model, sign = problem.model, problem.sign
     column_of = {id(variable): column for column, variable in enumerate(variables)}
 
@@ -80,13 +87,21 @@ def _load(problem: Problem[Any], variables: list[Any]) -> Milp:
     costs = np.zeros(len(variables))
     costs[places] = coefficients
     milp = Milp(sign * constant, random_seed=problem.seed)
+    bounds = np.array([each.bounds for each in variables], dtype=np.float64).T / scales
+    integer = np.array([each.is_integer() for each in variables])
     milp.add_columns(
-        sign * costs,
-        [-math.inf if each.lb is None else each.lb for each in variables],
-        [math.inf if each.ub is None else each.ub for each in variables],
-        [each.is_integer() for each in variables],
+        sign * costs * scales,
+        np.where(np.isnan(bounds[0]), -np.inf, bounds[0]),
+        np.where(np.isnan(bounds[1]), np.inf, bounds[1]),
+        integer,
     )
-    milp.add_rows(lows, highs, Entries(rows, columns, values))
+    # A row is scaled like its continuous variables, if they all are alike.
+    finest, coarsest = np.full(len(lows), np.inf), np.zeros(len(lows))
+    np.minimum.at(finest, rows, np.where(integer, np.inf, scales)[columns])
+    np.maximum.at(coarsest, rows, np.where(integer, 0, scales)[columns])
+    divisors = np.where(finest == coarsest, finest, 1)
+    entries = Entries(rows, columns, values * scales[columns] / divisors[rows])
+    milp.add_rows(lows / divisors, highs / divisors, entries)
     return milp
 
 

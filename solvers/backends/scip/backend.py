@@ -7,6 +7,7 @@ from typing import Any
 from perishlot.formulations.cyclic.cycle import CyclicInstance
 from perishlot.formulations.modelling.assembly import write_policy
 from perishlot.formulations.modelling.definitions import definitions
+from perishlot.formulations.modelling.sizes import write_sizes
 from perishlot.solvers.backends.scip.slices import solve_in_slices
 from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
 from perishlot.solvers.method import Outcome
@@ -44,6 +45,7 @@ def run(problem: Problem[Any]) -> Outcome:
 
 
 def _solve(problem: Problem[Any], settings: dict[str, object]) -> tuple[str, float]:
+    write_sizes(problem.model)
     program = load_variables(problem.model, {})
     program.scip.setParams(settings)
     try:

@@ -21,6 +21,7 @@ from tests.formulations.daily_production.samples import one_shop, small
         ),
         ("plain", {"demand.S9/*.holding_cost": 1}, r"no row is named S9/\*"),
         ("plain", {"buyers.S1.transit_time": 1.5}, "buyers.S1.transit_time: should be"),
+        ("plain", {"products.P0.case_size": 1e-9}, "is over 100,000,000 cases"),
         ("plain", {"horizon.days": 367}, "the limit is 366"),
         ("plain", {"horizon.start": "2027-02-30"}, "horizon.start: "),
         ("weekly", {"products.P0.opening_stock": 5}, "a horizon that repeats has no opening stock"),

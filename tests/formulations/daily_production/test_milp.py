@@ -11,6 +11,7 @@ from perishlot.formulations.daily_production import FORMULATION, Policy
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.solve import solve_problem
+from perishlot.studies.parameters import scaled
 from tests.formulations.daily_production.samples import COSTS, one_shop, random_instance, small
 
 # Proving these two takes HiGHS long, so it gets their days of making.
@@ -39,8 +40,16 @@ def test_with_no_time_highs_claims_no_proof():
     assert (result.status, result.bound) == ("feasible", None)
 
 
-def test_scip_proves_the_same():
-    assert proven(small("holiday"), "scip").objective == pytest.approx(COSTS["holiday"], abs=1e-4)
+@pytest.mark.parametrize(
+    ("method", "factor"), [("scip", 1e4), ("scip", 1e-4), ("highs", 1e7), ("highs", 1e-4)]
+)
+def test_the_unit_in_which_goods_are_counted_changes_no_proof(method, factor):
+    instance = small("weekly")
+    for key in ("demand.*.quantities", "products.*.production_rate"):
+        instance = scaled(instance, key, factor)
+    for party, cost in product(("", "vendor_"), ("holding_cost", "deterioration_cost")):
+        instance = scaled(instance, f"products.*.{party}{cost}", 1 / factor)
+    assert proven(instance, method).objective == pytest.approx(COSTS["weekly"], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(6))
