@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 # What planners say, in the words of the fields.
 _OTHER_WORDS = {
@@ -52,6 +53,7 @@ def words_of(name: str) -> list[str]:
     return [{"maximum": "max", "minimum": "min"}.get(word, word) for word in words]
 
 
+@lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
     """A name without its case, spacing or punctuation.
 

@@ -40,20 +40,15 @@ def coded(table: Table, place: int, read: Callable[[object, str], Value]) -> Cod
 
 
 def coded_names(
-    table: Table,
-    place: int,
-    kind: str,
-    known: Sequence[str] | None = None,
-    empty: str | None = None,
+    table: Table, place: int, kind: str, known: Sequence[str] | None = None
 ) -> Coded[str]:
-    """A column of names, each spelt as in `known` if that is given. `empty` stands in for none."""
+    """A column of names, each spelt as in `known` if that is given."""
     exact, alike = set(known or ()), dict[str, str | None]()
     for name in known or ():
         alike[_loosely(name)] = None if _loosely(name) in alike else name
 
     def read(cell: object, where: str) -> str:
-        name = str(as_text(cell)) or empty
-        if name is None:
+        if not (name := str(as_text(cell))):
             raise table.error(f"{where}: is empty, and needs a {kind}")
         if known is None or name in exact:
             return name

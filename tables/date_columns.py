@@ -1,5 +1,6 @@
 """Read the dates of a table, which share an order of day and month."""
 
+import re
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 
@@ -31,8 +32,8 @@ class DateReader:
         if isinstance(cell, date):
             return cell.date() if isinstance(cell, datetime) else cell
         text = _text(cell)
-        if len(text) == 5 and text.isdecimal() and int(text) in _SERIALS:
-            return _SERIAL_ZERO + timedelta(int(text))
+        if serial := _serial(text):
+            return serial
         found = {day: order for order in self._orders if (day := date_in(text, order, self._near))}
         if len(found) == 1:
             return next(iter(found))
@@ -66,13 +67,20 @@ class DateReader:
 
 def looks_like_date(cell: object) -> bool:
     """Whether a heading is a date in some order, and in some year."""
+    if isinstance(cell, date) or _serial(_text(cell)):
+        return True
     if not isinstance(cell, str):
-        return isinstance(cell, date)
+        return False
     # A weekday beside a day and month comes round within 28 years.
     years = range(2024, 2052, 1 if any(map(str.isalpha, cell)) else 28)
     return any(map(str.isdigit, cell[:60])) and any(
         date_in(cell, order, date(year, 1, 1)) for year in years for order in USUAL_ORDERS
     )
+
+
+def _serial(text: str) -> date | None:
+    found = re.fullmatch(r"(\d{5})(?:\.0)?", text)
+    return _SERIAL_ZERO + timedelta(int(found[1])) if found and int(found[1]) in _SERIALS else None
 
 
 def _text(cell: object) -> str:

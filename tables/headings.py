@@ -15,7 +15,7 @@ from perishlot.tables.table import Table
 _LONGEST_HEADING = 200
 # What else people call a field, the likeliest first. These count only where its own name is absent.
 _KINDS = {
-    "buyer": ("buyer", "shop", "store", "customer", "outlet", "site"),
+    "buyer": ("buyer", "shop", "store", "customer", "outlet", "branch", "site", "location"),
     "product": ("product", "item", "article", "sku"),
 }
 _ALIASES = {

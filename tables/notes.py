@@ -6,7 +6,7 @@ from typing import NamedTuple
 from perishlot.base.units import period_named, unit_named
 from perishlot.tables.currencies import currency_named
 
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]\uff08\uff09]*)[)\]\uff09]")
 _WORD = re.compile(r"%|[^\s/,*·%_:]+")
 _FINER_WORD = re.compile(r"[%/]|'?\d+s?\b|\d+|[^\W\d_]+[$.]?|[^\w\s,*·:;.()\[\]'+-]")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")

@@ -17,6 +17,7 @@ from perishlot.tables.source import Cells, Source
 from perishlot.tables.table import Table
 
 _KEY_AND_VALUE = re.compile(r"([^=:]{1,60})[=:]\s*\S")
+_KEY_HEADINGS = ("setting", "key", "name", "parameter", "field", "limit")
 _HEADER: type[BaseModel] = create_model("Setting", setting=str, key=str, value=str, model=str)
 
 
@@ -87,6 +88,7 @@ def settings_in(
 ) -> list[Setting]:
     """The keys with their values. A row of keys may also hold `others`, spelt as by `key_of`."""
     rows = [(number, row) for number, row in enumerate(cells.grid.rows, 1) if _places(row)]
+    rows = [(number, row) for number, row in rows if str(row[_places(row)[0]])[0] != "#"]
     for at, (number, row) in enumerate(rows[:5]):
         texts = [cell for cell in row if cell != ""]
         is_header = all(
@@ -119,16 +121,25 @@ def settings_in(
 
 
 def _down_a_column(source: str, rows: Sequence[tuple[int, Sequence[object]]]) -> Iterator[Setting]:
-    last = None
+    key_place, value_places = None, None
     for number, row in rows:
-        first, *others = _places(row)
-        if last is None and others and str(row[others[0]]).lower() == "value":
+        places = _places(row)
+        words = [key_of(str(row[place])) for place in places]
+        if value_places is None and "value" in words and len(words) > 1:
             # What stands under any further heading, such as Meaning, is for people.
-            last = others[1] - 1 if len(others) > 1 else 2**14
-        elif (values := [row[at] for at in others if last is None or at <= last]) and not str(
-            row[first]
-        ).startswith("#"):
-            yield Setting(source, number, str(row[first]), values)
+            start = places[words.index("value")]
+            others = {word: at for word, at in zip(words, places, strict=True) if at != start}
+            key_place = next(
+                (others[w] for w in _KEY_HEADINGS if w in others), min(others.values())
+            )
+            value_places = range(start, min((at for at in places if at > start), default=2**14))
+            continue
+        key = places[0] if key_place is None else key_place
+        values = [row[at] for at in places if at != key and at in (value_places or [at])]
+        if values and key not in places:
+            raise InputError(printable(f"{source}: row {number}: has a value, but no key"))
+        if values:
+            yield Setting(source, number, str(row[key]), values)
 
 
 def _places(row: Sequence[object]) -> list[int]:

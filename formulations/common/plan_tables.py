@@ -114,7 +114,9 @@ def _by_member(
     if source.is_file:
         cells = source.cells(headings)
         top = find_header(cells.grid.rows, headings, at_least=2) or 0
-        above = cells._replace(grid=Grid(cells.grid.rows[:top]))
+        # A row without a digit is a title.
+        rows = [row * any(map(str.isdigit, str(row[1:]))) for row in cells.grid.rows[:top]]
+        above = cells._replace(grid=Grid(rows))
         values = _settings(source, above, policy, instance, lists)
         source = replace(source, given=cells)
     table = source.table(headings)

@@ -55,7 +55,7 @@ def _head_in(rows: list[list[object]]) -> dict[str, object]:
         for place, cell in enumerate(row):
             if isinstance(cell, str) and key_of(cell) == "model":
                 beside = [*row[place + 1 : place + 2], *below[place : place + 1]]
-                names = [each for each in beside if each in model_names()] or beside
+                names = [each for each in (*row, *beside) if each in model_names()] or beside
                 return {"model": names[0]} if names else {}
     return {}
 

@@ -11,9 +11,8 @@ from pydantic import BaseModel, Field, create_model
 
 from perishlot.base.dates import read_date
 from perishlot.base.errors import InputError
-from perishlot.base.files.reading import naming
 from perishlot.base.units import DAYS_IN, times_in
-from perishlot.base.validation import FieldsError
+from perishlot.base.validation import FieldsError, excerpt
 from perishlot.base.values import plain
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.daily_production.days import MOST_CELLS, MOST_DAYS
@@ -93,8 +92,11 @@ def horizon_in(data: Mapping[str, Any], dated: Dated | None = None) -> Horizon:
                 "set horizon.start and horizon.days"
             )
         keys = {"start": start, "days": days} | keys
-    with naming("horizon"):
+    try:
         return Horizon(**keys)
+    except FieldsError as error:
+        places = ((".".join(["horizon", *map(str, where)]), why) for where, why in error.faults)
+        raise InputError("\n".join(f"{excerpt(key)}: {why}" for key, why in places)) from None
 
 
 def _quantities(

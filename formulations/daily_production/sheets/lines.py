@@ -70,8 +70,8 @@ class Lines:
         self.day_places = headings.days_in(table)
         used = [*(column.place for column in self.columns.values()), *self.day_places]
         table = table.without_empty_rows(used)
-        for kind in names.keys() & self.columns.keys():
-            table = without_named_totals(table, self.columns[kind].place, names[kind])
+        for kind in sorted({*names, "date"} & self.columns.keys()):
+            table = without_named_totals(table, self.columns[kind].place, names.get(kind, ()))
         self.table = table
         numeric = [field for field in ("quantity", "cases", "demand_rate") if field in self.columns]
         self._amounts = numeric[0] if numeric else None
@@ -82,11 +82,14 @@ class Lines:
     def amount_column(self) -> Column | None:
         return self.columns[self._amounts] if self._amounts else None
 
-    def named(self, kind: str, empty: str | None = None) -> Coded[str]:
+    def named(self, kind: str) -> Coded[str]:
+        """Each row's name of this kind. Without a column, it is the first that is known."""
         known = self._names[kind]
+        if kind not in self.columns and not known:
+            raise self.table.error(f"column {kind}: is required")
         if kind not in self.columns:
-            return Coded([empty or known[0]], np.zeros(len(self.table.row_numbers), dtype=np.int64))
-        return coded_names(self.table, self.columns[kind].place, kind, known or None, empty)
+            return Coded([known[0]], np.zeros(len(self.table.row_numbers), dtype=np.int64))
+        return coded_names(self.table, self.columns[kind].place, kind, known or None)
 
     def pairs(self) -> Coded[tuple[str, str]]:
         """The buyer and product of each row."""

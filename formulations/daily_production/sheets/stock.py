@@ -96,7 +96,7 @@ def _lots(
     lines: Lines, record: type[Stock], horizon: Horizon, lives: Mapping[str, Any]
 ) -> Iterator[tuple[_Lot, float]]:
     table, units = lines.table, lines.units()
-    buyers, products = lines.named("buyer", VENDOR), lines.named("product")
+    buyers, products = lines.named("buyer"), lines.named("product")
     dated = {
         key: at for key, at in lines.columns.items() if key in ("age", "made", "use_by", "arrives")
     }

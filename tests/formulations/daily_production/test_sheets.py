@@ -33,6 +33,7 @@ SLASHED = ("01/03/2027", "02/03/2027", "03/03/2027")
         long(("1 Mar", "Tue 2/3", "46449"), "Date,Customer name,SKU,Demand (units)"),
         long().replace("Café", "CAFE\u0301 ", 1),
         wide(),
+        wide("46447,46448,46449"),
         wide("2027-03-01,2 March,Wed 03.03.27").replace(",0,", ",-,"),
         "Shops\n" + wide().replace(",", ";").replace("1.5", "1,5"),
         "buyer,product,unit,Mon,Tue,Wed,Total\nCafé,Milk,cases of 6,2,0,3,5\nDeli,Cream,,1.5,2,3,6",
@@ -182,7 +183,7 @@ def test_stock_has_a_place_and_an_age(tmp_path):
     dairy = with_stock(
         tmp_path,
         "Shop,Product,Quantity,Age,Made,Use by,Arrives\n"
-        ",Milk,60,1,,,\nCafé,Milk,4,,28 Feb,,\nCafé,Milk,2,,,2 Mar,\n"
+        "Vendor,Milk,60,1,,,\nCafé,Milk,4,,28 Feb,,\nCafé,Milk,2,,,2 Mar,\n"
         "Café,Milk,6,2 days,,,2027-03-02\nDeli,Milk,3,,,,\n",
     )
     assert (dairy.products[0].opening_stock, dairy.products[0].opening_age) == (60, 1)

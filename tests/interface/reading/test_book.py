@@ -78,8 +78,18 @@ def test_the_tables_alone_tell_the_model_and_the_horizon(tmp_path):
             ],
             "Limits": [["Limit", "Value", "Why"], ["max_day_load", 90, "Two vans"], ["max_load"]],
         },
+        {
+            "Settings": [
+                ["# Source: Pat"],
+                ["Meaning", "Value", "Setting"],
+                [None, "daily-production", "model"],
+                ["No Sundays", "Mon-Sat", "vendor.working_days"],
+                [None, "2 Mar 2027, 9 Mar 2027", "closed"],
+                ["Two vans", 90, "max_day_load"],
+            ]
+        },
     ],
-    ids=["one sheet", "a sheet for each section"],
+    ids=["one sheet", "a sheet for each section", "columns in any order"],
 )
 def test_settings_go_down_a_column_or_along_a_row(tmp_path, sheets):
     values = {"vendor.working_days": "Mon-Sat", "vendor.closed": "2027-03-02; 2027-03-09"}
