@@ -1,10 +1,11 @@
 """Write the Pyomo model in a format that other solvers read."""
 
 import re
+import warnings
 from io import StringIO
 from pathlib import Path
 
-from perishlot.base.errors import InputError
+from perishlot.base.errors import InputError, PerishlotWarning
 from perishlot.base.files.writing import AnyPath, check_output, write_whole
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
@@ -24,6 +25,8 @@ def export(instance: Instance | Model, path: AnyPath, *, extend: Extend | None =
     check_output(target)
     data, extension = prepare(instance, extend)
     model = Problem(data, extension=extension).model
+    if isinstance(omitted := getattr(model, "omits", None), str):
+        warnings.warn(f"{target}: the model leaves out {omitted}", PerishlotWarning, stacklevel=2)
     from pyomo.common.errors import PyomoException
 
     try:

@@ -23,6 +23,9 @@ def _run(problem: Problem[Any]) -> Outcome:
     highs, scip = method_named("highs", model), method_named("scip", model)
     for method in methods_for(model, "exact"):
         attempts.run(method)
+    for method in methods_for(model, "heuristic"):
+        if method.helps_auto and method.suits(problem.instance):
+            attempts.run(method)
 
     kept = min(_LAST_SECONDS, _LAST_SHARE * problem.deadline.remaining)
     applies = attempts.run(highs, problem.deadline.remaining - kept)
@@ -50,7 +53,8 @@ class _Attempts:
 
     @property
     def _settled(self) -> bool:
-        return bool(self._latest and self._latest.infeasible) or self._problem.proves(self._bound)
+        ended = self._latest is not None and (self._latest.infeasible or self._latest.final)
+        return ended or self._problem.proves(self._bound)
 
     def run(self, method: Method, seconds: float = math.inf) -> bool:
         """Whether the method ran. None does once the solve is settled or out of time."""
@@ -65,6 +69,8 @@ class _Attempts:
         if outcome.policy is not None:
             judged = self._problem.offer(outcome.policy)
             self._starts.append(Start(judged.policy, judged.variables))
+        if method.kind == "heuristic":
+            outcome = Outcome(notes=outcome.notes)  # Nothing else that it says is a proof.
         self._bounds += [] if outcome.bound is None else [outcome.bound]
         self._latest = replace(outcome, policy=None, solver=method.name)
         return True

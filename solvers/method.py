@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from perishlot.formulations.common.instance import Policy
+from perishlot.formulations.common.instance import Instance, Policy
 
 if TYPE_CHECKING:
     from perishlot.solvers.problem import Problem
@@ -30,6 +30,8 @@ class Outcome:
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further figures of the method, as JSON values."""
     notes: Sequence[str] = ()
+    final: bool = False
+    """Whether `auto` should stop here even without a proof, as no back end can do better."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,3 +56,10 @@ class Method:
     """The version of the solver behind it, or None when that is not usable here."""
     install: str = ""
     """How to get that solver."""
+    is_for: Callable[[Instance], bool] | None = None
+    """If it is for some instances only: `compare` and `auto` pass over it on the others."""
+    helps_auto: bool = False
+    """Whether `auto` runs this heuristic for a good policy, before any back end."""
+
+    def suits(self, instance: Instance) -> bool:
+        return self.is_for is None or self.is_for(instance)

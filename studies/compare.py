@@ -58,7 +58,7 @@ def compare(
     options = Options(AUTO, extend, time_limit, gap, seed)
     runner = Runner(jobs, executor, progress)
     data, extension = prepare(instance, extend)
-    names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data.model)
+    names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data)
     own = [] if policy is None else [evaluate(instance, policy, extend=extend)]
     if runner.in_turn:
         solves = [partial(_solve_prepared, options, data, extension, name) for name in names]
@@ -101,8 +101,9 @@ def _solve_prepared(
     return solve_problem(options.problem(instance, extension), name)
 
 
-def _expand(asked: Sequence[str], model: str) -> list[str]:
-    usual = [*(method.name for method in methods_for(model, "heuristic")), AUTO]
+def _expand(asked: Sequence[str], instance: Instance) -> list[str]:
+    model = instance.model
+    usual = [*(each.name for each in methods_for(model, "heuristic") if each.suits(instance)), AUTO]
     names = []
     for name in asked:
         if name == ALL:

@@ -6,11 +6,11 @@ from perishlot.formulations.batch_production.instance import (
     Buyer,
     Limits,
     Policy,
+    Schedule,
     Vendor,
 )
 from perishlot.formulations.batch_production.policies import fit, start
 from perishlot.formulations.common.formulation import Formulation, deferred_parts
-from perishlot.formulations.cyclic.schedule import CycleSchedule as Schedule
 
 __all__ = ["BatchProduction", "Buyer", "Limits", "Policy", "Schedule", "Vendor"]
 
@@ -25,6 +25,13 @@ FORMULATION = Formulation(
     method_alone="buyer-led",
     capacity_key="vendor.production_rate",
     **deferred_parts(
-        __name__, "build", "simulate", "timeline", "costs_alone", "vendor_bound_alone"
+        __name__,
+        "build",
+        "read_policy",
+        "write_policy",
+        "simulate",
+        "timeline",
+        "costs_alone",
+        "vendor_bound_alone",
     ),
 )

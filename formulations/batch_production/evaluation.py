@@ -4,6 +4,7 @@ import numpy as np
 
 from perishlot.formulations.batch_production.equations import Chain
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.batch_production.staggered.equations import StockCurve, cover, readiness
 from perishlot.formulations.batch_production.stock import system_stock, vendor_part
 from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.limits import check_ends, check_limit
@@ -23,7 +24,18 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
     buyer_stock = chain.buyer_stock(interval)
     lot_size = chain.lot_size(interval, buyer_stock)
     load, lead = demand / speed, lot_size.sum() / speed
-    stock = system_stock(rate, demand, load, cycle, lead)[()]
+    if policy.offsets is None:
+        stock = system_stock(rate, demand, load, cycle, lead)[()]
+        checks = [check_limit("capacity", load + rate * lead, 1, upper=True)]
+    else:
+        offsets = np.array(policy.offsets)
+        wait = float(chain.demand @ cover(rate, offsets)) / demand
+        stock = StockCurve.at(rate, demand, load, cycle).stock(wait)[()]
+        checks = [check_limit("capacity", load * (1 + rate * wait), 1, upper=True)]
+        if load:
+            share, buyer, _ = readiness(rate, offsets, interval, deliveries, lot_size / speed)
+            name = instance.buyers[buyer].name
+            checks.append(check_limit("lots_ready", share, 1, upper=True, member=name))
     vendor_stock = vendor_part(stock, buyer_stock.sum())[()]
     output = demand + rate * stock
 
@@ -43,11 +55,13 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
     vendor_cost = sum(vendor_costs.values())
     total_cost = float(vendor_cost + buyer_cost.sum())
 
-    checks = [
-        check_limit("capacity", load + rate * lead, 1, upper=True),
+    checks += [
         *check_cycle(instance, cycle, deliveries),
         *check_ends("vendor.production_rate", speed, slowest, fastest),
     ]
+    notes = edge_notes(checks, instance.time_unit)
+    if policy.offsets and load and len(set(policy.offsets)) == 1 < len(policy.offsets):
+        notes.append("This plan is not staggered: all its first lots leave at the same moment.")
     return Evaluation(
         objective=total_cost,
         quantities={
@@ -72,5 +86,5 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
         costs={"vendor": vendor_costs},
         member_costs=buyer_costs,
         checks=checks,
-        notes=edge_notes(checks, instance.time_unit),
+        notes=notes,
     )

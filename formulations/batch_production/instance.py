@@ -1,22 +1,32 @@
 """The data, quantities and decisions of batch production."""
 
 import math
-from typing import ClassVar, Literal, Self
+from collections.abc import Generator
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from perishlot.base.fields import (
     Count,
     Fields,
+    Flag,
     NonNegative,
     Positive,
     PositiveOrInfinite,
     PositiveTime,
+    Time,
     ValueOrRange,
 )
 from perishlot.formulations.common import instance
 from perishlot.formulations.common.quantities import Quantity, with_limits
 from perishlot.formulations.cyclic.cycle import CyclicInstance
+from perishlot.formulations.cyclic.schedule import CycleSchedule
 
 PER_BUYER = (
     Quantity("deliveries", "count", "n_i: deliveries in a cycle.", per_member=True),
@@ -72,14 +82,31 @@ class Limits(instance.Limits):
     """Bounds on the quantities of batch production."""
 
 
+class Schedule(CycleSchedule):
+    """The calendar and range of the cycle, and whether the first lots leave together."""
+
+    staggered: Flag = Field(
+        default=False, description="Let each buyer's first lot leave at a time of its own."
+    )
+
+    @model_serializer(mode="wrap")
+    def _staggered_only_if_so(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Releases that know no staggering can then read the files of other instances."""
+        return {key: it for key, it in handler(self).items() if key != "staggered" or it}
+
+
 class BatchProduction(CyclicInstance):
     """One vendor who makes one batch a cycle for many buyers (Wong 2015, chapter 6)."""
 
     quantities: ClassVar[tuple[Quantity, ...]] = QUANTITIES
+    other_times: ClassVar[tuple[str, ...]] = ("offsets",)
     member_field: ClassVar[str] = "buyers"
 
     model: Literal["batch-production"] = Field(
         default="batch-production", description="The name of the model."
+    )
+    schedule: Schedule = Field(
+        default_factory=Schedule, description="The calendar and the range of the cycle."
     )
     deterioration_rate: NonNegative = Field(
         description="k: the share of any stock that deteriorates per time unit."
@@ -87,6 +114,13 @@ class BatchProduction(CyclicInstance):
     vendor: Vendor = Field(description="The vendor.")
     buyers: tuple[Buyer, ...] = Field(min_length=1, description="The buyers.")
     limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
+
+    @field_validator("schedule", mode="before")
+    @classmethod
+    def _take_any_cycle_schedule(cls, schedule: object) -> object:
+        if type(schedule) is CycleSchedule:
+            return schedule.model_dump(exclude_unset=True)
+        return schedule
 
     @model_validator(mode="after")
     def _infinite_rate_has_no_ceiling(self) -> Self:
@@ -107,3 +141,16 @@ class Policy(instance.Policy):
     production_rate: PositiveOrInfinite | None = Field(
         default=None, description="P. Needed only where the instance gives a range."
     )
+    offsets: tuple[Time, ...] | None = Field(
+        default=None,
+        description="a_i: time from the start of a batch to its first lot for each buyer. Only "
+        "with `schedule.staggered`; if left out, all first lots leave as soon as all are made.",
+    )
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """A policy that is not staggered has no key `offsets`."""
+        yield from (each for each in super().__iter__() if each != ("offsets", None))
+
+    @model_serializer(mode="wrap")
+    def _offsets_only_if_any(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: it for key, it in handler(self).items() if (key, it) != ("offsets", None)}

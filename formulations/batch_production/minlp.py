@@ -3,13 +3,16 @@
 import pyomo.environ as pyo
 
 from perishlot.base.fields import span
-from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.batch_production.policies import fit, made_in_time
+from perishlot.formulations.batch_production.staggered.minlp import add_offsets, write_offsets
 from perishlot.formulations.batch_production.stock_modelling import (
     longest_lead,
     over_rate,
     system_stock,
 )
 from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.assembly import settled_value
 from perishlot.formulations.modelling.cycle import add_cycle
 from perishlot.formulations.modelling.definitions import define
 from perishlot.formulations.modelling.series import lot_cover, mean_cover
@@ -51,9 +54,13 @@ def build(instance: BatchProduction) -> Model:
     define(model, "buyer_cost", buyer_cost, over=buyers)
 
     # Quantities: the chain's. The lead w is the time taken to make the first lots.
-    most_lead = longest_lead(k, D / slowest, D / fastest, longest)
-    w = define(model, "lead_time", over_rate(sum(q.values()), P), bounds=(0, most_lead))
-    stock = system_stock(k, D, over_rate(D, P), T, w, D / slowest, longest, most_lead)
+    if instance.schedule.staggered:
+        lead, most_lead = add_offsets(model, instance, P)
+    else:
+        lead = over_rate(sum(q.values()), P)
+        most_lead = longest_lead(k, D / slowest, D / fastest, longest)
+    w = define(model, "lead_time", lead, bounds=(0, most_lead))
+    stock = system_stock(k, D, over_rate(D, P), T, w, D / slowest, longest, most_lead or 0)
     I = define(model, "system_stock", stock, shape="convex", bounds=(0, None))
     define(model, "vendor_stock", I - sum(B.values()), bounds=(0, None))
     define(model, "delivery_rate", sum(f.values()))
@@ -76,3 +83,25 @@ def build(instance: BatchProduction) -> Model:
     # Objective
     model.objective = pyo.Objective(expr=model.total_cost, sense=pyo.minimize)
     return model
+
+
+def write_policy(instance: BatchProduction, policy: Policy, model: Model) -> None:
+    model.cycle_time.set_value(policy.cycle_time, skip_validation=True)
+    for variable, count in zip(model.deliveries.values(), policy.deliveries, strict=True):
+        variable.set_value(count, skip_validation=True)
+    if model.production_rate.is_variable_type():
+        model.production_rate.set_value(policy.production_rate, skip_validation=True)
+    if instance.schedule.staggered:
+        write_offsets(policy.offsets or (0.0,) * len(instance.buyers), model)
+
+
+def read_policy(instance: BatchProduction, model: Model) -> Policy:
+    """A staggered model has no rows for later lots, so its plan is delayed if one would be late."""
+    rate, staggered = model.production_rate, instance.schedule.staggered
+    policy = Policy(
+        cycle_time=settled_value(model.cycle_time),
+        deliveries=tuple(round(settled_value(each)) for each in model.deliveries.values()),
+        production_rate=settled_value(rate) if rate.is_variable_type() else None,
+        offsets=tuple(map(settled_value, model.offsets.values())) if staggered else None,
+    )
+    return made_in_time(instance, fit(instance, policy))

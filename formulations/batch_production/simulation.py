@@ -5,43 +5,50 @@ adds to the vendor's, and a shipment moves a lot from one to the other.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.base.errors import InputError, NotApplicableError
 from perishlot.base.fields import span
 from perishlot.formulations.batch_production.instance import BatchProduction, Policy
+from perishlot.formulations.batch_production.playing import (
+    LONGEST_RUN,
+    MOST_SHIPPING_TIMES,
+    POINTS_IN_A_CYCLE,
+    Gaps,
+    Store,
+)
+from perishlot.formulations.batch_production.staggered.simulation import play_vendor
 from perishlot.formulations.common.instance import Floats, Integers
-from perishlot.formulations.common.simulation import Simulation, Trace, integrate, time_to_reach
-
-_MOST_SHIPPING_TIMES = 250_000
-_POINTS_IN_A_CYCLE = 64
-# A policy on the capacity limit may pass it by a rounding error.
-_LONGEST_RUN = 1.0001
-
-
-class _Store(NamedTuple):
-    trace: Trace
-    mean: float
+from perishlot.formulations.common.simulation import (
+    Simulation,
+    Trace,
+    delayed,
+    integrate,
+    time_to_reach,
+)
 
 
 def simulate(instance: BatchProduction, policy: Policy) -> Simulation:
-    """Time 0 is the shipment of the first lots, which leaves the vendor empty."""
+    """Time 0 is the shipment of the first lots, or with offsets the start of a batch."""
     vendor, rate, cycle = instance.vendor, instance.deterioration_rate, policy.cycle_time
     speed = policy.production_rate or span(vendor.production_rate)[1]
     demand, deliveries = instance.column("demand_rate"), np.array(policy.deliveries)
     # Buyers who are served equally often differ only in scale.
     counts, group = np.unique(deliveries, return_inverse=True)
-    if counts.sum() > _MOST_SHIPPING_TIMES:
+    if counts.sum() > MOST_SHIPPING_TIMES:
         raise NotApplicableError(
-            f"a simulation takes at most {_MOST_SHIPPING_TIMES:,} shipping times in a cycle"
+            f"a simulation takes at most {MOST_SHIPPING_TIMES:,} shipping times in a cycle"
         )
     shelves = [_shelf(rate, cycle, count) for count in counts.tolist()]
     lots = demand * np.array([shelf.trace.levels[0] for shelf in shelves])[group]
     held = demand * np.array([shelf.mean for shelf in shelves])[group]
-    loads = np.bincount(group, weights=lots).astype(np.float64)
-    store, batch = _vendor(rate, cycle, speed, counts, loads)
+    offsets = np.array(policy.offsets or np.zeros(len(lots)))
+    if policy.offsets:
+        store, batch = play_vendor(rate, cycle, speed, deliveries, offsets, lots)
+    else:
+        loads = np.bincount(group, weights=lots).astype(np.float64)
+        store, batch = _vendor(rate, cycle, speed, counts, loads)
 
     per_delivery = (
         instance.column("ordering_cost")
@@ -57,8 +64,8 @@ def simulate(instance: BatchProduction, policy: Policy) -> Simulation:
         + instance.column("deterioration_cost") @ spoilt
     )
     stocks = {"vendor": store.trace}
-    for buyer, place in zip(instance.buyers, group.tolist(), strict=True):
-        shelf = shelves[place].trace
+    for buyer, place, offset in zip(instance.buyers, group.tolist(), offsets.tolist(), strict=True):
+        shelf = delayed(shelves[place].trace, offset, cycle)
         stocks[buyer.name] = Trace(shelf.times, buyer.demand_rate * shelf.levels)
     return Simulation(
         objective=float(objective),
@@ -69,33 +76,33 @@ def simulate(instance: BatchProduction, policy: Policy) -> Simulation:
     )
 
 
-def _shelf(rate: float, cycle: float, count: int) -> _Store:
+def _shelf(rate: float, cycle: float, count: int) -> Store:
     """A buyer's stock for one unit of demand, traced back from empty to the lot that it needs."""
     interval = cycle / count
 
     def slope(_: float, state: Floats) -> list[float]:
         return [-1 - rate * state[0], -state[0] / interval]
 
-    samples = max(2, _POINTS_IN_A_CYCLE // count + 1)
+    samples = max(2, POINTS_IN_A_CYCLE // count + 1)
     _, (levels, mean) = integrate(slope, [0, 0], interval, 0, samples=samples)
     turns = np.arange(count)[:, None] + np.linspace(0, 1, samples)
-    return _Store(Trace((turns / count * cycle).ravel(), np.tile(levels[::-1], count)), mean[-1])
+    return Store(Trace((turns / count * cycle).ravel(), np.tile(levels[::-1], count)), mean[-1])
 
 
 def _vendor(
     rate: float, cycle: float, speed: float, counts: Integers, lots: Floats
-) -> tuple[_Store, float]:
+) -> tuple[Store, float]:
     """The vendor's stock and its batch, given the units that leave `counts` times in a cycle."""
     first_lots = float(lots.sum())
     times, shipped = _events(cycle, counts, lots, [])
     owed = 0.0
-    for needed, units in zip(_Gaps.between(times, rate).needed[::-1], shipped[:0:-1], strict=True):
+    for needed, units in zip(Gaps.between(times, rate).needed[::-1], shipped[:0:-1], strict=True):
         owed = (owed + units) * needed
     if math.isinf(speed):
         level, batch, stop, restart = owed, first_lots + owed, 0.0, cycle
     else:
         # The line starts just in time for the first lots, and stops once the rest is covered.
-        longest = _LONGEST_RUN * cycle
+        longest = LONGEST_RUN * cycle
         lead = time_to_reach(lambda made: speed - rate * made, first_lots, longest)
         stop = time_to_reach(lambda covered: speed + rate * covered, owed, longest)
         if lead + stop > longest:
@@ -103,7 +110,7 @@ def _vendor(
         level, batch, restart = 0.0, speed * (lead + stop), cycle - lead
         times, shipped = _events(cycle, counts, lots, [stop, restart])
 
-    gaps, starts = _Gaps.between(times, rate), times[:-1]
+    gaps, starts = Gaps.between(times, rate), times[:-1]
     output = np.where(starts < stop, speed, 0.0) + np.where(starts >= restart, speed, 0.0)
     after, before = [level], []
     for needed, made, units in zip(gaps.needed, output * gaps.made, shipped[1:], strict=True):
@@ -115,7 +122,7 @@ def _vendor(
     # The trace opens with the first lots in hand, and repeats a time only at a shipment.
     levels = np.column_stack([[level + first_lots, *before], after]).ravel()
     shown = np.column_stack([np.full(len(times), True), (shipped > 0) | (times == 0)]).ravel()
-    return _Store(Trace(np.repeat(times, 2)[shown], levels[shown]), float(area / cycle)), batch
+    return Store(Trace(np.repeat(times, 2)[shown], levels[shown]), float(area / cycle)), batch
 
 
 def _events(
@@ -126,34 +133,9 @@ def _events(
     The first lots are left out.
     """
     turns = [np.arange(1, count) / count * cycle for count in counts]
-    grid = np.linspace(0, 1, _POINTS_IN_A_CYCLE + 1) * cycle
+    grid = np.linspace(0, 1, POINTS_IN_A_CYCLE + 1) * cycle
     moments = np.concatenate([*turns, grid, np.clip(switches, 0, cycle)])
     units = np.zeros(len(moments))
     units[: (counts - 1).sum()] = np.repeat(lots, counts - 1)
     times, place = np.unique(moments, return_inverse=True)
     return times, np.bincount(place, weights=units).astype(np.float64)
-
-
-class _Gaps(NamedTuple):
-    """What happens to one unit between each event and the next, integrated for all at once."""
-
-    needed: Floats
-    """The stock at the start of which one unit is left at the end."""
-    needed_area: Floats
-    made: Floats
-    """The stock at the end, from none, if one unit is made per time unit."""
-    made_area: Floats
-
-    @staticmethod
-    def between(times: Floats, rate: float) -> "_Gaps":
-        lengths, place = np.unique(np.diff(times), return_inverse=True)
-        decay: Floats = rate * lengths
-
-        # Each gap is its own unit of time here, and `needed` runs backwards through it.
-        def slope(_: float, state: Floats) -> Floats:
-            needed, made = state.reshape(4, -1)[::2]
-            return np.concatenate([decay * needed, needed, 1 - decay * made, made])
-
-        first = np.repeat([1.0, 0.0, 0.0, 0.0], len(lengths))
-        last = integrate(slope, first, 0, 1, samples=2)[1][:, -1].reshape(4, -1)
-        return _Gaps(*(last * lengths ** np.array([[0], [1], [1], [2]]))[:, place])

@@ -10,20 +10,20 @@ from perishlot.formulations.common.timeline import Event
 
 
 def timeline(instance: BatchProduction, policy: Policy) -> list[Event]:
-    """Every buyer's first lot arrives at time 0, and the line starts just in time to make them."""
+    """Time 0 is when the first lots arrive, or with offsets when the line starts."""
     quantities = evaluate(instance, policy).quantities
     lots = np.asarray(quantities["lot_size"]).tolist()
     intervals = np.asarray(quantities["interval"]).tolist()
     rate, cycle = instance.deterioration_rate, policy.cycle_time
 
-    # The vendor's stock after a time t is P (1 - e^(-k t))/k, which has to reach w P.
-    lead = sum(lots) / float(quantities["production_rate"])
-    start = math.log1p(-rate * lead) / rate if rate * lead > 0 else -lead
+    start, offsets = 0.0, policy.offsets or (0.0,) * len(lots)
+    if policy.offsets is None:
+        # The vendor's stock after a time t is P (1 - e^(-k t))/k, which has to reach w P.
+        lead = sum(lots) / float(quantities["production_rate"])
+        start = math.log1p(-rate * lead) / rate if rate * lead > 0 else -lead
+    rows = zip(instance.member_names, offsets, intervals, lots, strict=True)
     return [
         Event(start, cycle, "production start", "vendor", float(quantities["batch_size"])),
         Event(start + float(quantities["production_time"]), cycle, "production stop", "vendor"),
-        *(
-            Event(0.0, interval, "delivery", name, lot)
-            for name, interval, lot in zip(instance.member_names, intervals, lots, strict=True)
-        ),
+        *(Event(offset, interval, "delivery", name, lot) for name, offset, interval, lot in rows),
     ]

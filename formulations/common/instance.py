@@ -74,6 +74,8 @@ class Instance(Fields):
     """The data of one planning problem, validated and immutable."""
 
     quantities: ClassVar[tuple[Quantity, ...]] = ()
+    other_times: ClassVar[tuple[str, ...]] = ()
+    """Keys of the policy that hold times, and that no quantity is named after."""
     member_field: ClassVar[str | None] = None
     """The field that lists this model's rows, such as "buyers"."""
     other_tables: ClassVar[tuple[str, ...]] = ()

@@ -31,6 +31,17 @@ class Simulation:
     deteriorated: float
 
 
+def delayed(trace: Trace, delay: float, cycle: float) -> Trace:
+    """The same repeating stock, with everything happening later by `delay`."""
+    delay %= cycle
+    if delay == 0:
+        return trace
+    times = np.concatenate([trace.times - cycle, trace.times]) + delay
+    times, levels = np.maximum.accumulate(times), np.tile(trace.levels, 2)
+    inside, edge = (times > 0) & (times < cycle), np.interp(0, times, levels)
+    return Trace(np.r_[0, times[inside], cycle], np.r_[edge, levels[inside], edge])
+
+
 def integrate(
     slope: Callable[[float, Floats], Sequence[float] | Floats],
     state: Sequence[float] | Floats,

@@ -52,7 +52,7 @@ def _from_batches(batches: batch.BatchProduction) -> Modes:
     usual = type(schedule)()
     left_out += [
         f"schedule.{key}"
-        for key in ("min_cycle_time", "max_deliveries", "common_deliveries")
+        for key in ("min_cycle_time", "max_deliveries", "common_deliveries", "staggered")
         if getattr(schedule, key) != getattr(usual, key)
     ]
     if slowest < fastest:

@@ -25,6 +25,15 @@ class CyclicInstance(Instance):
         self.schedule.validate_range(self.day)
         return self
 
+    @model_validator(mode="after")
+    def _schedule_is_for_this_model(self) -> Self:
+        """Another model's schedule is accepted as a subclass, but may ask for more."""
+        usual = type(self).model_fields["schedule"].get_default(call_default_factory=True)
+        if type(self.schedule) is not type(usual):
+            for key in self.schedule.model_dump(exclude_defaults=True).keys() - dict(usual).keys():
+                raise ValueError(f"schedule.{key}: {self.model} has no such setting")
+        return self
+
     @property
     def cycle_range(self) -> tuple[float, float]:
         return self.schedule.cycle_range(self.day)

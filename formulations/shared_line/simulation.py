@@ -1,9 +1,7 @@
 """The stocks of every product, each played through one cycle as batch production is."""
 
-import numpy as np
-
 from perishlot.formulations.batch_production.simulation import simulate as simulate_batches
-from perishlot.formulations.common.simulation import Simulation, Trace
+from perishlot.formulations.common.simulation import Simulation, delayed
 from perishlot.formulations.shared_line.instance import Policy, SharedLine
 from perishlot.formulations.shared_line.products import separately
 from perishlot.formulations.shared_line.timeline import timeline
@@ -14,7 +12,7 @@ def simulate(instance: SharedLine, policy: Policy) -> Simulation:
     runs = [simulate_batches(chain, part) for _, chain, part in separately(instance, policy)]
     delays = [event.time for event in timeline(instance, policy) if event.kind == "delivery"]
     stocks = {
-        f"{name} at the {party}": _delayed(run.stocks[key], delay, policy.cycle_time)
+        f"{name} at the {party}": delayed(run.stocks[key], delay, policy.cycle_time)
         for name, run, delay in zip(instance.member_names, runs, delays, strict=True)
         for party, key in (("vendor", "vendor"), ("buyer", name))
     }
@@ -25,14 +23,3 @@ def simulate(instance: SharedLine, policy: Policy) -> Simulation:
         sold=sum(run.sold for run in runs),
         deteriorated=sum(run.deteriorated for run in runs),
     )
-
-
-def _delayed(trace: Trace, delay: float, cycle: float) -> Trace:
-    """The same repeating stock, with everything happening later by `delay`."""
-    delay %= cycle
-    if delay == 0:
-        return trace
-    times = np.concatenate([trace.times - cycle, trace.times]) + delay
-    times, levels = np.maximum.accumulate(times), np.tile(trace.levels, 2)
-    inside, edge = (times > 0) & (times < cycle), np.interp(0, times, levels)
-    return Trace(np.r_[0, times[inside], cycle], np.r_[edge, levels[inside], edge])

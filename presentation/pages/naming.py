@@ -39,6 +39,8 @@ def style_of(instance: Instance, name: str) -> Style:
 
 
 def kind_of(instance: Instance, name: str) -> Kind | None:
+    if name in instance.other_times or f"{name}s" in instance.other_times:
+        return "time"
     names = (name, name.removeprefix("max_").removeprefix("min_"))
     return next((each.kind for each in instance.quantities if each.name in names), None)
 

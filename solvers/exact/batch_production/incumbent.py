@@ -1,6 +1,8 @@
 """The best policy so far, and the tuning of cycle time and production rate for given counts."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from perishlot.solvers.exact.batch_production.rows import Boxes, geometric_grid
 # A hundredth of what a result may pass a limit by. Only a limit with min = max needs any.
 _OVERSTEP = 1e-9
 _PENALTY = 1e5
+
+Pricing = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""From a column of cycle times and a row of paces 1/P, to the cost and the share over a limit."""
 
 
 class Incumbent:
@@ -70,17 +75,12 @@ class Incumbent:
             return
         cycle = np.clip(np.clip(cycle, first, last), cycle[0], cycle[-1])
 
-        # Buyers with the same count add up, so the work does not grow with their number.
-        whole = counts.astype(np.int64)
-        terms = np.array([np.bincount(whole, term) for term in self._options.terms], np.float64)
-        used = np.flatnonzero(terms[2])
-        terms = terms[:, used]
-
+        price = self._pricing(counts)
         free = int(cycle[0] < cycle[-1]) + int(rate[0] < rate[-1])
         points = 65 if free == 1 else 25
         for _ in range(zooms * free or 1):
             cycles, rates = _grid(cycle, points), _grid(rate, points)
-            cost, overstep = self._price(used, terms, cycles[:, None], 1 / rates)
+            cost, overstep = price(cycles[:, None], 1 / rates)
             merit = cost + _PENALTY * overstep * np.maximum(cost, 1e-300)
             merit[np.isnan(merit)] = np.inf
             row, column = divmod(int(merit.argmin()), len(rates))
@@ -90,6 +90,13 @@ class Incumbent:
             reach = 1 if free == 1 else 3
             cycle = cycles[[max(row - reach, 0), min(row + reach, len(cycles) - 1)]]
             rate = rates[[max(column - reach, 0), min(column + reach, len(rates) - 1)]]
+
+    def _pricing(self, counts: Floats) -> Pricing:
+        """Buyers with the same count add up, so the work does not grow with their number."""
+        whole = counts.astype(np.int64)
+        terms = np.array([np.bincount(whole, term) for term in self._options.terms], np.float64)
+        used = np.flatnonzero(terms[2])
+        return partial(self._price, used, terms[:, used])
 
     def _price(
         self, counts: np.ndarray, terms: Floats, cycle: Floats, pace: Floats

@@ -24,7 +24,7 @@ class Region:
     """Each range is (low, high): numbers, or arrays over the buyers."""
 
     def __init__(self, instance: BatchProduction, chain: Chain) -> None:
-        self._chain = chain
+        self._chain, self._staggered = chain, instance.schedule.staggered
         self._stated = _stated_ranges(instance)
         k, demand = chain.deterioration_rate, chain.total_demand
 
@@ -81,7 +81,8 @@ class Region:
         least_lot, most_lot = self._range("lot_size")
         # No single lot may use up the capacity. Saying so keeps e^(kt) small at high rates.
         if k * longest > 1:
-            most_lot = np.fmin(most_lot, (self.rate[1] - chain.total_demand) / k * (1 + ROUNDING))
+            spare = self.rate[1] - (0 if self._staggered else chain.total_demand)
+            most_lot = np.fmin(most_lot, spare / k * (1 + ROUNDING))
         if "lot_size" in self._stated or np.isfinite(most_lot).any():
             cover = least_lot / chain.demand, np.maximum(most_lot, 0) / chain.demand
             lasts = cover if k == 0 else (np.log1p(k * cover[0]) / k, np.log1p(k * cover[1]) / k)

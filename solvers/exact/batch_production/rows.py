@@ -7,8 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Floats
-from perishlot.solvers.exact.batch_production.region import ROUNDING
+from perishlot.formulations.batch_production.instance import BatchProduction
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.solvers.exact.batch_production.region import ROUNDING, Region
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass
@@ -43,6 +46,18 @@ class Boxes(Rows):
             price=np.full(count, np.nan),
         )
 
+    @staticmethod
+    def covering(instance: BatchProduction, region: Region) -> "Boxes":
+        """The boxes that a search starts from: one for each whole day, or some wide ranges."""
+        shortest, longest = region.cycle
+        if instance.whole_days:
+            first = math.ceil(min(shortest, 2 * longest) / instance.day * (1 - ROUNDING))
+            days = np.arange(max(first, 1), longest / instance.day * (1 + ROUNDING))
+            cycles = days[:, None] * instance.day
+        else:
+            cycles = first_parts(shortest, longest)
+        return Boxes.grid(cycles, first_parts(*region.rate))
+
     def __len__(self) -> int:
         return len(self.bound)
 
@@ -64,6 +79,13 @@ class Boxes(Rows):
             for ends in (self.cycle, self.rate)
         )
         return cycle, rate
+
+    def in_turn(self) -> Integers:
+        """Lowest bound first. Ranges are then taken evenly, as the lowest are hardest to close."""
+        order = np.argsort(self.bound, kind="stable")
+        if self.are_points:
+            return order
+        return order[np.argsort(np.arange(len(order)) * _GOLDEN % 1)]
 
     def split(self, parts: int) -> "Boxes":
         """Cut each box across its relatively wider range. The parts inherit bound and price."""

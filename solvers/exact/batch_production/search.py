@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from perishlot.formulations.batch_production.instance import BatchProduction
-from perishlot.formulations.common.instance import Integers
 from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import Knapsack
 from perishlot.solvers.exact.batch_production.options import Menus
 from perishlot.solvers.exact.batch_production.reductions import Reductions
-from perishlot.solvers.exact.batch_production.region import ROUNDING
 from perishlot.solvers.exact.batch_production.relaxation import Bounded, Relaxation
-from perishlot.solvers.exact.batch_production.rows import Boxes, first_parts
+from perishlot.solvers.exact.batch_production.rows import Boxes
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
@@ -22,11 +20,14 @@ _MOST_BOXES_IN_A_ROUND = 4_000
 _MOST_OPEN_BOXES = 300_000
 _FAILURES_IN_A_ROUND = 6
 _NARROW, _NARROWEST = 0.02, 1e-12
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _FIRST_CAPACITY, _LAST_CAPACITY = 1_000, 256_000
 
 
 def run(problem: Problem[BatchProduction]) -> Outcome:
+    if problem.instance.schedule.staggered:
+        from perishlot.solvers.exact.batch_production.staggered.search import search_staggered
+
+        return search_staggered(problem, unstaggered=run)
     # Infinities and NaN stand for limits that are absent and for boxes too wide to bound.
     with np.errstate(all="ignore"):
         search = Search(problem)
@@ -46,7 +47,7 @@ class Search:
         self.relaxation = Relaxation(problem.instance, problem.deadline)
         self._options, self._region = self.relaxation.options, self.relaxation.region
         self.incumbent = Incumbent(self._options, self._region, problem.gap)
-        self._open = self._first_boxes()
+        self._open = Boxes.covering(problem.instance, self._region)
         self._least_abandoned = math.inf
         self._capacity = _FIRST_CAPACITY
         self._visited = 0
@@ -76,17 +77,6 @@ class Search:
             solver_status="complete" if unfinished >= incumbent.cutoff else "stopped",
             details={"boxes": self._visited},
         )
-
-    def _first_boxes(self) -> Boxes:
-        instance, region = self._problem.instance, self._region
-        shortest, longest = region.cycle
-        if instance.whole_days:
-            first = math.ceil(min(shortest, 2 * longest) / instance.day * (1 - ROUNDING))
-            days = np.arange(max(first, 1), longest / instance.day * (1 + ROUNDING))
-            cycles = days[:, None] * instance.day
-        else:
-            cycles = first_parts(shortest, longest)
-        return Boxes.grid(cycles, first_parts(*region.rate))
 
     def _survey(self, size: int) -> None:
         """Bound every box once, the likeliest first, so that no knapsack is spent on a poor one."""
@@ -133,7 +123,7 @@ class Search:
         from_width = np.abs(boxes.bound) * (1 - menus.shrink[:, 0])
         from_width += np.maximum(boxes.price, 0) * coupling.slack[:, 0] * 2
         patience = _FAILURES_IN_A_ROUND
-        for row in _in_turn(boxes).tolist():
+        for row in boxes.in_turn().tolist():
             cutoff = self.incumbent.cutoff
             room = cutoff - boxes.bound[row]
             if patience < 0 or self._problem.deadline.passed:
@@ -176,11 +166,3 @@ class Search:
                 for value, ends in ((incumbent.cycle, boxes.cycle), (incumbent.rate, boxes.rate))
             )
             incumbent.consider(incumbent.counts, cycle, rate, zooms=6)
-
-
-def _in_turn(boxes: Boxes) -> Integers:
-    """Lowest bound first. Ranges are then taken evenly, as the lowest are the hardest to close."""
-    order = np.argsort(boxes.bound, kind="stable")
-    if boxes.are_points:
-        return order
-    return order[np.argsort(np.arange(len(order)) * _GOLDEN % 1)]

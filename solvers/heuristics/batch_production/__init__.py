@@ -1,8 +1,12 @@
-"""The publications' methods for batch production, each as its source gives it."""
+"""The publications' methods for batch production, as their sources give them, and two more."""
 
+from operator import attrgetter
+
+from perishlot.base.deferred import deferred
 from perishlot.solvers.heuristics import heuristics
+from perishlot.solvers.method import Method
 
-METHODS = heuristics(
+_PUBLISHED = heuristics(
     __name__,
     {
         "two-stage": "Whole days: each buyer alone, then more deliveries while they pay.",
@@ -16,4 +20,20 @@ METHODS = heuristics(
         "buyer-led": "One buyer, who orders at its own best interval.",
         "vendor-led": "One buyer: the vendor's own best lot for lot.",
     },
+)
+_FOR_STAGGERED = {
+    "together": "Staggered instances: the best plan whose first lots leave together.",
+    "restagger": "Staggered instances: that plan, staggered and improved under any extension.",
+}
+
+METHODS = _PUBLISHED + tuple(
+    Method(
+        name=name,
+        model="batch-production",
+        summary=summary,
+        run=deferred(f"perishlot.solvers.staggering.{name}", "run"),
+        is_for=attrgetter("schedule.staggered"),
+        helps_auto=name == "restagger",
+    )
+    for name, summary in _FOR_STAGGERED.items()
 )

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 import perishlot
 from perishlot.base.fields import span
 from perishlot.formulations.batch_production import BatchProduction, Policy
+from perishlot.formulations.batch_production.policies import made_in_time
 
 
 def random_instance(rng, buyers=None):
@@ -59,3 +62,19 @@ def random_policy(instance, rng):
         if perishlot.evaluate(instance, policy).feasible:
             return policy
     raise AssertionError(f"no policy was found for {instance}")
+
+
+def staggered(instance):
+    return instance.with_values({"schedule.staggered": True})
+
+
+def random_staggered_policy(instance, rng):
+    """A plan that can be carried out. Some offsets are tight, and some reach into later cycles."""
+    while True:
+        policy = perishlot.evaluate(instance, random_policy(instance, rng)).policy
+        reach = rng.choice([policy.offsets[0], policy.cycle_time, 2.5 * policy.cycle_time])
+        reach = min(reach, 5 / (instance.deterioration_rate or 1e-9))
+        offsets = tuple(np.maximum(rng.uniform(-0.1, 1, len(instance.buyers)) * reach, 0).tolist())
+        policy = made_in_time(instance, policy.model_copy(update={"offsets": offsets}))
+        if perishlot.evaluate(instance, policy).feasible:
+            return policy

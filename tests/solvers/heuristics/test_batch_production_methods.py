@@ -10,7 +10,7 @@ from perishlot.solvers.heuristics.batch_production.rate_search import threshold_
 from tests.formulations.batch_production.samples import random_instance
 from tests.support import optima
 
-NAMES = [method.name for method in METHODS]
+NAMES = [method.name for method in METHODS if method.is_for is None]
 RANGE = {"vendor.production_rate": [1200, 3200]}
 
 

@@ -1,0 +1,127 @@
+"""The best counts by their first lots alone, and the best plan that can be carried out."""
+
+import numpy as np
+
+from perishlot.formulations.batch_production.instance import Policy
+from perishlot.formulations.batch_production.staggered.equations import (
+    StockCurve,
+    cover,
+    time_to_cover,
+)
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.cyclic.series import phi2
+from perishlot.solvers.exact.batch_production.incumbent import Incumbent, Pricing
+from perishlot.solvers.exact.batch_production.options import Options
+from perishlot.solvers.exact.batch_production.region import Region
+from perishlot.solvers.exact.batch_production.rows import Boxes
+from perishlot.solvers.exact.batch_production.staggered.offsets import Lots
+
+_NUMBERS_AT_ONCE = 1_000_000
+_ROUNDS = 60
+_FINE_ZOOMS = 5
+
+
+class Relaxed(Incumbent):
+    """Prices counts as if only their first lots had to be made in time."""
+
+    def tune(self, boxes: Boxes, reach: float) -> None:
+        """Move the cycle time and rate, where they are free in these boxes, by about this share."""
+        if self.counts is not None:
+            cycle, rate = (
+                value * np.exp([-reach / 8, reach / 8] if ends.shape[1] == 2 else [0.0])
+                for value, ends in ((self.cycle, boxes.cycle), (self.rate, boxes.rate))
+            )
+            self._retry(self.counts, cycle, rate)
+
+    def _retry(self, counts: Floats, cycle: Floats, rate: Floats) -> None:
+        self.consider(counts, cycle, rate, _FINE_ZOOMS)
+
+    def lots(self, counts: Floats, cycle: Floats, pace: Floats) -> Lots:
+        chain = self._options.chain
+        counts = np.broadcast_to(counts, (len(cycle), len(chain.demand)))
+        return Lots.of(chain.deterioration_rate, chain.demand, counts, cycle, pace)
+
+    def wait(self, offsets: Floats) -> Floats:
+        chain = self._options.chain
+        return cover(chain.deterioration_rate, offsets) @ chain.demand / chain.total_demand
+
+    def price(
+        self, lots: Lots, cycle: Floats, pace: Floats, offsets: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each plan's cost, delayed if a lower limit on stock asks for it, and its overstep."""
+        chain, k, interval = self._options.chain, lots.k, lots.interval
+        held = interval * phi2(k * interval)
+        own = (1 / interval) @ chain.delivery_cost + held @ (chain.stock_premium * chain.demand)
+        stock = self._curve(cycle, pace).stock(self.wait(offsets))
+        stock = np.maximum(stock, self._least_stock(cycle, pace))
+        cost = chain.setup_cost / cycle + chain.base_shipping + chain.vendor_stock_cost * stock
+        return cost + own, self._region.overstep(cycle, pace, stock)
+
+    def _curve(self, cycle: Floats, pace: Floats) -> StockCurve:
+        k, demand = self._options.chain.deterioration_rate, self._options.chain.total_demand
+        return StockCurve.at(k, demand, demand * pace, cycle)
+
+    def _least_stock(self, cycle: Floats, pace: Floats) -> Floats:
+        return np.asarray(self._region.stock((cycle, cycle), (pace, pace))[0])
+
+    def _offsets(self, lots: Lots, cycle: Floats) -> Floats:
+        return lots.back_to_back()
+
+    def _size(self, counts: Floats) -> float:
+        """How many numbers it takes to price one plan."""
+        return len(self._options.chain.demand)
+
+    def _pricing(self, counts: Floats) -> Pricing:
+        def on_grid(cycles: Floats, paces: Floats) -> tuple[Floats, Floats]:
+            points = np.array(np.broadcast_arrays(cycles, paces))
+            parts = min(
+                int(points[0].size * self._size(counts) / _NUMBERS_AT_ONCE) + 1, points[0].size
+            )
+            prices = []
+            for cycle, pace in np.array_split(points.reshape(2, -1), parts, axis=1):
+                lots = self.lots(counts, cycle, pace)
+                prices.append(self.price(lots, cycle, pace, self._offsets(lots, cycle)))
+            cost, overstep = np.hstack(prices).reshape(points.shape)
+            return cost, overstep
+
+        return on_grid
+
+
+class Plans(Relaxed):
+    """Prices counts with offsets at which every lot is made in time."""
+
+    def __init__(self, options: Options, region: Region, gap: float) -> None:
+        super().__init__(options, region, gap)
+        self.phases: Floats | None = None
+        """The best plan's offsets as shares of its cycle, before `tightened`."""
+        self._trial: Floats | None = None
+
+    def consider_phases(
+        self, counts: Floats, phases: Floats | None, cycle: Floats, rate: Floats, zooms: int = 3
+    ) -> None:
+        """As `consider`, with offsets near these shares of the cycle, or else back to back."""
+        before, self._trial = self.cost, phases
+        self.consider(counts, cycle, rate, zooms)
+        if self.cost < before:
+            self.phases = phases
+
+    def _retry(self, counts: Floats, cycle: Floats, rate: Floats) -> None:
+        self.consider_phases(counts, self.phases, cycle, rate, _FINE_ZOOMS)
+
+    def policy(self) -> Policy | None:
+        if (policy := super().policy()) is None or self.counts is None:
+            return None
+        cycle, pace, self._trial = np.array([self.cycle]), np.array([1 / self.rate]), self.phases
+        lots = self.lots(self.counts, cycle, pace)
+        offsets = self._offsets(lots, cycle)
+        wait, curve = self.wait(offsets), self._curve(cycle, pace)
+        lacking = curve.wait(np.maximum(self._least_stock(cycle, pace), curve.base)) - wait
+        delay = time_to_cover(lots.k, np.fmax(lacking, 0) / (1 + lots.k * wait))
+        return policy.model_copy(update={"offsets": tuple((offsets[0] + delay).tolist())})
+
+    def _offsets(self, lots: Lots, cycle: Floats) -> Floats:
+        first = lots.back_to_back() if self._trial is None else self._trial * cycle[:, None]
+        return lots.tightened(first, _ROUNDS)
+
+    def _size(self, counts: Floats) -> float:
+        return float(super()._size(counts) * counts.max())

@@ -1,0 +1,117 @@
+"""The exact search with staggered deliveries, against brute force and reference plans."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import perishlot
+from benchmarks.chains import random_chain
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.exact.batch_production.staggered.line_price import LinePrice
+from perishlot.solvers.exact.batch_production.staggered.offsets import Lots
+from perishlot.solvers.exact.batch_production.staggered.sequencing import least_wait
+from perishlot.solvers.exact.batch_production.staggered.tables import FirstLots
+from tests.formulations.batch_production.samples import staggered
+from tests.solvers.exact.staggered_plans import cheapest_plan, small_chain
+from tests.support import ROOT
+
+with (ROOT / "data" / "staggered.csv").open(encoding="utf-8") as file:
+    REFERENCE = list(csv.DictReader(file))
+
+
+def at_load(chain, load):
+    return chain.with_values({"vendor.production_rate": chain.column("demand_rate").sum() / load})
+
+
+def assert_sound(result):
+    assert perishlot.verify(result).details["verification"]["agrees"]
+    together = perishlot.solve(result.instance.with_values({"schedule.staggered": False}))
+    assert not together.feasible or result.objective <= together.objective * (1 + 1e-9)
+    assert result.bound <= result.objective
+
+
+@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: row["instance"])
+def test_wongs_chains_are_proven(row):
+    chain = staggered(perishlot.load(row["instance"]))
+    known = {
+        "cycle_time": f"{row['cycle_days']} days",
+        "deliveries": [int(count) for count in row["deliveries"].split()],
+        "offsets": [float(offset) for offset in row["offsets_in_years"].split()],
+    }
+    reference, result = perishlot.evaluate(chain, known), perishlot.solve(chain)
+    assert (reference.status, f"{reference.objective:.2f}") == ("feasible", row["staggered"])
+    assert result.status == "optimal"
+    assert result.objective <= reference.objective + 0.005
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 6, 8, 9, 10, 11, 12, 13, 16, 17, 18, 19, 20, 21, 22])
+def test_no_plan_of_two_or_three_buyers_beats_the_result(seed):
+    chain = small_chain(seed, buyers=2 + seed % 2, most=3)
+    result = perishlot.solve(chain, "exact")
+    assert result.status == "optimal"
+    assert_sound(result)
+    own = result.policy.cycle_time
+    others = [12 * chain.day, 24 * chain.day] if chain.whole_days else [own / 1.1, own * 1.1]
+    assert cheapest_plan(chain, [own, *others]).objective >= result.bound * (1 - 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_price_on_the_line_bounds_the_least_wait(seed):
+    rng = np.random.default_rng(seed)
+    k, cycle, load = rng.choice([0, 0.1, 2]), 0.3, rng.uniform(0.5, 0.85)
+    shares, counts = rng.dirichlet([2] * 3), rng.integers(1, 6, 3).astype(float)
+    lots = Lots.of(k, shares, counts, np.array([cycle]), np.array([load]))
+    least = least_wait(lots, shares, np.inf, 10**7, Deadline(None))
+    assert least.finished
+    making, own_wait = FirstLots.of(k, load * shares, cycle / counts)
+    for _ in range(20):
+        times = np.r_[0, np.sort(rng.uniform(0, rng.uniform(0.2, 1), 6))]
+        values = rng.uniform(0, 2) * (1 - times / times[-1]) * rng.uniform(0.7, 1.3, 7)
+        cut = LinePrice(times, values).cut(k * cycle, cycle, load, counts)
+        assert own_wait.sum() / load + making @ cut.rates - cut.constant <= least.bound * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(("calendar", "share"), [("days", 0.8), ("continuous", 0.8), ("days", 0.6)])
+def test_a_limit_on_waste_is_met_and_proven(calendar, share):
+    chain = at_load(staggered(random_chain(40, seed=1, calendar=calendar)), 0.3)
+    most = share * perishlot.solve(chain).quantities["deterioration_share"]
+    result = perishlot.solve(chain.with_values({"limits.max_deterioration_share": most}), "exact")
+    assert result.status == "optimal"
+    assert result.quantities["deterioration_share"] <= most * (1 + 1e-7)
+    assert_sound(result)
+
+
+def test_a_lower_limit_on_stock_is_met_by_delaying_the_lots():
+    fixed = {"limits.min_cycle_time": "42 days", "limits.max_cycle_time": "42 days"}
+    chain = staggered(perishlot.load("wong-s1", fixed | {"limits.min_system_stock": 30_000}))
+    result = perishlot.solve(chain, "exact")
+    assert (result.status, result.quantities["system_stock"]) == ("optimal", pytest.approx(30_000))
+    assert perishlot.solve(chain.with_values({"schedule.staggered": False})).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "setting", [{"vendor.production_rate": 140_000}, {"limits.max_deterioration_share": 1e-5}]
+)
+def test_infeasibility_is_proven(setting):
+    chain = staggered(perishlot.load("wong-s1", setting))
+    assert perishlot.solve(chain, "exact").status == "infeasible"
+
+
+def test_colliding_lots_get_a_plan_near_the_bound():
+    result = perishlot.solve(at_load(staggered(random_chain(20, seed=0)), 0.8))
+    assert result.gap < 1e-3
+    assert_sound(result)
+
+
+def test_a_thousand_buyers_are_solved():
+    result = perishlot.solve(staggered(random_chain(1_000, seed=0)))
+    assert result.gap < 1e-4
+    assert_sound(result)
+
+
+def test_there_is_a_plan_however_short_the_time():
+    chain = at_load(staggered(random_chain(20, seed=0, calendar="continuous")), 0.9)
+    result = perishlot.solve(chain, "exact", time_limit=1e-6)
+    assert result.status == "feasible"
+    assert perishlot.verify(result).details["verification"]["agrees"]
