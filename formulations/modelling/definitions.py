@@ -27,8 +27,7 @@ def define(
     An index of several parts gives one argument for each.
     A formula may use decisions and earlier definitions. Give `bounds` where a later formula
     needs them to stay in its domain: solvers keep to bounds, but not to equations, as they search.
-    Give `shape` where the formula rises with one quantity, at any cycle time: a linear solver can
-    then follow it with tangents and chords.
+    `shape` may say how the formula bends. No bundled method needs it.
     """
     if model.component("definitions") is None:
         model.definitions = pyo.Block()
@@ -43,12 +42,6 @@ def define(
         # With ==, Python would swap the sides if the formula's class derives from the variable's.
         equation[index] = EqualityExpression((each, formula if over is None else formula(*parts)))
     return variable
-
-
-def shape_of(model: Model, variable: Any) -> str | None:
-    """The `shape` with which a variable was defined."""
-    shape: str | None = model.definitions.component(variable.parent_component().local_name).shape
-    return shape
 
 
 def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:

@@ -73,7 +73,7 @@ def build(instance: SharedLine) -> Model:
     define(model, "delivery_rate", sum(f.values()))
     define(model, "utilization", setting_up / T + sum(over_rate(output[i], P[i]) for i in products))
     waste = define(model, "waste_rate", sum(k[i] * I[i] for i in products), bounds=(0, None))
-    define(model, "deterioration_share", waste / (demand + waste), shape="concave")
+    define(model, "deterioration_share", waste / (demand + waste))
     define(model, "buyer_cost", sum(bought.values()))
     define(model, "total_cost", sum(cost.values()))
     define(model, "vendor_cost", model.total_cost - model.buyer_cost)

@@ -14,7 +14,8 @@ ONE = 0
 # Below this share of its parts, a weight is what rounding left of their cancelling.
 _RESIDUE = 1e-13
 _NEVER_NEGATIVE = {"exp", "abs", "even power", "real power", "positive part", "holds"}
-_RISING = {"exp", "log", "real power", "positive part", "ceil", "clip", "tanh"}
+_RISING = {"exp", "expm1", "log", "real power", "positive part", "ceil", "clip", "tanh"}
+_KEEP_POSITIVE = {"product", "reciprocal", "expm1", "even power", "real power", "clip"}
 
 
 class Node(NamedTuple):
@@ -107,6 +108,12 @@ class Graph:
             node = self.number("product", (min(first, second), max(first, second)), ())
         return Term(self, {node: a_weight * b_weight})
 
+    def largest(self, terms: Sequence["Term"]) -> "Term":
+        first, *others = terms
+        for other in others:
+            first = first + (other - first).apply("positive part")
+        return first
+
     def substituted(self, term: "Term", values: Mapping[int, "Term"]) -> "Term":
         """The term with other terms in place of some decisions."""
 
@@ -167,7 +174,20 @@ class Graph:
             return 1
         if kind == "choose":
             return self.common_sign((operand, 1) for operand in operands[1:])
-        return signs[operands[0]] if kind in ("reciprocal", "ceil", "tanh") else 0
+        return signs[operands[0]] if kind in ("reciprocal", "ceil", "expm1", "tanh") else 0
+
+    def is_positive(self, number: int) -> bool:
+        kind, operands, constants = self.nodes[number]
+        if kind == "decision":
+            return self.ranges[number].low > 0
+        if kind in ("one", "exp") or (kind == "clip" and constants[0] > 0):
+            return True
+        if kind == "sum":
+            return self.signs[number] > 0 and any(
+                weight > 0 and self.is_positive(each)
+                for each, weight in zip(operands, constants, strict=True)
+            )
+        return kind in _KEEP_POSITIVE and all(map(self.is_positive, operands))
 
     def common_sign(self, weights: Iterable[tuple[int, float]]) -> int:
         signs = {self.signs[node] if weight >= 0 else -self.signs[node] for node, weight in weights}
@@ -199,6 +219,11 @@ class Term:
     @property
     def sign(self) -> int:
         return self.graph.common_sign(self.weights.items())
+
+    @property
+    def is_positive(self) -> bool:
+        parts = self.weights.items()
+        return self.sign > 0 and any(w > 0 and self.graph.is_positive(node) for node, w in parts)
 
     @property
     def inputs(self) -> frozenset[int]:

@@ -63,7 +63,7 @@ class Milp:
     ) -> Integers:
         """The new columns' numbers. `entries` count those columns from 0."""
         costs, low, high = _floats(costs, low, high)
-        added = self.highs.getNumCol() + np.arange(len(costs))
+        added: Integers = self.highs.getNumCol() + np.arange(len(costs))
         rows, columns, values = entries or ((), (), ())
         matrix = _compressed(len(costs), columns, rows, values)
         self._note(self.highs.addCols(len(costs), costs, low, high, *matrix))
@@ -76,7 +76,7 @@ class Milp:
     def add_rows(self, low: ArrayLike, high: ArrayLike, entries: Entries | None = None) -> Integers:
         """The new rows' numbers. `entries` count those rows from 0."""
         low, high = _floats(low, high)
-        added = self.highs.getNumRow() + np.arange(len(low))
+        added: Integers = self.highs.getNumRow() + np.arange(len(low))
         matrix = _compressed(len(low), *(entries or ((), (), ())))
         self._note(self.highs.addRows(len(low), low, high, *matrix))
         return added

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 from perishlot.solvers.method import Outcome
@@ -15,17 +15,29 @@ Part = TypeVar("Part")
 class NodeQueue(Generic[Part]):
     """Bounds are on `Problem.sign` times the objective, so that lower is always better."""
 
-    def __init__(self, problem: Problem[Any], task: str) -> None:
+    def __init__(
+        self, problem: Problem[Any], task: str, ceiling: Callable[[], float] | None = None
+    ) -> None:
+        """`ceiling` gives the cost to beat, for a search that keeps its own best plan."""
         self._problem, self._task = problem, task
+        self._ceiling = ceiling or (lambda: problem.ceiling)
         self._open: list[tuple[float, int, Part]] = []
         self._order = itertools.count()
         self._least_settled = math.inf
 
+    @property
+    def cutoff(self) -> float:
+        """A bound from here up proves the best policy."""
+        ceiling = self._ceiling()
+        return ceiling - abs(ceiling) * self._problem.gap * 0.9 if ceiling < math.inf else ceiling
+
+    @property
+    def lowest(self) -> float:
+        """The least bound of an open part."""
+        return self._open[0][0] if self._open else math.inf
+
     def closes(self, bound: float) -> bool:
-        ceiling = self._problem.ceiling
-        if ceiling == math.inf:
-            return bound == math.inf
-        return bound >= ceiling - abs(ceiling) * self._problem.gap * 0.9
+        return bound >= self.cutoff
 
     def add(self, bound: float, part: Part) -> None:
         heapq.heappush(self._open, (bound, next(self._order), part))
@@ -37,7 +49,7 @@ class NodeQueue(Generic[Part]):
     def __iter__(self) -> Iterator[tuple[float, Part]]:
         """Each part that may hold a better policy. The caller adds it again, or settles it."""
         for done in itertools.count():
-            if not self._open or self.closes(self._open[0][0]) or self._problem.deadline.passed:
+            if self.closes(self.lowest) or self._problem.deadline.passed:
                 return
             self._problem.report(self._task, done)
             bound, _, part = heapq.heappop(self._open)
@@ -45,7 +57,7 @@ class NodeQueue(Generic[Part]):
 
     def outcome(self) -> Outcome:
         problem = self._problem
-        bound = min(self._least_settled, problem.ceiling, *(part[0] for part in self._open[:1]))
+        bound = min(self._least_settled, self._ceiling(), self.lowest)
         if bound == math.inf:
             return Outcome(infeasible=True, solver_status="infeasible")
         unfinished = "time limit" if problem.deadline.passed else "gap not closed"

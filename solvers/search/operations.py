@@ -17,6 +17,7 @@ TIE_BY_ROUNDING = 2e-11
 
 CURVES = {
     "exp": Curve(lambda x, _: np.exp(x), lambda x, _: np.exp(x)),
+    "expm1": Curve(lambda x, _: np.expm1(x), lambda x, _: np.exp(x)),
     "log": Curve(lambda x, _: np.log(x), lambda x, _: 1 / x, least_argument=0),
     "abs": Curve(lambda x, _: np.abs(x), lambda x, _: np.sign(x)),
     "positive part": Curve(lambda x, _: np.maximum(x, 0), lambda x, _: np.heaviside(x, 0)),
@@ -44,7 +45,7 @@ def value_of(kind: str, x: Floats, constants: Floats) -> Floats:
         fails = np.where(margin < -constants * size, 0.0, np.nan)
         return np.where(margin >= -TIE_BY_ROUNDING * size, 1.0, fails)
     if kind == "choose":
-        return np.where(x[::3] == 1, x[1::3], np.where(x[::3] == 0, x[2::3], np.nan))
+        return np.where(x[::3] > 0.5, x[1::3], np.where(x[::3] < 0.5, x[2::3], np.nan))
     return (CURVES.get(kind) or WAVES[kind]).value(x, constants)
 
 

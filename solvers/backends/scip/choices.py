@@ -7,15 +7,15 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import identify_variables
 from pyscipopt import quicksum
 
-from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Expression, Model
-from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.backends.scip.terms import Term
-from perishlot.solvers.backends.tabulation import Tabulation
+from perishlot.solvers.backends.translation import Algebra
 
 _MOST_BINARIES = 60
 
@@ -66,31 +66,28 @@ def add_hulls(
 
 
 def add_tables(
-    program: Program, table: Tabulation, fewest: Floats, most: Floats
+    program: Program, model: Model, cycle: float, counts: Floats, allowed: Flags
 ) -> list[tuple[Any, Expression]]:
     """At one cycle time, define each quantity of one row's count as a sum over its binaries.
 
-    Returns the other definitions.
+    `allowed` is [row, count]. Returns the other definitions.
     """
-    forms = [(count, table.form(count)) for count in table.model.deliveries.values()]
-    others = []
-    for variable, formula in definitions(table.model):
-        try:
-            form = table.translate(variable, variable)
-        except NotApplicableError:
-            form = None
-        if form and not form.columns and len(form.tables) <= 1:
-            forms.append((variable, form))
-        else:
+    columns = [(each, row, counts) for row, each in enumerate(model.deliveries.values())]
+    rows = {id(model.cycle_time): set[int]()} | {id(each): {row} for each, row, _ in columns}
+    tables = {id(model.cycle_time): np.full_like(counts, cycle)}
+    tables |= {id(each): counts for each, *_ in columns}
+    algebra, others = Algebra(lambda each: tables[id(each)], {"exp": np.exp, "log": np.log}), []
+    for variable, formula in definitions(model):
+        inputs = [id(each) for each in identify_variables(formula)]
+        owners = {row for each in inputs for row in rows.get(each, ())}
+        if len(owners) > 1 or not all(each in rows for each in inputs):
             others.append((variable, formula))
-
-    allowed = (fewest[:, None] <= table.counts) & (table.counts <= most[:, None])
-    columns = []
-    for variable, form in forms:
-        row, values = form.only_table()
-        values = np.broadcast_to(values, table.counts.shape)
+            continue
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(algebra.translate(formula), counts.shape)
+        rows[id(variable)], tables[id(variable)] = owners, values
+        columns.append((variable, row := min(owners, default=0), values))
         allowed[row] &= np.isfinite(values)
-        columns.append((variable, row, values))
     if not allowed.any(axis=1).all():
         program.contradictory = True
         return []

@@ -16,11 +16,10 @@ from perishlot.formulations.cyclic.cycle import divisors
 from perishlot.formulations.modelling.assembly import write_policy
 from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.choices import add_hulls, add_tables
+from perishlot.solvers.backends.scip.cycles import cycle_range
 from perishlot.solvers.backends.scip.subsolve import load_rows, load_variables, solve_program
-from perishlot.solvers.backends.tabulation import Tabulation
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
-from perishlot.solvers.search.cycles import cycle_range
 from perishlot.solvers.search.node_queue import NodeQueue
 
 Slice = tuple[float, float]
@@ -132,9 +131,9 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
             program.alias(variable[index], model.component(variable.name)[index])
 
     if instance.whole_days and ends[0] == ends[1]:
-        counts = divisors(round(middle / instance.day), int(most.max()))
-        table = Tabulation(twin, np.array([middle]), [counts], problem.deadline)
-        load_rows(problem, program, add_tables(program, table, fewest, most))
+        counts = np.array(divisors(round(middle / instance.day), int(most.max())), dtype=np.float64)
+        allowed = (fewest[:, None] <= counts) & (counts <= most[:, None])
+        load_rows(problem, program, add_tables(program, twin, middle, counts, allowed))
     else:
         listed = np.minimum(np.maximum(2 * likely, fewest + _FEWEST_BINARIES), most)
         add_hulls(program, model, ends, fewest, listed, most)

@@ -12,7 +12,7 @@ from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.modelling.assembly import value_or_none
-from perishlot.solvers.backends.translation import Algebra
+from perishlot.solvers.search.expressions import Reader
 from perishlot.solvers.search.forms import Forms, of_decisions
 from perishlot.solvers.search.graph import Graph, Range, Term
 from perishlot.solvers.search.tape import Tape
@@ -20,14 +20,6 @@ from perishlot.solvers.search.tape import Tape
 _MOST_DECISIONS = 12
 # Well inside the tolerance with which a policy is judged.
 _TOLERANCE = 1e-9
-
-_FUNCTIONS = {
-    "exp": lambda x: x.apply("exp"),
-    "log": lambda x: x.apply("log"),
-    "log10": lambda x: x.apply("log") / math.log(10),
-    "sqrt": lambda x: x**0.5,
-    "abs": lambda x: x.apply("abs"),
-}
 
 
 class Program:
@@ -41,7 +33,7 @@ class Program:
         self.left_out: list[str] = []
         """The reason for each constraint that is left out."""
         self._graph = Graph()
-        self._algebra = Algebra(self._term, _FUNCTIONS, self._graph.total)
+        self._reader = Reader(self._graph, self._term)
         self._terms: dict[int, Term | float] = {}
         self._defined: list[tuple[Any, Expression]] = []
         self._rows: list[tuple[int, float]] = []
@@ -54,7 +46,9 @@ class Program:
             except NotApplicableError as lack:
                 self.left_out.append(f"model.{constraint.name} {lack}")
         objective = next(model.component_data_objects(pyo.Objective, active=True))
-        goal = self._algebra.translate_part(objective, objective.expr) * float(objective.sense)
+        goal = self._reader.read_part(objective, objective.expr) * float(objective.sense)
+        for term, least in self._reader.domains:
+            self._bound(term, least, None)
 
         outputs = [self._node(goal), *(node for node, _ in self._rows)]
         self.tape = Tape(self._graph.nodes, list(self._graph.ranges), outputs)
@@ -90,7 +84,7 @@ class Program:
                 if self._can_define(variable, formula):
                     self._define(variable, formula)
                     return
-        self._bound(self._algebra.translate(constraint.body), constraint.lb, constraint.ub)
+        self._bound(self._reader.read(constraint.body, checked=True), constraint.lb, constraint.ub)
 
     def _can_define(self, variable: Any, formula: Expression) -> bool:
         return (
@@ -102,10 +96,10 @@ class Program:
         )
 
     def _define(self, variable: Any, formula: Expression) -> None:
-        term = self._algebra.translate(formula)
+        term = self._reader.read(formula)
         low, high = variable.bounds
         self._bound(term, low, high)
-        if isinstance(term, Term) and (low, high) != (None, None):
+        if not term.is_constant and (low, high) != (None, None):
             term = term.apply(
                 "clip", -math.inf if low is None else low, math.inf if high is None else high
             )

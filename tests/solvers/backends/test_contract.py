@@ -14,12 +14,12 @@ EXAMPLES = {
     "three-echelon": ("singh-1", {}),
 }
 BACKENDS = ("scip", "highs", "ipopt", "pyomo:scip_direct")
-CYCLIC = ("batch-production", "shared-line")
+WITH_ROWS = ("batch-production", "continuous-production", "shared-line")
 NOT_CONVEX = ("two-warehouse", "priced-production")
 
 every_pair = pytest.mark.parametrize(
     ("model", "backend"),
-    [(m, b) for m in EXAMPLES for b in BACKENDS if b != "highs" or m in CYCLIC],
+    [(m, b) for m in EXAMPLES for b in BACKENDS if b != "highs" or m in WITH_ROWS],
 )
 
 
@@ -108,7 +108,7 @@ def test_with_no_time_it_claims_no_proof(model, backend):
     assert "time limit" in " ".join(result.notes)
 
 
-@pytest.mark.parametrize("model", [model for model in EXAMPLES if model not in CYCLIC])
+@pytest.mark.parametrize("model", [model for model in EXAMPLES if model not in WITH_ROWS])
 def test_highs_refuses_the_other_models_by_name(model):
     with pytest.raises(
         perishlot.NotApplicableError, match=f"highs does not apply: {model} is not linear"

@@ -70,7 +70,7 @@ def test_each_agrees_with_brute_force(seed, with_truck):
             assert result.status == "infeasible"
 
 
-def test_highs_takes_any_function_of_one_buyer_and_refuses_a_product_of_two():
+def test_highs_takes_any_function_of_one_buyer_and_a_product_of_two():
     chain = perishlot.load("wong-s1", {"limits.max_cycle_time": "60 days"})
 
     def of_one(model):
@@ -82,8 +82,8 @@ def test_highs_takes_any_function_of_one_buyer_and_refuses_a_product_of_two():
     linear = perishlot.solve(chain, "highs", extend=of_one)
     assert_proves(linear, perishlot.solve(chain, "scip", extend=of_one).objective)
     assert np.sqrt(linear.quantities["lot_size"]).sum() <= 180
-    with pytest.raises(perishlot.NotApplicableError, match=r"model\.pair is not linear"):
-        perishlot.solve(chain, "highs", extend=of_two)
+    paired = perishlot.solve(chain, "highs", extend=of_two)
+    assert_proves(paired, perishlot.solve(chain, "scip", extend=of_two).objective)
 
 
 def test_highs_follows_an_objective_that_rewards_stock():
@@ -125,13 +125,3 @@ def test_scip_is_not_misled_by_a_start_at_which_the_vendor_holds_nothing():
     rng = np.random.default_rng(229)
     chain = with_random_limits(small_chain(rng, "continuous"), rng)
     assert_proves(perishlot.solve(chain, "scip"), perishlot.solve(chain, "exact").objective)
-
-
-@pytest.mark.parametrize("most", [45, 70])
-def test_highs_reaches_the_same_proof_with_the_days_tabulated_in_waves(monkeypatch, most):
-    chain = perishlot.load("wong-s1", {"limits.max_delivery_rate": most})
-    alone = perishlot.solve(chain, "highs")
-    monkeypatch.setattr("perishlot.solvers.backends.highs.points._FIRST_CELLS", 20)
-    in_waves = perishlot.solve(chain)
-    assert (in_waves.status, in_waves.solver) == ("optimal", "highs")
-    assert in_waves.objective == pytest.approx(alone.objective, rel=1e-6)

@@ -79,13 +79,13 @@ def test_a_contradiction_is_proven():
 @pytest.mark.parametrize(("least", "proven"), [(0.1, True), (0.9, False)])
 def test_a_constraint_that_it_cannot_read_is_still_checked(least, proven):
     def seasonal(model):
-        model.season = pyo.Constraint(expr=pyo.sin(model.interval) >= least)
+        model.season = pyo.Constraint(expr=pyo.atan(model.interval) >= least)
 
     result = exact(seasonal)
     assert (result.status == "optimal") == proven
-    assert any("model.season uses sin" in note for note in result.notes) != proven
+    assert any("model.season uses atan" in note for note in result.notes) != proven
     assert result.bound == pytest.approx(OPTIMUM)
-    assert not result.feasible or np.sin(result.quantities["interval"]) >= least
+    assert not result.feasible or np.arctan(result.quantities["interval"]) >= least
 
 
 def test_an_objective_with_an_unbounded_variable_is_refused_by_name():

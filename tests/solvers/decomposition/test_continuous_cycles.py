@@ -6,7 +6,6 @@ import pytest
 
 import perishlot
 from benchmarks.chains import random_chain
-from perishlot.solvers.backends.highs.matrix import Matrix
 from tests.solvers.small_chains import (
     BEYOND_EXACT,
     PER_BUYER,
@@ -93,13 +92,6 @@ def test_it_meets_an_equation_that_only_one_cycle_time_solves(chain):
     assert sum(result.quantities["lot_size"][:2]) == pytest.approx(2000, rel=1e-7)
 
 
-def test_a_row_that_is_mostly_rounding_does_not_spoil_the_lp():
-    places = np.arange(3)
-    matrix = Matrix(np.array([[0.0, 1.0]] * 3), np.ones(3), np.zeros(3, dtype=bool))
-    matrix.add_row(0.5, places, np.array([1e-16, -2e-16, 2.0]), np.inf)
-    assert matrix.minimise(places, np.ones(3), 0.0, 10, 1e-6).bound == pytest.approx(0.25)
-
-
 def test_auto_proves_a_binding_limit_beyond_the_exact_search_for_many_buyers():
     chain = random_chain(60, 0, "continuous")
     most = 0.8 * perishlot.solve(chain).quantities["delivery_rate"]
@@ -107,22 +99,23 @@ def test_auto_proves_a_binding_limit_beyond_the_exact_search_for_many_buyers():
     assert (result.status, result.solver) == ("optimal", "highs")
 
 
-def test_it_claims_no_proof_where_a_function_has_no_band(chain):
+def test_it_follows_a_wave(chain):
     def wavy(model):
         model.objective.expr += 500 * pyo.sin(40 * model.cycle_time)
 
-    result = perishlot.solve(chain, "highs", extend=wavy)
-    assert (result.status, result.bound) == ("feasible", None)
-    assert "only a grid of cycle times" in result.notes[-1]
-    assert "model.objective takes sin" in result.notes[-1]
+    result, cycles = perishlot.solve(chain, "highs", extend=wavy), np.linspace(0.08, 0.2, 25)
+    held = [{f"limits.{side}_cycle_time": each for side in ("min", "max")} for each in cycles]
+    costs = [perishlot.solve(chain.with_values(each)).objective for each in held]
+    assert result.status == "optimal"
+    assert 0 <= min(costs + 500 * np.sin(40 * cycles)) - result.bound < 5
 
 
-def test_auto_goes_on_to_scip_where_the_bands_never_close():
+def test_a_count_at_which_a_constraint_is_undefined_is_barred():
     chain = perishlot.load("wee-2008", {"schedule.max_deliveries": 12})
 
     def undefined_at_first(model):
         model.root = pyo.Constraint(expr=pyo.sqrt(model.deliveries["B1"] - 9.5) >= 0.5)
 
-    result = perishlot.solve(chain, extend=undefined_at_first)
+    result = perishlot.solve(chain, "highs", extend=undefined_at_first)
     assert result.status == "optimal"
     assert result.policy.deliveries == (10,)

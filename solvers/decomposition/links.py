@@ -1,0 +1,70 @@
+"""The part of each side that belongs to no block: functions of the coordinates, and columns."""
+
+import math
+
+import numpy as np
+
+from perishlot.formulations.common.instance import Floats
+from perishlot.solvers.decomposition.planes import planes_below
+from perishlot.solvers.decomposition.propagation import TOLERANCE
+from perishlot.solvers.decomposition.separation import Separation
+from perishlot.solvers.search.forms import of_decisions
+from perishlot.solvers.search.menu import UNKNOWN, VAST, Columns
+from perishlot.solvers.search.tape import Tape
+
+
+class Links:
+    """Each link has a side for its upper bound, and then one for its lower bound."""
+
+    def __init__(self, separation: Separation) -> None:
+        self.sides: list[list[tuple[int, float]]] = []
+        """For each link, its sides and their signs."""
+        place = {column: number for number, column in enumerate(separation.columns)}
+        shared: list[int] = []
+        sizes, entries, factors = [], [], []
+        for link in separation.links:
+            self.sides.append([])
+            for sign, bound in ((1.0, link.high), (-1.0, link.low)):
+                if math.isfinite(bound):
+                    self.sides[-1].append((side := len(shared), sign))
+                    shared.append(((link.shared - bound) * sign).node)
+                    sizes.append(max(abs(bound), abs(link.shared.constant)) if side else 0.0)
+                    entries += [(side, place[column]) for column in link.columns]
+                    factors += [(factor * sign).node for factor in link.columns.values()]
+        self.count = len(shared)
+        self.idle = [side for link in separation.counts for side, _ in self.sides[link]]
+        """The sides that only name a whole sum."""
+        self.has_variables = len(place) > len(separation.counts)
+        self._slack = TOLERANCE * np.array(sizes)[:, None]
+        self._tape = Tape(separation.graph.nodes, separation.coordinates, [*shared, *factors])
+        low, high, integer = np.reshape([separation.ranges[each] for each in place], (-1, 3)).T
+        sides, columns = np.array(entries, dtype=np.int64).reshape(-1, 2).T
+        self.columns = Columns(low, high, integer > 0, sides, columns)
+
+    def at(self, points: Floats) -> tuple[Floats, list[Columns]]:
+        """[side, point]: the constants; and the columns at each point."""
+        values = self._tape.values(points)
+        return values[: self.count], self._with(values[self.count :])
+
+    def enclose(
+        self, low: Floats, high: Floats, axes: list[int], signs: Floats
+    ) -> tuple[Floats, Floats, list[Columns]]:
+        """[corner, side, box]: a plane below each constant; its spread; and each box's columns."""
+        found = self._tape.enclose(of_decisions(low, high, axes, blamed=False))
+        own, factors = found.rows(slice(self.count)), found.rows(slice(self.count, None))
+        centre, slopes, spread = planes_below(own, np.ones(1))
+        constants = centre + np.einsum("ca,asb->csb", signs, slopes) - self._slack
+
+        # With a factor from a to b, the term of a column x is at least a x + (b - a) min(x, 0).
+        columns, swing = self.columns, factors.high - factors.low
+        steady = swing <= 1e-13 * np.abs(factors.low)
+        lost = np.where(steady, 0, swing * np.minimum(columns.low, 0)[columns.columns, None])
+        unknown = ~(np.abs(factors.low) < VAST)
+        losses = np.zeros_like(spread)
+        np.add.at(losses, columns.sides, np.where(unknown | np.isnan(lost), UNKNOWN, lost))
+        values = np.where(unknown, 0, np.where(steady, factors.centre, factors.low))
+        constants = np.clip(constants + losses, UNKNOWN, VAST)
+        return constants, np.fmin(spread - losses, VAST), self._with(values)
+
+    def _with(self, values: Floats) -> list[Columns]:
+        return [self.columns._replace(values=each) for each in values.T]

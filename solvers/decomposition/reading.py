@@ -1,0 +1,217 @@
+"""A Pyomo model as rules on its decisions alone, with every definition substituted."""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
+
+from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.definitions import definitions
+from perishlot.formulations.modelling.values import value_or_none
+from perishlot.solvers.decomposition.ownership import SHARED, owners_of, variables_in
+from perishlot.solvers.decomposition.row_graph import RowGraph
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.expressions import ABOVE_ZERO, Reader
+from perishlot.solvers.search.graph import Range, Term
+
+# A time that is a decision, and its count of days, which decides it on a calendar of whole days.
+_IN_DAYS = {"cycle_time": "cycle_days", "interval": "interval_days"}
+
+
+class Rule(NamedTuple):
+    term: Term
+    low: float = -math.inf
+    high: float = math.inf
+    whole: bool = False
+    """Whether the term must be a whole number too."""
+
+
+def has_rows(problem: Problem[Any]) -> bool:
+    """Whether each of the model's own variables is shared, or is one for each buyer or product."""
+    model, extension = problem.model, problem.extension
+    members = model.component(problem.instance.member_field or "")
+    added = (
+        [*extension.edits.variables, *(each for each, _ in extension.edits.defined)]
+        if extension
+        else []
+    )
+    theirs = {id(each.parent_component()) for each in added}
+    return members is not None and all(
+        not each.is_indexed() or each.index_set() is members or id(each) in theirs
+        for each in model.component_objects(pyo.Var)
+    )
+
+
+class Reading:
+    """The added variables of `linked` rows are taken to belong to no row.
+
+    Raises `NotApplicableError` for what has no graph, and `TimeoutError` at the deadline.
+    """
+
+    def __init__(self, problem: Problem[Any], linked: Collection[int] = ()) -> None:
+        self.graph, self.rules = RowGraph(), list[Rule]()
+        self.variables: dict[int, Any] = {}
+        """The Pyomo variable of each decision."""
+        self.added: set[int] = set()
+        """The decisions that an extension added."""
+        self._problem, self._model = problem, problem.model
+        self._reader = Reader(self.graph, self._term)
+        self._terms: dict[int, Term | float] = {}
+        self._formulas = {id(each): formula for each, formula in definitions(self._model)}
+        self._follow: list[tuple[Any, Expression]] = list(definitions(self._model))
+
+        edits = problem.extension.edits if problem.extension else None
+        self._added = {id(each) for each in edits.variables} if edits else set()
+        self._theirs = self._added | {id(each) for each, _ in (edits.defined if edits else ())}
+        self._narrowed = {id(each) for each, *_ in (edits.narrowed if edits else ())}
+        objective = next(self._model.component_data_objects(pyo.Objective, active=True))
+        constraints = self._constraints()
+        self._owners = self._own_rows()
+        if edits and self._added:
+            bodies = [objective.expr, *(each.body for each in edits.constraints)]
+            self._owners = owners_of(self._added, self._owners, bodies)
+            self._owners |= {key: SHARED for key in self._added if self._owners.get(key) in linked}
+        constraints = self._without_definitions(constraints)
+
+        self._read_decisions()
+        for variable, _ in self._follow:
+            if (
+                id(variable) in self._theirs
+                or id(variable) in self._narrowed
+                or variable.is_integer()
+            ):
+                self._term(variable)
+        self.objective = self._reader.read_part(objective, objective.expr) * float(objective.sense)
+        added = {id(each) for each in (edits.constraints if edits else ())}
+        for constraint in constraints:
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+            if (low, high) != (None, None):
+                term = self._reader.read_part(constraint, body, checked=id(constraint) in added)
+                self.rules.append(Rule(term, *_ends(low, high)))
+        self.rules += [self._domain(*each) for each in self._reader.domains]
+
+    def load(self, values: dict[int, float]) -> None:
+        """Give the model's variables the values that follow from those of the decisions."""
+        for variable in self._problem.extension.edits.variables if self._problem.extension else ():
+            low, high = _ends(*variable.bounds)
+            variable.set_value(min(max(0, low), high), skip_validation=True)
+        for decision, variable in self.variables.items():
+            variable.set_value(values[decision], skip_validation=True)
+        for variable, formula in self._follow:
+            variable.set_value(value_or_none(formula), skip_validation=True)
+
+    def _constraints(self) -> list[Any]:
+        own = self._model.component("definitions")
+        blocks = [each for each in self._model.block_data_objects(active=True) if each is not own]
+        return [
+            constraint
+            for block in blocks
+            for constraint in block.component_data_objects(pyo.Constraint, True, descend_into=False)
+        ]
+
+    def _own_rows(self) -> dict[int, int]:
+        members = self._model.component(self._problem.instance.member_field or "")
+        return {
+            id(variable): row
+            for component in self._model.component_objects(pyo.Var, descend_into=False)
+            if component.index_set() is members
+            for row, variable in enumerate(component.values())
+            if id(variable) not in self._added
+        }
+
+    def _without_definitions(self, constraints: list[Any]) -> list[Any]:
+        """An equation that gives an added real variable its value becomes a definition too."""
+        used, others = set[int](), []
+        for constraint in constraints:
+            sides = constraint.expr.args if isinstance(constraint.expr, EqualityExpression) else ()
+            for variable, formula in (sides, sides[::-1]) if sides else ():
+                is_open = id(variable) in self._added and id(variable) not in used
+                if is_open and variable.is_continuous():
+                    inputs = set(map(id, variables_in(formula)))
+                    if id(variable) not in inputs:
+                        used |= {id(variable), *inputs}
+                        self._formulas[id(variable)] = formula
+                        self._follow.append((variable, formula))
+                        break
+            else:
+                others.append(constraint)
+        return others
+
+    def _read_decisions(self) -> None:
+        """The model's own, so that each row's first decision is the one that it is planned by."""
+        model, day = self._model, self._problem.instance.day
+        for name, in_days in _IN_DAYS.items():
+            times, days = model.component(name), model.component(in_days)
+            for time, count in (
+                zip(times.values(), days.values(), strict=True) if days is not None else ()
+            ):
+                if id(time) not in self._formulas:
+                    del self._formulas[id(count)]
+                    self._formulas[id(time)] = formula = count * day
+                    self._follow.insert(0, (time, formula))
+                    self._narrowed.add(id(time))
+        if model.component("common_deliveries") is not None:
+            first, *others = model.deliveries.values()
+            self._owners[id(first)] = SHARED
+            self._formulas |= {id(each): first for each in others}
+            self._follow[:0] = [(each, first) for each in others]
+        if (cycle := model.component("cycle_time")) is not None and not cycle.is_indexed():
+            self.graph.cycle = self.graph.term(self._term(cycle)).inputs
+        for component in model.component_objects(pyo.Var):
+            for variable in component.values():
+                if id(variable) not in self._formulas and id(variable) not in self._added:
+                    self._term(variable)
+
+    def _term(self, variable: Any) -> Term | float:
+        if (term := self._terms.get(key := id(variable))) is None:
+            if self._problem.deadline.passed:
+                raise TimeoutError
+            formula = self._formulas.get(key)
+            term = self._decision(variable) if formula is None else self._defined(variable, formula)
+            self._terms[key] = term
+        return term
+
+    def _decision(self, variable: Any) -> Term:
+        values = Range(*_ends(*variable.bounds), variable.is_integer())
+        term = self.graph.decision(values, self._owners.get(id(variable), SHARED))
+        self.variables[term.node] = variable
+        if id(variable) in self._added:
+            self.added.add(term.node)
+        return term
+
+    def _defined(self, variable: Any, formula: Expression) -> Term:
+        graph, theirs = self.graph, id(variable) in self._theirs
+        term = self._reader.read(formula, checked=theirs)
+        is_sum = len(term.weights) > 1 and len(graph.rows_in(term)) > 1
+        term = graph.aggregated(term) if is_sum else term
+        low, high = _ends(*variable.bounds)
+        low = -math.inf if low <= 0 and term.sign > 0 else low
+        whole = variable.is_integer()
+        if not (whole or low > -math.inf or high < math.inf):
+            return term
+        if len(term.weights) == 1 and (node := next(iter(term.weights))) in graph.aggregates:
+            ends = sorted(end / term.weights[node] for end in (low, high))
+            known = graph.ranges[node]
+            graph.ranges[node] = Range(max(known.low, ends[0]), min(known.high, ends[1]))
+        # The model's own bounds on a sum over the rows follow from its constraints.
+        if theirs or whole or id(variable) in self._narrowed or not is_sum:
+            self.rules.append(Rule(term, low, high, whole))
+        if theirs or whole or any(node in graph.ranges for node in term.weights):
+            return term
+        # Within its bounds a formula keeps away from its poles, which tightens wide enclosures.
+        return term.apply("clip", low, high)
+
+    def _domain(self, term: Term, least: float) -> Rule:
+        if (
+            least == ABOVE_ZERO
+            and len(self.graph.rows_in(term)) <= 1
+            and self.graph.is_whole(term.node)
+        ):
+            return Rule(term, 1.0)
+        return Rule(term, least)
+
+
+def _ends(low: float | None, high: float | None) -> tuple[float, float]:
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
