@@ -54,7 +54,8 @@ def _trial(case, method, seconds):
                 return _completion(case)
             result = perishlot.solve(case.instance, method, extend=case.extend, time_limit=seconds)
     except perishlot.NotApplicableError as refusal:
-        return "refused", [str(refusal)] if method == "auto" else []
+        must_apply = method in ("auto", "evaluate") and "may be negative" not in str(refusal)
+        return "refused", [str(refusal)] if must_apply else []
     except perishlot.InputError as refusal:
         return "refused", [str(refusal)] if brute_force(case) else []
     except Exception as error:

@@ -6,8 +6,6 @@ stand-in for its operand, which equals the operand only while the branch is take
 
 import math
 from collections.abc import Callable
-from functools import reduce
-from operator import mul
 from typing import Any
 
 from pyomo.core import expr as nodes
@@ -29,6 +27,7 @@ POLE_MARGIN = 1e-6
 """How near to 0 a logarithm's operand or a divisor may come, as a share of its size."""
 # A strict comparison holds by this share: a tie, and as much again as SCIP's tolerances.
 _STRICTLY = 3 * steps.TIE
+_LARGEST_BIG_M, _PARTS_OF_M = 1e7, 1000
 _MOST_WHOLE_EXPONENTS = 20
 _RELATIONS = nodes.EqualityExpression | nodes.InequalityExpression | nodes.RangedExpression
 # An operation that always fails stands for a case that has no value.
@@ -80,14 +79,19 @@ class Cases:
         second = self._where(_not(holds), lambda: self._translate(otherwise))
         return self._mix(holds, first, second, size)
 
-    def _mix(self, holds: Term, first: Value, second: Value, size: float) -> Term:
-        a, b = as_term(self._named(first, size)), as_term(self._named(second, size))
-        mixed = holds.expression * a.expression + (1 - holds.expression) * b.expression
-        return Term(mixed, min(a.low, b.low), max(a.high, b.high))
+    def _mix(self, holds: Term, first: Value, second: Value, size: float) -> Value:
+        if isinstance(first, float) and isinstance(second, float):
+            mixed = second + (first - second) * holds.expression
+            return first if first == second else Term(mixed, *sorted((first, second)))
+        a, b = as_term(first), as_term(second)
+        result = self._variable(min(a.low, b.low), max(a.high, b.high), size)
+        self._equal_where(holds, result, first, size)
+        self._equal_where(_not(holds), result, second, size)
+        return result
 
     def _where(self, taken: Value, value: Callable[[], Value]) -> Value:
         outer = self.branch
-        self.branch = self._named(taken * outer, 1.0)
+        self.branch = self._all([taken, outer])
         try:
             return value()
         except (ArithmeticError, ValueError):  # The branch has no value, so it is not taken.
@@ -116,7 +120,15 @@ class Cases:
     def _all(self, parts: list[Value]) -> Value:
         if any(isinstance(part, float) and part == 0 for part in parts):
             return 0.0
-        return reduce(lambda a, b: self._named(mul(a, b), 1.0), parts)
+        open_parts = [part for part in parts if isinstance(part, Term)]
+        if len(open_parts) <= 1:
+            return open_parts[0] if open_parts else 1.0
+        every = self._binary()
+        for part in open_parts:
+            self._scip.addCons(every.expression <= part.expression)
+        failures = sum(1 - part.expression for part in open_parts)
+        self._scip.addCons(every.expression >= 1 - failures)
+        return every
 
     def _at_most(self, left: Expression, right: Expression) -> Value:
         a, b = self._translate(left), self._translate(right)
@@ -131,9 +143,11 @@ class Cases:
         excess = as_term(total([a, -b])) * (1 / size)
         if excess.high <= steps.TIE or excess.low > steps.TIE:
             return float(excess.high <= steps.TIE)
-        holds, over = self._binary(), as_term(self._named(excess, 1.0)).expression
-        self._add_row(None, holds.expression * over, 0, 1.0)
-        self._add_row(0, (1 - holds.expression) * (over - _STRICTLY), None, 1.0)
+        # Between whole numbers the next value is a whole one away.
+        margin = 1 / size if _is_whole(total([a, -b])) else _STRICTLY
+        holds, over = self._binary(), as_term(self._named(excess, 1.0))
+        self._at_most_zero_where(holds, over, 1.0)
+        self._at_most_zero_where(_not(holds), as_term(total([margin, -over])), 1.0)
         return holds
 
     def _ceiling(self, operand: Value, node: Expression) -> Value:
@@ -156,16 +170,19 @@ class Cases:
         power = self._translate(exponent)
         if isinstance(power, float):
             return self._power(base, power)
-        lowest = as_term(self._translate(base)).low
+        value = self._translate(base)
+        lowest = as_term(value).low
         logarithm = nodes.UnaryFunctionExpression((base,), "log", math.log)
         above = nodes.UnaryFunctionExpression((exponent * logarithm,), "exp", math.exp)
         if lowest > 0:
             return self._translate(above)
         below = _UNDEFINED
         if lowest < 0:
-            if not power.high - power.low <= _MOST_WHOLE_EXPONENTS:
+            # With a case for each whole power of a variable, SCIP has lost optima.
+            if isinstance(value, Term) or not power.high - power.low <= _MOST_WHOLE_EXPONENTS:
                 raise NotApplicableError(
-                    f"raises {base}, which may be negative, to a variable power; bound either"
+                    f"raises {base}, which may be negative, to a variable power; "
+                    "bound the base at 0"
                 )
             for whole in range(math.ceil(power.low), math.floor(power.high) + 1):
                 is_whole = nodes.EqualityExpression((exponent, whole))
@@ -202,11 +219,34 @@ class Cases:
             return operand
         if operand.high < 0 or (operand.high == 0 and margin):
             raise ValueError("outside the function's domain")
-        size = min(size if size > 1e3 * POLE_MARGIN else 1.0, operand.high or 1.0, 1.0)
+        size = min(_usable(size), operand.high or 1.0, 1.0)
+        if margin and _is_whole(operand):
+            size = margin = 1.0
         stand_in = size * self._scip.addVar(lb=margin, ub=min(operand.high / size, 1e20))
-        own = as_term(self._named(operand, size)).expression
-        self._add_row(0, as_term(self.branch).expression * (stand_in - own), 0, size)
-        return Term(stand_in, margin * size, operand.high)
+        term = Term(stand_in, margin * size, operand.high)
+        self._equal_where(self.branch, term, operand, size)
+        return term
+
+    def _equal_where(self, truth: Value, variable: Term, value: Value, size: float) -> None:
+        difference = as_term(total([variable, -self._named(value, size)]))
+        for side in (difference, -difference):
+            self._at_most_zero_where(truth, side, _usable(size))
+
+    def _at_most_zero_where(self, truth: Value, term: Term, size: float) -> None:
+        """By a big M where the term has one.
+
+        On a model that is not presolved, SCIP has lost optima with indicator constraints, and more
+        rarely with the product that is the last resort here.
+        """
+        if isinstance(truth, float):
+            self._add_row(None, term.expression, 0, size)
+        elif not term.high <= _LARGEST_BIG_M * size:
+            self._add_row(None, truth.expression * term.expression, 0, size)
+        elif term.high > 0:
+            # A binary is whole only to 1e-7, and M times that would blur a strict comparison.
+            parts = self._scip.addVar(vtype="I", ub=_PARTS_OF_M)
+            self._scip.addCons(parts <= _PARTS_OF_M * (1 - truth.expression))
+            self._add_row(None, term.expression - 1.01 * term.high / _PARTS_OF_M * parts, 0, size)
 
     def _binary(self) -> Term:
         return Term(self._scip.addVar(vtype="B") + 0.0, 0.0, 1.0)
@@ -215,12 +255,30 @@ class Cases:
         """A linear term of the same value."""
         if isinstance(value, float) or value.is_linear:
             return value
-        size = size if size > 1e3 * POLE_MARGIN else 1.0
-        low, high = value.low / size, value.high / size
-        slack = POLE_MARGIN * min(high - low, 1.0)
-        named = size * self._scip.addVar(lb=max(low - slack, -1e20), ub=min(high + slack, 1e20))
-        self._add_row(0, value.expression - named, 0, size)
-        return Term(named, value.low, value.high)
+        named = self._variable(value.low, value.high, size, leeway=1e-3)
+        self._add_row(0, value.expression - named.expression, 0, _usable(size))
+        return named
+
+    def _variable(self, low: float, high: float, size: float, leeway: float = 0.0) -> Term:
+        """`leeway` keeps rounding in the range from cutting off a value that an equation sets."""
+        size = _usable(size)
+        slack = leeway * min((high - low) / size, 1.0)
+        ends = max(low / size - slack, -1e20), min(high / size + slack, 1e20)
+        return Term(size * self._scip.addVar("", "C", *ends), low, high)
+
+
+def _is_whole(value: Value) -> bool:
+    if isinstance(value, float) or not value.is_linear:
+        return False
+    return all(
+        factor % 1 == 0 and all(each.vtype() != "CONTINUOUS" for each in monomial.vartuple)
+        for monomial, factor in value.expression.terms.items()
+    )
+
+
+def _usable(size: float) -> float:
+    """A value that is about 0 says nothing of scale."""
+    return size if size > 1e3 * POLE_MARGIN else 1.0
 
 
 def _not(truth: Value) -> Value:

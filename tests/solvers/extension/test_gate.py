@@ -205,10 +205,10 @@ ADDITIONS = {
         "m.objective.expr += (lot - 600) ** 0.5",
         lambda q: (lot(q) - 600) ** 0.5 if lot(q) >= 600 else INF,
     ),
-    "a negative base under a whole variable": (
-        "m.x, m.n = Var(bounds=(-2, 1)), Var(domain=Integers, bounds=(0, 3))\n"
-        "m.objective.expr += m.x ** m.n",
-        lambda _: -8,
+    "a variable power of 0": (
+        "m.x, m.y = Var(domain=Integers, bounds=(0, 3)), Var(bounds=(0.1, 2))\n"
+        "m.objective.expr += m.x ** m.y - m.y",
+        lambda _: -2,
     ),
     "a pole among the counts": (
         "m.objective.expr += 30 * log(m.deliveries['A'] - 1)",
@@ -313,6 +313,26 @@ def test_an_expression_that_is_too_deep_for_a_solver_is_still_checked():
     assert optimum(source.format(5000)).objective == pytest.approx(FREE)
     with pytest.raises(perishlot.NotApplicableError, match=r"model\.c is nested too deeply"):
         perishlot.solve(SHOP, "scip", extend=written(source.format(300)))
+
+
+def test_a_variable_power_of_what_may_be_negative_is_refused():
+    source = "m.x, m.n = Var(bounds=(-2, 1)), Var(bounds=(0, 3)); m.objective.expr += m.x**m.n"
+    with pytest.raises(perishlot.NotApplicableError, match="raises x, which may be negative"):
+        perishlot.solve(SHOP, "scip", extend=written(source))
+
+
+@pytest.mark.parametrize(
+    ("term", "lowest"),
+    [
+        ("19.9 * Expr_if(m.x > 0, log(m.x) * m.y, m.y) - 0.5 * m.x", -1.5),
+        ("-8 * Expr_if(m.y >= 2, m.x * m.y, m.x) + m.x", -141),
+        ("-10 * m.x**m.y", -7290),
+    ],
+)
+def test_an_optimum_at_the_end_of_a_whole_range_is_kept(term, lowest):
+    source = "m.x, m.y = Var(domain=Integers, bounds=(0, 3)), Var(domain=Integers, bounds=(0, 6))\n"
+    priced = perishlot.evaluate(SHOP, POLICY, extend=written(f"{source}m.objective.expr += {term}"))
+    assert priced.objective - perishlot.evaluate(SHOP, POLICY).objective == pytest.approx(lowest)
 
 
 def test_scip_names_a_function_that_it_lacks():
