@@ -78,6 +78,8 @@ class Source:
         return Headings(record, columns, ignore, self.preset, taken=self.taken, is_day=is_day)
 
     def table(self, headings: Headings) -> Table:
+        if isinstance(self.given, Table):
+            return self.given
         if not self.is_file:
             return table_in_memory(self.given, self.name)
         source, grid, separator = self.cells(headings)

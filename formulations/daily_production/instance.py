@@ -153,6 +153,7 @@ class DailyProduction(instance.Instance):
                     hint = suggestion(excerpt(name), map(excerpt, known))
                     yield f"{key}.{field}: no {field} is named {excerpt(name)}; {hint}"
             yield from self._miscounted(f"{key}.quantities", row.quantities)
+            yield from self._miscounted(f"{key}.spread", row.spread or 0)
             if row.product in products:
                 case = products[row.product].case_size
                 if case and max(row.quantities, default=0) > _MOST_CASES * case:

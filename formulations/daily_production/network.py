@@ -87,6 +87,7 @@ class Network:
             return np.where(np.isnan(stated), usual[self.product], stated)
 
         self.demand: Floats = np.array([row.quantities for row in rows], dtype=np.float64)
+        self.spread = self._by_day([row.spread or 0 for row in rows])
         self.survival = np.exp(-own("deterioration_rate") * instance.day)
         self.holding_cost = own("holding_cost") * instance.day
         self.deterioration_cost = own("deterioration_cost")

@@ -141,6 +141,11 @@ class Demand(Fields):
     buyer: Name = Field(description="The name of a buyer.")
     product: Name = Field(description="The name of a product.")
     quantities: Amounts = Field(description="Units demanded, one number for each day.")
+    spread: OneOrMany | None = Field(
+        default=None,
+        description="The standard deviation of a day's demand: one number, or one for each day. "
+        "Only safety stock and its simulation use it.",
+    )
     opening_stock: OneOrMany | None = Field(
         default=None, description=f"The buyer's stock {_OPENING_STOCK}"
     )

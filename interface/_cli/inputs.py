@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from perishlot._reading.load import given_options, read_instance
+from perishlot._reading.sales import Sales
 from perishlot.base.errors import InputError
 from perishlot.base.files.writing import note_input
 from perishlot.base.validation import excerpt
@@ -47,6 +48,9 @@ class Inputs:
         str | None,
         _table_option("--stock", "TABLE", "Take the opening stock, and any on the road, likewise."),
     ] = None
+    sales: Annotated[
+        str | None, _table_option("--sales", "TABLE", "Estimate the demand from past sales.")
+    ] = None
     encoding: Annotated[
         str | None,
         _table_option("--encoding", "NAME", "The code page of files that are not Unicode."),
@@ -84,7 +88,7 @@ class Inputs:
         taken: set[str] = set()
         instance = self._read(taken) if is_table_file(path) else self.load()
         note_input(path)
-        return instance, read_plan(path, instance, self._options(), taken)
+        return instance, read_plan(path, instance, self.options(), taken)
 
     # A pipe can be read only once.
     @cached_property
@@ -92,11 +96,14 @@ class Inputs:
         return self._read(None)
 
     def _read(self, taken: set[str] | None) -> Instance:
+        return self.read(taken, None if self.sales is None else Sales(self.sales))
+
+    def read(self, taken: set[str] | None, sales: Sales | None) -> Instance:
         tables = {name: getattr(self, name) for name in ("buyers", "products", "demand", "stock")}
         settings = parse_settings(self.settings)
-        return read_instance(self.instance, settings, tables, self._options(), taken)
+        return read_instance(self.instance, settings, tables, self.options(), taken, sales)
 
-    def _options(self) -> TableOptions:
+    def options(self) -> TableOptions:
         return given_options(
             encoding=self.encoding,
             decimal=self.decimal,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from perishlot._reading.sales import SALES
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
 from perishlot.base.likeness import key_of
@@ -43,8 +44,9 @@ def read_book(
     data = apply_overrides({"model": stated.get("model")}, _values(found, keys, unit, options))
     tables = {name: table for name in model.sources() if (table := book.take(name))}
     book.judge_rest([SETTINGS, *sections_of(model), *model.sources()])
+    estimated = {"demand"} if SALES in replaced else set()
     for name in model.tables():
-        if name not in tables and name not in replaced:
+        if name not in tables and name not in replaced | estimated:
             raise book.lack_of(name)
     return data, tables
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from perishlot._reading.documents import read_document
+from perishlot._reading.sales import SALES, Sales
 from perishlot._reading.sources import find_tables, refuse_untaken
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
@@ -30,6 +31,7 @@ def load(
     products: object = None,
     demand: object = None,
     stock: object = None,
+    sales: object = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
@@ -43,8 +45,9 @@ def load(
 
     It is a TOML or JSON file, a workbook or a folder of tables, a bundled example or a mapping.
     `buyers`, `products`, `demand` or `stock` replaces that part with a table: the path of a CSV,
-    TSV or xlsx file, a list of records, or a DataFrame. The other options settle what a table
-    leaves in doubt: the `encoding` of any file that is not Unicode, the `decimal` mark, the order
+    TSV or xlsx file, a list of records, or a DataFrame. `sales` is such a table of past sales,
+    from which the demand is estimated. The other options settle what a table leaves in doubt:
+    the `encoding` of any file that is not Unicode, the `decimal` mark, the order
     in `dates` ("dmy" or "mdy"), whether `missing` days are "zero", the `separator` of cells, a
     workbook's `sheet`, the field that each of `columns` holds by heading, and the headings of
     columns to `ignore`.
@@ -66,7 +69,9 @@ def load(
         ignore=ignore,
     )
     tables = {"buyers": buyers, "products": products, "demand": demand, "stock": stock}
-    return read_instance(source, overrides, tables, options)
+    return read_instance(
+        source, overrides, tables, options, sales=None if sales is None else Sales(sales)
+    )
 
 
 @contextmanager
@@ -95,6 +100,7 @@ def read_instance(
     tables: Mapping[str, object],
     options: TableOptions,
     taken: set[str] | None = None,
+    sales: Sales | None = None,
 ) -> Instance:
     """`load`, with its `tables` by name. None is no table.
 
@@ -105,7 +111,13 @@ def read_instance(
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides: should map dotted keys to values, not {overrides!r:.60}")
     overrides, given, is_last = overrides or {}, _given(tables), taken is None
-    data, folder, sheets = _read_source(source, overrides, given, options)
+    if sales and "demand" in given:
+        raise InputError(
+            "sales and demand: give one or the other; a forecast of your own can stand in the "
+            "sales table, in the columns forecast and spread"
+        )
+    elsewhere = {*given, *overrides, *([SALES] if sales else [])}
+    data, folder, sheets = _read_source(source, overrides, elsewhere, options)
     with _naming(source):
         head = {key: overrides[key] for key in ("format", "model") if key in overrides}
         model = instance_type(apply_overrides(data, head))
@@ -116,6 +128,10 @@ def read_instance(
         folders = {name: folder for name in model.sources() if folder and name not in overrides}
         sheets = {name: sheet for name, sheet in sheets.items() if name not in overrides}
         found = find_tables(model, data, sheets | given, folders, options)
+        placeholders = sales.placeholders(model) if sales else {}
+        if sales:  # After the rows that it names, and before the stock that needs its rows.
+            first = {name: own for name, own in found.items() if name in model.tables()}
+            found = first | {SALES: (sales.table, options)} | found
         if is_last and not found and (unused := options.model_fields_set - {"encoding"}):
             raise InputError(f"{min(unused)}: is an option for a table, but no table is read")
     if is_last and len(found) > 1:
@@ -126,9 +142,12 @@ def read_instance(
         if isinstance(table, str | os.PathLike):
             _note(table)
         is_shared = not own.columns or own.columns == options.columns
-        preset = _preset(in_rows, name)
-        data = model.with_table(
-            data, Source(table, name, own, preset, taken if is_shared else None)
+        preset = placeholders | _preset(in_rows, name)
+        read = Source(table, name, own, preset, taken if is_shared else None)
+        data = (
+            sales.fill(model, data, read)
+            if sales and name == SALES
+            else model.with_table(data, read)
         )
     if is_last and taken is not None:
         refuse_untaken(options, taken)
@@ -142,7 +161,7 @@ def read_instance(
 def _read_source(
     source: FilePath | Mapping[str, Any],
     overrides: Mapping[str, object],
-    given: Mapping[str, object],
+    elsewhere: set[str],
     options: TableOptions,
 ) -> tuple[dict[str, Any], Path | None, dict[str, object]]:
     """The plain data, its folder if it comes from a file, and the tables of a workbook."""
@@ -154,7 +173,7 @@ def _read_source(
         from perishlot._reading.book import read_book
 
         _note(source)
-        data, sheets = read_book(source, overrides, options, {*given, *overrides})
+        data, sheets = read_book(source, overrides, options, elsewhere)
         return data, None, sheets
     with naming(source):
         # Unlike Path's method, this never raises.

@@ -1,5 +1,6 @@
 """Demand from a table: long, wide, or a constant rate."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, Field, create_model
 
 from perishlot.base.dates import read_date
-from perishlot.base.errors import InputError
+from perishlot.base.errors import InputError, PerishlotWarning
 from perishlot.base.units import DAYS_IN, times_in
 from perishlot.base.validation import FieldsError, excerpt
 from perishlot.base.values import plain
@@ -20,8 +21,9 @@ from perishlot.formulations.daily_production.rows import Demand, Horizon
 from perishlot.formulations.daily_production.sheets.lines import Amount, Lines, field_in
 from perishlot.tables.coded import Coded
 from perishlot.tables.columns import read_columns
-from perishlot.tables.dated import Dated, by_day
+from perishlot.tables.dated import Dated, by_day, read_amounts
 from perishlot.tables.measures import Target
+from perishlot.tables.number_columns import NumberReader
 from perishlot.tables.source import Source
 
 _OF_THE_ROW = [key for key in Demand.model_fields if key not in ("buyer", "product")]
@@ -67,6 +69,9 @@ def with_demand(data: Mapping[str, Any], source: Source, unit: str) -> dict[str,
     if dated or "quantities" not in lines.columns:
         quantities = _quantities(lines, pairs, dated, horizon, unit).tolist()
         rows = [row | {"quantities": own} for row, own in zip(rows, quantities, strict=True)]
+    if dated and "date" in lines.columns and "spread" in lines.columns:
+        spreads = _spreads(lines, pairs, dated, horizon).tolist()
+        rows = [row | {"spread": own} for row, own in zip(rows, spreads, strict=True)]
     return {**data, "horizon": horizon.model_dump(), "demand": _completed(rows, lines, pairs, unit)}
 
 
@@ -133,6 +138,15 @@ def _quantities(
             f"{table.place(int(empty[0]), column.place)}: is empty, and needs a value"
         )
     return np.repeat(np.nan_to_num(amounts)[:, None], horizon.days, axis=1)
+
+
+def _spreads(lines: Lines, pairs: Pairs, dated: Dated, horizon: Horizon) -> Floats:
+    """In a long table the spread goes by day, as the quantity does. An empty cell is none."""
+    table, place = lines.table, lines.columns.pop("spread").place
+    numbers = NumberReader(table, [place], lines.options.decimal)
+    amounts = read_amounts(numbers, table, place, Target("quantity", "day"))
+    with warnings.catch_warnings(action="ignore", category=PerishlotWarning):  # Said already.
+        return by_day(dated, amounts, pairs.codes, str, horizon.dates, gaps_are_zero=True)
 
 
 def _refuse_repeats(lines: Lines, pairs: Pairs) -> None:

@@ -57,7 +57,7 @@ def with_stock(
     horizon, sizes = horizon_in(data), field_in(data.get("products"), "case_size")
     names = {"buyer": [VENDOR, *field_in(data.get("buyers"), "name")], "product": list(sizes)}
     lines = Lines(source, record, names, sizes, wide=False)
-    products, demand = (_plain_rows(data, table) for table in ("products", "demand"))
+    products, demand = (plain_rows(data, table) for table in ("products", "demand"))
     rows = {(VENDOR, str(row.get("name"))): row for row in products}
     rows |= {(str(row.get("buyer")), str(row.get("product"))): row for row in demand}
     replaced = ["opening_stock", "opening_age"] * (record is Stock)
@@ -83,7 +83,7 @@ def with_stock(
     return {**data, "products": products, "demand": demand}
 
 
-def _plain_rows(data: Mapping[str, Any], table: str) -> list[dict[str, Any]]:
+def plain_rows(data: Mapping[str, Any], table: str) -> list[dict[str, Any]]:
     rows = data.get(table)
     if not isinstance(rows, list | tuple) or not all(
         isinstance(r, BaseModel | Mapping) for r in rows
