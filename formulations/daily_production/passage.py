@@ -70,6 +70,7 @@ def _write_tracing(instance: DailyProduction, cohorts: Cohorts, model: Model) ->
             days = cohorts.transit[row_of[buyer, product]] + wait
             sources[age + days, buyer, product, (day + days) % n.days].append((wait, day, traced))
     used: dict[Any, float] = defaultdict(float)
+    waiting = np.zeros(n.demand.shape)
     for (age, buyer, product, day), lots in sorted(sources.items(), key=lambda item: item[0]):
         row, wanted = row_of[buyer, product], model.sold[buyer, product, day, age].value
         for wait, leaves, traced in sorted(lots, key=lambda lot: -lot[0]):
@@ -80,6 +81,10 @@ def _write_tracing(instance: DailyProduction, cohorts: Cohorts, model: Model) ->
             traced.set_value(units, skip_validation=True)
             used[lot] += units
             wanted = max(wanted - units * share, 0)
+            for night in range(wait):
+                waiting[row, (day - wait + night) % n.days] += units * n.survival[row] ** night
+    for part, units in zip(model.tracing.waiting.values(), waiting.ravel().tolist(), strict=True):
+        part.set_value(units, skip_validation=True)
 
 
 def read_policy(instance: DailyProduction, model: Model) -> Policy:

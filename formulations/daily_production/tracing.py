@@ -4,6 +4,7 @@ Each sale is traced to the lot that brought it and the batch that made it. It th
 a share of that delivery and set-up as it is of the day's demand, as in facility location.
 """
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -55,12 +56,16 @@ def add_tracing(model: Model, cohorts: Cohorts, shipped: Cells, sold: Cells) -> 
     of_lot: dict[Cell, list[Any]] = defaultdict(list)
     of_sale: dict[Cell, list[Any]] = defaultdict(list)
     by_delivery: dict[Cell, list[Any]] = defaultdict(list)
+    shelved: dict[tuple[int, int], list[Any]] = defaultdict(list)
     for (leaving, wait, sale), traced in zip(every_path, block.traced.values(), strict=True):
         row, day, _ = leaving
         on_the_day = survival[row] ** wait * traced
         of_lot[leaving].append(traced)
         of_sale[sale].append(on_the_day)
         by_delivery[row, day, sale[1]].append(on_the_day)
+        if wait:
+            shelved[row, (sale[1] - wait) % n.days].append(traced)
+            shelved[row, sale[1]].append(-(survival[row] ** wait) * traced)
 
     products = list(range(len(cohorts.expires)))
     never_made = cohorts.descendants(cohorts.vendor_opening, products)
@@ -82,3 +87,18 @@ def add_tracing(model: Model, cohorts: Cohorts, shipped: Cells, sold: Cells) -> 
     constraints(block, "has_source", has_source)
     constraints(block, "needs_setup", needs_setup)
     constraints(block, "needs_delivery", needs_delivery)
+    _add_waiting(model, cohorts, shelved)
+
+
+def _add_waiting(model: Model, cohorts: Cohorts, shelved: dict[tuple[int, int], list[Any]]) -> None:
+    """Traced units stay in stock until they are sold, and are not written off on the way."""
+    n, block = cohorts.network, model.tracing
+    block.waiting = waiting = pyo.Var(model.demand, model.days, within=pyo.NonNegativeReals)
+    balance, in_stock = {}, {}
+    for (row, name), day in itertools.product(enumerate(model.demand), model.days):
+        earlier = waiting[*name, (day - 1) % n.days] if day or n.repeat else 0
+        change = sum(shelved[row, day])
+        balance[*name, day] = waiting[*name, day] == float(n.survival[row]) * earlier + change
+        in_stock[*name, day] = waiting[*name, day] <= model.buyer_stock[*name, day]
+    constraints(block, "balance", balance)
+    constraints(block, "in_stock", in_stock)

@@ -19,6 +19,8 @@ from perishlot.solvers.search.milp import Entries, Milp
 
 # HiGHS's tolerances are absolute, and suit variables of about this size.
 _SIZE = 30
+# Flows over many days are degenerate, and the simplex method stalls on the first LP of a large one.
+_MOST_SIMPLEX_ROWS = 10_000
 
 
 def run(problem: Problem[Any]) -> Outcome:
@@ -86,7 +88,8 @@ def _load(problem: Problem[Any], variables: list[Any], scales: Floats) -> Milp:
     constant, places, coefficients = linear(objective, objective.expr)
     costs = np.zeros(len(variables))
     costs[places] = coefficients
-    milp = Milp(sign * constant, random_seed=problem.seed)
+    first_lp = "ipm" if len(lows) > _MOST_SIMPLEX_ROWS else "choose"
+    milp = Milp(sign * constant, random_seed=problem.seed, mip_lp_solver=first_lp)
     bounds = np.array([each.bounds for each in variables], dtype=np.float64).T / scales
     integer = np.array([each.is_integer() for each in variables])
     milp.add_columns(

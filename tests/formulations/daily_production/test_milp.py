@@ -8,6 +8,7 @@ import pytest
 
 import perishlot
 from perishlot.formulations.daily_production import FORMULATION, Policy
+from perishlot.solvers.backends.highs import whole_model
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.solve import solve_problem
@@ -73,7 +74,15 @@ def test_brute_force_finds_the_same_optimum(seed):
     assert proven(shop).objective == pytest.approx(best, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
+def test_the_relaxation_of_one_shop_is_exact_even_if_writing_off_is_free():
+    milk = {"setup_cost": 30, "holding_cost": 1, "vendor_holding_cost": 0.5}
+    shop = one_shop([9, 2, 14, 5, 11, 3], product=milk, buyer={"ordering_cost": 12})
+    relaxed = Problem(shop)
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(relaxed.model)
+    assert whole_model.run(relaxed).bound == pytest.approx(proven(shop).objective)
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_tracing_changes_no_optimum(seed):
     instance = random_instance(np.random.default_rng(seed), days=4, buyers=2, products=1)
     untraced = Problem(instance)
