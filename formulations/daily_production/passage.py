@@ -61,7 +61,7 @@ def write_policy(instance: DailyProduction, policy: Policy, model: Model) -> Non
 
 
 def _write_tracing(instance: DailyProduction, cohorts: Cohorts, model: Model) -> None:
-    """Trace each sale, youngest first, to the earliest lots of its age that have units left."""
+    """Trace each sale, youngest first, to the latest lots of its age that have units left."""
     n, row_of = cohorts.network, {name: r for r, name in enumerate(instance.subscripts("demand"))}
     sources = defaultdict(list)
     for (buyer, product, day, age, wait), traced in model.tracing.traced.items():
@@ -70,10 +70,12 @@ def _write_tracing(instance: DailyProduction, cohorts: Cohorts, model: Model) ->
             days = cohorts.transit[row_of[buyer, product]] + wait
             sources[age + days, buyer, product, (day + days) % n.days].append((wait, day, traced))
     used: dict[Any, float] = defaultdict(float)
+    never_shipped = cohorts.descendants(cohorts.opening, cohorts.product)
     waiting = np.zeros(n.demand.shape)
     for (age, buyer, product, day), lots in sorted(sources.items(), key=lambda item: item[0]):
-        row, wanted = row_of[buyer, product], model.sold[buyer, product, day, age].value
-        for wait, leaves, traced in sorted(lots, key=lambda lot: -lot[0]):
+        row = row_of[buyer, product]
+        wanted = max(model.sold[buyer, product, day, age].value - never_shipped[row, day, age], 0)
+        for wait, leaves, traced in sorted(lots, key=lambda lot: lot[0]):
             lot = buyer, product, leaves, age - wait - cohorts.transit[row]
             left = max(model.shipped[lot].value * n.road_survival[row] - used[lot], 0)
             share = n.survival[row] ** wait

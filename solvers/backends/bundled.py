@@ -29,7 +29,7 @@ BACKENDS = (
     ),
     _backend(
         "highs",
-        "MILP solver, for models with a cycle; takes linear extensions, and proves optimality.",
+        "MILP solver, for linear models and those with a cycle; proves optimality.",
         "Get it with: pip install --upgrade highspy",
     ),
     _backend(

@@ -15,10 +15,12 @@ from perishlot.solvers.solve import solve_problem
 from perishlot.studies.parameters import scaled
 from tests.formulations.daily_production.samples import COSTS, one_shop, random_instance, small
 
-# Proving these two takes HiGHS long, so it gets their days of making.
-SETUPS = {
-    "trucks": {"P0": [5], "P1": [0, 2, 4]},
+# Proving these takes HiGHS long, so it is given the days of some products and buyers.
+DAYS = {
+    "trucks": {"P0": [5], "P1": [0, 2, 4], "S0": [1, 3, 4, 6]},
     "busy-line": {"P0": [0, 2, 4], "P1": [0, 1, 3]},
+    "waste-limit": {"P0": [0, 2, 5], "P1": [0, 2, 3, 5]},
+    "cases": {"P0": [0, 1, 4]},
 }
 
 
@@ -31,8 +33,9 @@ def proven(instance, method="highs", **options):
 @pytest.mark.parametrize("name", [name for name, cost in COSTS.items() if cost])
 def test_the_small_instances_have_their_known_costs(name):
     model = perishlot.build(small(name))
-    for (made, day), set_up in model.set_up.items() if name in SETUPS else ():
-        set_up.fix(day in SETUPS[name][made])
+    for (owner, day), used in (*model.set_up.items(), *model.delivered.items()):
+        if owner in DAYS.get(name, ()):
+            used.fix(int(day in DAYS[name][owner]))
     assert proven(model).objective == pytest.approx(COSTS[name], abs=1e-4)
 
 
