@@ -11,7 +11,7 @@ from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 
 MOST_STOCKS = 300_000
-"""Rows of demand, times days, times ages. At this size the model takes about 2 GB."""
+"""Rows of demand, times days, times ages. Each brings about six variables."""
 
 Cell = tuple[int, int, int]
 """The place of a product or of a row of demand, a day and an age."""
