@@ -4,56 +4,48 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.decomposition.cells import Cells, pieces, widths
 from perishlot.solvers.decomposition.relaxation import Region, Relaxation, View
 from perishlot.solvers.search.menu import Response
 
-# A box this wide is cut whatever its cells need.
+# A box this wide is cut whatever its cells need, and its ranges of counts wait.
 _WIDE = 0.45
 # With so few cells, a round costs the same for more pieces, and fewer rounds are needed.
 _FEW_CELLS = 2_000
 
 
 class Branching:
-    def __init__(
-        self, relaxation: Relaxation, view: View, response: Response, cutoff: float
-    ) -> None:
+    """Its arrays are over the options of the view's menu."""
+
+    def __init__(self, relaxation: Relaxation, view: View, response: Response, cutoff: float) -> None:
         self._relaxation, self._view, self._response = relaxation, view, response
         menu, prices = view.menu, response.prices
         self._widths = widths(view.region.low, view.region.high, relaxation.units)
         self.width = float(self._widths.max(initial=0))
         self.has_wide_count = bool((relaxation.integer & (self._widths > 0)).any())
 
-        self._cell_widths = [
-            widths(cells.low, cells.high, blocks.units.take(cells.case, axis=1))
-            for blocks, cells in zip(relaxation.families, view.region.cells, strict=True)
-        ]
-        spreads = [
-            np.einsum("so,so->o", lines.spread, prices[blocks.sides.take(cells.case, axis=1)])
-            for blocks, cells, lines in zip(
-                relaxation.families, view.region.cells, view.lines, strict=True
-            )
-        ]
+        self._cell_widths, spreads = [], []
+        for blocks, cells, lines in zip(relaxation.families, view.region.cells, view.lines, strict=True):
+            self._cell_widths.append(widths(cells.low, cells.high, blocks.units.take(cells.case, axis=1)))
+            own_prices = prices[blocks.sides.take(cells.case, axis=1)]
+            spreads.append(np.einsum("so,so->o", lines.spread, own_prices))
+        self.has_sloped_rows = bool(self._cell_widths[1][1:].any())
         self._spread = np.concatenate(spreads)[menu.cell]
         self._certain = np.concatenate([lines.certain for lines in view.lines])[menu.cell]
-        width = np.concatenate([each.max(axis=0) for each in self._cell_widths])[menu.cell]
-        self._is_wide = width > 0
-        self.has_sloped_rows = bool(self._cell_widths[1][1:].any())
+        self._own_width = np.concatenate([each.max(axis=0) for each in self._cell_widths])[menu.cell]
 
         # What each block would cost at the most, had it to take an option that is sure to hold.
         is_open = response.bounds < max(cutoff, np.nextafter(response.bound, math.inf))
         priced, least = response.priced[is_open], response.least[is_open]
-        sure = np.minimum.reduceat(
-            np.where(self._certain, priced + self._spread, math.inf), menu.starts, axis=1
-        )
+        highest = priced + self._spread
+        sure = np.minimum.reduceat(np.where(self._certain, highest, math.inf), menu.starts, axis=1)
         if np.isinf(sure).any():
-            doubt = np.abs(priced) * np.maximum(width, self._widths.max(initial=0))
-            likely = np.minimum.reduceat(priced + self._spread + doubt, menu.starts, axis=1)
+            doubt = np.abs(priced) * np.maximum(self._own_width, self.width)
+            likely = np.minimum.reduceat(highest + doubt, menu.starts, axis=1)
             sure = np.where(np.isinf(sure), likely, sure)
         self._losses = (sure - least).max(axis=0)
-        self._shortfall = (sure.take(menu.block, axis=1) - priced).max(axis=0)
-        self._cheapest = (priced == least.take(menu.block, axis=1)).any(axis=0)
+        self._dearer = (priced - least.take(menu.block, axis=1)).min(axis=0)
         self.blur = float(self._losses.sum() + prices @ view.spread)
         """About the most that narrower enclosures can add to the bound at these prices."""
 
@@ -62,36 +54,32 @@ class Branching:
 
         A cell is cut too if its width costs more than its share of `tolerance`, or it was `taken`.
         """
-        menu, width = self._view.menu, self.width
-        self._kept = self._response.cell_bounds < cutoff
-        share = tolerance / np.where(
-            menu.block < menu.leading, 2 * menu.leading, 2 * len(menu.starts)
-        )
+        menu, width, is_wide = self._view.menu, self.width, self._own_width > 0
+        kept = self._response.cell_bounds < cutoff
+        share = tolerance / 2 / np.where(menu.block < menu.leading, menu.leading, len(menu.starts))
+        loss, cheapest = self._losses[menu.block], self._dearer == 0
         vague = (self._spread > share) | ~self._certain
-        contested = self._is_wide & vague & (self._shortfall > share)
+        contested = vague & (loss > share) & (self._dearer < 0.7 * loss)
         if taken is not None:
-            contested |= self._is_wide & taken
-        cells, is_cut = self._refined(
-            contested, self._cheapest if taken is None else self._cheapest | taken, width
-        )
-        if not (is_cut.any() or width):
-            chosen = self._is_wide & self._cheapest
-            cells, is_cut = self._refined(chosen, chosen, 0.0, forced=True)
-            if not is_cut.any():
+            contested, cheapest = contested | taken, cheapest | taken
+        cells, cut_width = self._refined(kept, contested & is_wide, cheapest, width)
+        if not (cut_width.any() or width):
+            cells, cut_width = self._refined(kept, cheapest & is_wide, cheapest, 0.0)
+            if not cut_width.any():
                 return []
-        mended = np.logical_or.reduceat(is_cut & self._cheapest, menu.starts)
+
+        # The box stays whole while cells that are wider than it are to blame.
+        is_mended = cheapest & (cut_width > width / 2)
+        mended = self._losses[np.logical_or.reduceat(is_mended, menu.starts)].sum()
+        misled = taken is not None and is_mended[taken].any() and self.blur < tolerance
         low, high, _, columns = self._view.region
-        if not width or (width < _WIDE and self._losses[mended].sum() > 0.8 * self.blur):
+        if not width or (width < _WIDE and (mended > 0.8 * self.blur or misled)):
             return [Region(low, high, cells, columns)]
 
-        place = int(self._widths.argmax())
-        few = (
-            sum(len(each.case) for each in cells) < _FEW_CELLS
-            and np.count_nonzero(self._widths) == 1
-        )
-        at = slice(place, place + 1)
-        ends = pieces(low[at], high[at], self._relaxation.integer[at], 6 if few else 3)
-        is_place = np.arange(len(low)) == place
+        is_place = np.arange(len(low)) == self._widths.argmax()
+        few = sum(len(each.case) for each in cells) < _FEW_CELLS
+        parts = 6 if few and np.count_nonzero(self._widths) == 1 else 3
+        ends = pieces(low[is_place], high[is_place], self._relaxation.integer[is_place], parts)
         return [
             Region(np.where(is_place, first, low), np.where(is_place, last, high), cells, columns)
             for first, last, exists in zip(*(each[0] for each in ends), strict=True)
@@ -99,34 +87,31 @@ class Branching:
         ]
 
     def _refined(
-        self, contested: Flags, cheapest: Flags, width: float, forced: bool = False
-    ) -> tuple[tuple[Cells, ...], Flags]:
-        """The cells that are kept, some in pieces; and for each option whether its cell was cut."""
+        self, kept: Flags, contested: Flags, cheapest: Flags, width: float
+    ) -> tuple[tuple[Cells, ...], Floats]:
+        """The kept cells, some in pieces; and for each option the width that was cut, or 0."""
         view, count = self._view, self._view.menu.cell[-1] + 1
-        contested, cheapest, kept = (
-            np.bincount(view.menu.cell, flags, count) > 0
-            for flags in (contested, cheapest, self._kept)
+        kept, contested, cheapest = (
+            np.bincount(view.menu.cell, flags, count) > 0 for flags in (kept, contested, cheapest)
         )
-        refined, was_cut, start = [], [], 0
+        refined, cut_widths, start = [], [], 0
         for blocks, cells, lines, own in zip(
             self._relaxation.families, view.region.cells, view.lines, self._cell_widths, strict=True
         ):
             at, start = slice(start, start + len(cells.case)), start + len(cells.case)
-            # A cell's side waits while the coordinates are more to blame than it is.
-            urge = np.where(
-                own > 0,
-                (lines.urge + 1e-3) * (forced | (lines.urge > 0.1)) + own * 1e-4 * forced,
-                0,
-            )
-            urge[0] = np.where(
-                (own[0] > 0) & (width < _WIDE) & (cheapest[at] | (own[0] > width)), 2, 0
-            )
-            urge[1:] += (own[1:] > 0) & blocks.integer[1:, cells.case]
-            cut = contested[at] & kept[at] & urge.any(axis=0)
-            parts = 8 if cut.sum() * 8 < _FEW_CELLS else 4
-            stay = kept[at]
-            refined.append(
-                cells.take(stay).cut(cut[stay], urge.argmax(axis=0)[stay], blocks.integer, parts)
-            )
-            was_cut.append(cut)
-        return tuple(refined), np.concatenate(was_cut)[view.menu.cell]
+            chosen = np.flatnonzero(contested[at] & kept[at])
+            own, urge = own[:, chosen], lines.urge[:, chosen]
+            # Whole numbers go first. A real side waits while the coordinates are more to blame.
+            waits = ((urge < 0.1) & (own < 30 * width)) | (own < width / 8)
+            scores = np.where(waits & (width > 0), 0, (urge + 0.05) * own)
+            scores[1:] += 9 * (own[1:] > 0) * blocks.integer[1:, cells.case[chosen]]
+            is_due = (width < _WIDE) & (cheapest[at][chosen] | (own[0] > width))
+            scores[0] = 20 * (own[0] > 0) * is_due
+
+            cut_width, across = np.zeros(len(cells.case)), np.zeros(len(cells.case), dtype=np.int64)
+            across[chosen] = scores.argmax(axis=0)
+            cut_width[chosen] = own[across[chosen], np.arange(len(chosen))] * scores.any(axis=0)
+            parts, stay = 8 if 8 * len(chosen) < _FEW_CELLS else 4, kept[at]
+            refined.append(cells.take(stay).cut(cut_width[stay] > 0, across[stay], blocks.integer, parts))
+            cut_widths.append(cut_width)
+        return tuple(refined), np.concatenate(cut_widths)[view.menu.cell]

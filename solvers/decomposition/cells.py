@@ -72,6 +72,7 @@ def pieces(low: Floats, high: Floats, integer: Flags, parts: int) -> tuple[Float
     edges = np.where(high - low > _VAST, orders, edges)
     edges = np.where((start > 0) & (low >= 0) & (high > _WIDE * start), rising, edges)
     edges = np.where(integer, np.maximum(np.floor(edges), low + places), edges)
+    edges = np.where(integer & (high - low <= parts), low + places, edges)
     edges = np.minimum(edges, high)
     edges[:, :1], edges[:, -1:] = low, high
     exists = (edges[:, 1:] > edges[:, :-1]) | (places[:-1] == 0) & (low == high)

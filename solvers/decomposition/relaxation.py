@@ -12,7 +12,7 @@ from perishlot.solvers.decomposition.links import Links
 from perishlot.solvers.decomposition.separation import Separation
 from perishlot.solvers.search.menu import UNKNOWN, VAST, Columns, Menu, starts_of
 
-_FIRST_PIECES = 11
+_FIRST_PIECES, _MOST_FIRST_CELLS = 11, 100
 _FIRST_CUTS = np.exp([-2.2, -1.0, -0.5, -0.16, 0.16, 0.5, 1.0, 2.0])
 
 
@@ -231,10 +231,14 @@ def _options(
 
 
 def _first_cells(blocks: Blocks) -> Cells:
-    cells = blocks.root
-    for place in range(min(len(cells.low), 2)):
-        wide = cells.low[place] < cells.high[place]
-        if place:
-            wide &= ~(blocks.root.low[0] < blocks.root.high[0])[cells.case]
-        cells = cells.cut(wide, np.full(len(wide), place), blocks.integer, _FIRST_PIECES)
+    """Each case with its first wide side in pieces, and its few whole numbers one by one."""
+    cells, root = blocks.root, blocks.root
+    sizes = np.where(blocks.integer, root.high - root.low + 1, _FIRST_PIECES)
+    sizes = np.where(root.low < root.high, np.minimum(sizes, _FIRST_PIECES), 1)
+    is_few = blocks.integer & (root.high - root.low < _FIRST_PIECES)
+    before = sizes.cumprod(axis=0) / sizes
+    is_cut = (sizes > 1) & ((before == 1) | (is_few & (before * sizes <= _MOST_FIRST_CELLS)))
+    for place, cases in enumerate(is_cut):
+        which = cases[cells.case]
+        cells = cells.cut(which, np.full(len(which), place), blocks.integer, _FIRST_PIECES)
     return cells

@@ -1,6 +1,7 @@
 """Branch and bound over regions: price the links, drop dear cells, and cut or solve the rest."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,8 +23,8 @@ from perishlot.solvers.search.pricing import Priced, best_prices
 _MOST_KEPT = 20_000_000
 # Until there is a plan, one is taken to lie this far above the bound.
 _LIKELY_GAP = 2e-3
-# The search gives way to another method if it has not halved its gap in four times the regions.
-_FIRST_REVIEW = 256
+# On so few rows SCIP may do better, and takes over if twice the time has not halved the gap.
+_FEW_ROWS, _FIRST_REVIEW_SECONDS = 12, 1.5
 _FIRST_PROBE = 16
 # Of the objective, for a box of width 1.
 _STEEPEST = 0.1
@@ -64,18 +65,20 @@ class _Search:
         self.incumbent = Incumbent(problem, separation, self._relaxation)
         self.queue: NodeQueue[_Node] = NodeQueue(problem, "highs", lambda: self.incumbent.cost)
         self._kept = self._visited = 0
+        self._is_small = len(problem.instance.members) <= _FEW_ROWS
 
     def run(self) -> None:
         relaxation = self._relaxation
         self._add(-math.inf, relaxation.first_regions(), np.eye(1, relaxation.links.count)[0])
-        review, earlier = _FIRST_REVIEW, math.inf
+        began = time.process_time()
+        review, earlier = began + _FIRST_REVIEW_SECONDS, math.inf
         for bound, node in self.queue:
-            if self._visited >= review:
+            if time.process_time() > review and self._visited > _FIRST_PROBE:
                 gap = min(self.incumbent.cost - bound, 1e30) if bound > -1e30 else math.inf
-                if gap == math.inf or gap > earlier / 2:
+                if gap > earlier / 2 and (self._is_small or gap == math.inf):
                     self.queue.settle(bound)
                     return
-                review, earlier = 4 * review, gap
+                review, earlier = 2 * time.process_time() - began, min(gap, 1e31)
             self._visit(bound, node)
 
     def _add(self, bound: float, regions: list[Region], prices: Floats) -> None:

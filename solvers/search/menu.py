@@ -18,6 +18,7 @@ VAST = 1e60
 
 # Of the terms of a reduced cost. An LP's prices leave about this much on a basic column.
 _DUAL_TOLERANCE = 1e-9
+_FAINT, _MOST_FAINT = 1e-11, 50
 
 
 class Columns(NamedTuple):
@@ -109,13 +110,13 @@ class Response:
         """A unit for each side, in which its terms are about 1."""
         sizes, columns = self.menu.totals(self.choice(), self.corner)[1], self.menu.columns
         np.maximum.at(sizes, columns.sides, np.abs(columns.values))
-        if not sizes.all():
-            largest = np.zeros_like(sizes)
-            np.maximum.at(largest, self.menu.sides, np.abs(self.menu.use[self.corner]))
-            sizes = np.where(
-                sizes > 0, sizes, np.where((largest > 0) & (largest < VAST), largest, 1)
-            )
-        return sizes
+        # The cheapest options may add nothing to a side but their rounding.
+        faint = np.flatnonzero(sizes < _FAINT * min(sizes[0], VAST) + 1e-300)
+        for side in faint[:_MOST_FAINT]:
+            terms = np.abs(self.menu.use[self.corner][self.menu.sides == side])
+            if len(terms := terms[(terms > 1e9 * sizes[side]) & (terms < VAST)]):
+                sizes[side] = max(sizes[side], 1e-3 * np.median(terms))
+        return np.where(sizes > 0, sizes, 1.0)
 
 
 def starts_of(groups: Integers) -> Integers:

@@ -76,7 +76,7 @@ def test_a_contradiction_is_proven():
     assert run(Problem(CHAIN, extension=extension)).infeasible
 
 
-@pytest.mark.parametrize(("least", "proven"), [(0.1, True), (0.9, False)])
+@pytest.mark.parametrize(("least", "proven"), [(0.1, True), (1.25, False)])
 def test_a_constraint_that_it_cannot_read_is_still_checked(least, proven):
     def seasonal(model):
         model.season = pyo.Constraint(expr=pyo.atan(model.interval) >= least)
