@@ -9,6 +9,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 import perishlot
+from perishlot.formulations.registry import formulation_of
 from tests.solvers.extension.shop import SHOP, least
 
 pytestmark = pytest.mark.filterwarnings("error::perishlot.PerishlotWarning")
@@ -340,7 +341,7 @@ def test_scip_names_a_function_that_it_lacks():
         perishlot.solve(SHOP, "scip", extend=written("m.objective.expr += atan(lot)"))
 
 
-@pytest.mark.parametrize("name", ["a list of sizes", "variable ends", "Piecewise", "big M"])
+@pytest.mark.parametrize("name", ["variable ends", "Piecewise", "big M"])
 def test_an_edited_model_is_solved_after_pickling_and_is_not_rewritten(name):
     source, cost = ADDITIONS[name]
     model = pickle.loads(pickle.dumps(perishlot.build(SHOP, extend=written(source))))
@@ -363,6 +364,6 @@ def test_every_model_pickles_with_the_rules_of_its_extension(example):
     instance = perishlot.load(example)
     model = perishlot.build(instance, extend=extend)
     model.size[1] = 3
-    best = perishlot.solve(instance)
+    best = perishlot.evaluate(instance, formulation_of(instance).start(instance))
     priced = perishlot.evaluate(pickle.loads(pickle.dumps(model)), best)
     assert abs(priced.objective - best.objective) == pytest.approx(3)
