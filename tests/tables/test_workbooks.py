@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH
 
 import perishlot
 from perishlot import InputError
@@ -115,3 +116,28 @@ def test_other_workbooks_are_refused_by_name(tmp_path):
         archive.writestr("content.xml", "<document/>")
     with pytest.raises(InputError, match="is not an xlsx workbook; save it as xlsx or CSV"):
         buyers_in(tmp_path / "buyers.ods")
+
+
+def test_the_strict_standard_is_read_too(tmp_path):
+    def strict(xml):
+        usual = b"http://schemas.openxmlformats.org/%s/2006/"
+        xml = xml.replace(usual % b"spreadsheetml", b"http://purl.oclc.org/ooxml/spreadsheetml/")
+        return xml.replace(usual % b"officeDocument", b"http://purl.oclc.org/ooxml/officeDocument/")
+
+    assert read(tmp_path, edited(workbook(tmp_path, Data=ROWS), strict, part="")) == EXPECTED
+
+
+@pytest.mark.parametrize("setting", [{"epoch": MAC_EPOCH}, {"iso_dates": True}])
+def test_a_date_is_the_same_however_it_is_stored(tmp_path, setting):
+    book = openpyxl.Workbook()
+    setattr(book, *setting.copy().popitem())
+    book.active.append(ROWS[0])
+    book.active.append([datetime.date(2027, 3, 1), 1, 1, 1, 1])
+    book.save(tmp_path / "buyers.xlsx")
+    assert buyers_in(tmp_path / "buyers.xlsx")[0].name == "2027-03-01"
+
+
+def test_a_sheet_longer_than_a_block_loses_no_row(tmp_path):
+    rows = [[f"Shop {number}", number, 1, 1, 1] for number in range(1, 801)]
+    buyers = buyers_in(workbook(tmp_path, Data=[ROWS[0], *rows]))
+    assert [[each.name, each.demand_rate] for each in buyers] == [row[:2] for row in rows]
