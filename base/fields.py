@@ -174,8 +174,9 @@ class Fields(BaseModel, metaclass=_ExplainsErrors):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_foreign_values(cls, data: object) -> object:
-        return plain_fields(data) if isinstance(data, dict | Mapping) else data
+    def _read_foreign_values(cls, data: Any) -> object:
+        is_table = type(data) is dict or isinstance(data, Mapping)
+        return plain_fields(data) if is_table else data
 
     @classmethod
     def _from_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
