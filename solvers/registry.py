@@ -1,8 +1,10 @@
 """The methods known by name: bundled ones, found by their model's folder, and a user's own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
 
 from perishlot.base.errors import InputError, NotApplicableError, suggestion
 from perishlot.formulations.registry import BUNDLED_MODELS, model_names
@@ -69,8 +71,17 @@ def _all_methods(model: str) -> Iterator[Method]:
         yield from methods_for(model, kind)
 
 
+def planner_for_days(model: str) -> Callable[..., Any] | None:
+    """What chooses the rest of a plan from its days of delivery, if a model has that."""
+    return getattr(_folder(model, "heuristic"), "PLAN_FOR_DAYS", None)
+
+
 def _bundled(model: str | None, kind: MethodKind) -> tuple[Method, ...]:
+    return tuple(getattr(_folder(model, kind), "METHODS", ()))
+
+
+def _folder(model: str | None, kind: MethodKind) -> ModuleType | None:
     if model is None or model not in BUNDLED_MODELS:
-        return ()
+        return None
     module = f"perishlot.solvers.{_FOLDERS[kind]}.{model.replace('-', '_')}"
-    return tuple(getattr(import_module(module), "METHODS", ())) if find_spec(module) else ()
+    return import_module(module) if find_spec(module) else None

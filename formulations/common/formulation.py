@@ -16,7 +16,7 @@ from perishlot.formulations.common.simulation import Simulation
 from perishlot.formulations.common.timeline import Event
 
 if TYPE_CHECKING:
-    from perishlot.formulations.common.plan_tables import PlanTables
+    from perishlot.formulations.common.plan_tables import OwnPlan, PlanTables
 
 # Pyomo has no type annotations, and is imported only when a model is built.
 Model: TypeAlias = Any
@@ -76,7 +76,7 @@ class Formulation(Generic[InstanceT, PolicyT]):
     timeline: Callable[[InstanceT, PolicyT], Sequence[Event]] | None = None
     operations: Callable[[InstanceT, PolicyT], Operations] | None = None
     """For a plan on a real calendar: its days, which a result then shows as sheets."""
-    read_plan: Callable[[InstanceT, "PlanTables"], Mapping[str, Any]] | None = None
+    read_plan: Callable[[InstanceT, "PlanTables"], "OwnPlan"] | None = None
     """A policy's keys from a user's tables. By default a row has each member's values."""
     horizon_days: Callable[[InstanceT], int] | None = None
     """The days that the objective is a total over, if it is not a rate per time unit."""
@@ -100,18 +100,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
         days = self.horizon_days(instance)
         return "over one day" if days == 1 else f"over {days} days"
 
-    def plan_in(self, instance: InstanceT, tables: "PlanTables") -> Mapping[str, Any]:
-        """The keys and values of the policy that a user's tables state."""
-        if self.read_plan:
-            return self.read_plan(instance, tables)
-        return tables.keys_of(self.policy, instance)
-
     def accept(self, instance: InstanceT, policy: Policy | Mapping[str, Any]) -> PolicyT:
-        """Validate a policy, its keys and values, or a DataFrame of it, for this instance."""
-        if hasattr(policy, "columns") and not isinstance(policy, Policy):
-            from perishlot.formulations.common.plan_tables import PlanTables
-
-            policy = self.plan_in(instance, PlanTables(policy))
+        """Validate a policy, or its keys and values, for this instance."""
         if isinstance(policy, Mapping) or is_series(policy):
             values = {str(key): value for key, value in cast(Any, policy).items()}
             for key, value in values.items():

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import Field, create_model
 
@@ -15,7 +15,7 @@ from perishlot.base.likeness import key_of
 from perishlot.base.units import read_time, times_in
 from perishlot.base.validation import excerpt
 from perishlot.base.values import as_number
-from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.common.instance import Flags, Instance, Policy
 from perishlot.tables.book import Book
 from perishlot.tables.coded import coded_names
 from perishlot.tables.columns import read_columns
@@ -30,6 +30,13 @@ from perishlot.tables.totals import without_named_totals
 # What a result's CSV file holds besides its quantities.
 _OF_A_RESULT = ("model", "method", "status", "objective", "bound", "gap", "claimed_objective")
 _WHOLE = 1e-6
+
+
+class OwnPlan(NamedTuple):
+    values: Mapping[str, Any]
+    """The keys of a policy. What the user left open is filled in by rule."""
+    days: Flags | None = None
+    """If the user gave nothing else: the deliveries, by member and day of leaving."""
 
 
 class PlanTables:

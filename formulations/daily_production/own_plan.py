@@ -1,6 +1,5 @@
 """A user's own plan from tables: lots by day, or only the days on which each buyer is served."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from typing import Any
@@ -12,7 +11,7 @@ from perishlot.base.errors import first_few
 from perishlot.base.validation import excerpt
 from perishlot.base.weekdays import WEEKDAYS, read_weekdays
 from perishlot.formulations.common.instance import Flags, Floats
-from perishlot.formulations.common.plan_tables import PlanTables
+from perishlot.formulations.common.plan_tables import OwnPlan, PlanTables
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 from perishlot.formulations.daily_production.rounds import from_lots, from_rounds
@@ -42,7 +41,7 @@ class Lot(Amount):
     delivery_days: str | None = Field(default=None, json_schema_extra={"headings": ["days"]})
 
 
-def read_plan(instance: DailyProduction, tables: PlanTables) -> Mapping[str, Any]:
+def read_plan(instance: DailyProduction, tables: PlanTables) -> OwnPlan:
     source = tables.main("dispatch", "lots", "deliveries", "delivery days", "plan", "buyers")
     # A copy of the buyers' table may serve, and a dispatch sheet says when each lot arrives.
     others = Buyer.model_fields.keys() - {"name", "delivery_days"}
@@ -52,8 +51,9 @@ def read_plan(instance: DailyProduction, tables: PlanTables) -> Mapping[str, Any
     if _has_lots(lines):
         if "product" not in lines.columns and len(instance.products) > 1:
             raise lines.table.error("column product: is required, as the table has amounts")
-        return dict(from_lots(instance, _lots(instance, lines), production))
-    return dict(from_rounds(instance, _rounds(instance, lines), production))
+        return OwnPlan(dict(from_lots(instance, _lots(instance, lines), production)))
+    days = _rounds(instance, lines)
+    return OwnPlan(dict(from_rounds(instance, days, production)), None if made else days)
 
 
 def _lines(

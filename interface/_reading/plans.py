@@ -7,15 +7,18 @@ from pathlib import Path
 from perishlot._reading.load import given_options
 from perishlot._reading.saved import load_policy
 from perishlot._reading.sources import refuse_untaken
-from perishlot.base.errors import InputError
 from perishlot.base.files.reading import FilePath, naming
-from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.common.instance import Flags, Instance, Policy
 from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.checking.assessment import assess
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.problem import DEFAULT_TIME_LIMIT
+from perishlot.solvers.registry import planner_for_days
 from perishlot.tables.options import TABLE_SUFFIXES, TableOptions, is_book
 
 
 def load_plan(
-    path: FilePath,
+    plan: object,
     instance: Instance,
     *,
     encoding: str | None = None,
@@ -28,11 +31,9 @@ def load_plan(
 ) -> Policy:
     """Read a plan of your own for an instance, as a policy for `evaluate` or `compare`.
 
-    It is a CSV, TSV or xlsx file that goes by the names of the rows, a policy's keys in JSON or
-    TOML, or a saved result. The options are those of `load`.
+    It is a table that goes by the names of the rows, in CSV, TSV, xlsx or a DataFrame; a policy's
+    keys in JSON or TOML; or a saved result. The options are those of `load`.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"should be the path of a plan, not {path!r:.60}")
     options = given_options(
         encoding=encoding,
         decimal=decimal,
@@ -42,25 +43,37 @@ def load_plan(
         columns=columns,
         ignore=ignore,
     )
-    return read_plan(path, instance, options, set())
+    return read_plan(plan, instance, options, set())
 
 
 def is_table_file(path: FilePath) -> bool:
     return Path(path).suffix.lower() in TABLE_SUFFIXES or is_book(path)
 
 
-def read_plan(path: FilePath, instance: Instance, options: TableOptions, taken: set[str]) -> Policy:
+def read_plan(plan: object, instance: Instance, options: TableOptions, taken: set[str]) -> Policy:
     """`taken` are the headings in `options.columns` that the instance's tables had."""
-    formulation = formulation_of(instance)
-    if is_table_file(path):
-        from perishlot.formulations.common.plan_tables import PlanTables
+    from perishlot.formulations.common.plan_tables import OwnPlan, PlanTables
 
-        keys: Policy | Mapping[str, object] = formulation.plan_in(
-            instance, PlanTables(path, options, taken)
+    formulation = formulation_of(instance)
+    is_path = isinstance(plan, str | os.PathLike)
+    if isinstance(plan, str | os.PathLike) and not is_table_file(plan):
+        own = OwnPlan(dict(load_policy(plan, instance, encoding=options.encoding)))
+    else:
+        tables, read = PlanTables(plan, options, taken), formulation.read_plan
+        own = (
+            read(instance, tables)
+            if read
+            else OwnPlan(tables.keys_of(formulation.policy, instance))
         )
         refuse_untaken(options, taken)
-    else:
-        keys = load_policy(path, instance, encoding=options.encoding)
-    with naming(path):
-        policy: Policy = formulation.accept(instance, keys)
-    return policy
+    with naming(plan if is_path else "plan"):
+        policy: Policy = formulation.accept(instance, own.values)
+    return policy if own.days is None else _best_for_days(instance, own.days, policy)
+
+
+def _best_for_days(instance: Instance, days: Flags, by_rule: Policy) -> Policy:
+    """Batches and lots that the user never chose should not count against the user's days."""
+    planner = planner_for_days(instance.model)
+    found = planner(instance, days, Deadline(DEFAULT_TIME_LIMIT)) if planner else None
+    assessed = [assess(instance, policy) for policy in (by_rule, found) if policy is not None]
+    return min(assessed, key=lambda each: (not each.feasible, each.objective)).policy

@@ -1,7 +1,9 @@
 """Planners' rules for the days of delivery. The vendor then makes the best of those days."""
 
+from perishlot.base.deferred import deferred
 from perishlot.solvers.heuristics import heuristics
 
+PLAN_FOR_DAYS = deferred(f"{__name__}.given_days", "plan_for_days")
 METHODS = heuristics(
     __name__,
     {

@@ -6,6 +6,8 @@ import pytest
 
 import perishlot
 from perishlot import InputError, PerishlotWarning
+from perishlot.formulations.common.plan_tables import PlanTables
+from perishlot.formulations.daily_production.own_plan import read_plan
 from perishlot.formulations.registry import formulation_of
 from tests.formulations.daily_production.small_dairy import DAIRY
 from tests.tables.samples import workbook, write
@@ -18,6 +20,12 @@ WEEKS = "B5,2 weeks\nB4,14 days\nb3,7 days\nB2,4 weeks\nB1,1 week"
 
 def plan(folder, content, instance=DAIRY, **options):
     return perishlot.load_plan(write(folder, content, "plan.csv"), instance, **options)
+
+
+def by_rule(folder, content, instance=DAIRY):
+    """A daily plan as it is before a search tries to improve its batches and lots."""
+    own = read_plan(instance, PlanTables(write(folder, content, "plan.csv")))
+    return formulation_of(instance).accept(instance, own.values)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +44,7 @@ def test_a_plan_may_be_two_sheets_or_a_frame(tmp_path):
     rows = [["Name", "Deliveries"], *([f"B{count}", count] for count in (5, 4, 3, 2, 1))]
     path = workbook(tmp_path, Buyers=rows, Plan=[["Cycle time", "73 days"]])
     frame = pd.DataFrame(rows[1:], columns=rows[0]).assign(cycle_time=0.2)
-    for policy in (perishlot.load_plan(path, CHAIN), perishlot.evaluate(CHAIN, frame).policy):
+    for policy in (perishlot.load_plan(path, CHAIN), perishlot.load_plan(frame, CHAIN)):
         assert (policy.cycle_time, policy.deliveries) == (0.2, (1, 2, 3, 4, 5))
 
 
@@ -85,7 +93,7 @@ def test_a_mistake_in_a_plan_is_named(tmp_path, content, message):
     ],
 )
 def test_delivery_days_are_filled_with_what_lasts_until_the_next(tmp_path, content):
-    policy = plan(tmp_path, content)
+    policy = by_rule(tmp_path, content)
     # The milk is 12 + 18 e^0.02 = 30.4 units, which takes six cases.
     lots = [[36, 0, 0], [1.5 + 2 * np.exp(0.01), 0, 3]]
     assert np.array(policy.lots) == pytest.approx(np.array(lots))
@@ -93,16 +101,24 @@ def test_delivery_days_are_filled_with_what_lasts_until_the_next(tmp_path, conte
     assert perishlot.evaluate(DAIRY, policy).feasible
 
 
+def test_set_ups_that_the_user_never_chose_do_not_count_against_the_days(tmp_path):
+    content = "Shop,Days\nDeli,Mon/Wed\nCafé,Mon/Wed"
+    ruled, chosen = (perishlot.evaluate(DAIRY, read(tmp_path, content)) for read in (by_rule, plan))
+    assert [np.count_nonzero(each.policy.production) for each in (ruled, chosen)] == [4, 2]
+    assert chosen.feasible
+    assert not np.array(chosen.policy.lots)[:, 1].any()
+
+
 def test_what_is_left_of_a_case_and_all_stock_are_used_first(tmp_path):
     values = {"demand.Café/Milk.quantities": [3, 3, 4], "demand.Café/Milk.opening_stock": 1}
     dairy = DAIRY.with_values(values | {"products.Milk.opening_stock": 5})
-    policy = plan(tmp_path, "Shop,Days\nDeli,daily\nCafé,daily", dairy)
+    policy = by_rule(tmp_path, "Shop,Days\nDeli,daily\nCafé,daily", dairy)
     assert (policy.lots[0], policy.production[0]) == ((6, 0, 6), (1, 0, 6))
 
 
 def test_what_does_not_fit_on_the_line_is_made_earlier(tmp_path):
     dairy = DAIRY.with_values({"products.Milk.production_rate": 16})
-    result = perishlot.evaluate(dairy, plan(tmp_path, "Shop,Days\nDeli,Mon\nCafé,daily", dairy))
+    result = perishlot.evaluate(dairy, by_rule(tmp_path, "Shop,Days\nDeli,Mon\nCafé,daily", dairy))
     assert result.feasible
     assert result.policy.production[0] == pytest.approx((12, 2 * np.exp(0.01), 16))
 
@@ -110,7 +126,9 @@ def test_what_does_not_fit_on_the_line_is_made_earlier(tmp_path):
 def test_a_week_that_repeats_is_filled_too(tmp_path):
     values = {"horizon": {"start": "2027-03-01", "days": 7, "repeat": True}}
     dairy = DAIRY.with_values(values | {"demand.*.quantities": [5] * 7})
-    result = perishlot.evaluate(dairy, plan(tmp_path, "Shop,Days\nDeli,Fri\nCafé,Tue/Sat", dairy))
+    result = perishlot.evaluate(
+        dairy, by_rule(tmp_path, "Shop,Days\nDeli,Fri\nCafé,Tue/Sat", dairy)
+    )
     assert result.feasible
     assert np.argwhere(result.policy.lots).tolist() == [[0, 1], [0, 5], [1, 4]]
 
