@@ -85,8 +85,8 @@ def _write_tracing(instance: DailyProduction, cohorts: Cohorts, model: Model) ->
             wanted = max(wanted - units * share, 0)
             for night in range(wait):
                 waiting[row, (day - wait + night) % n.days] += units * n.survival[row] ** night
-    for part, units in zip(model.tracing.waiting.values(), waiting.ravel().tolist(), strict=True):
-        part.set_value(units, skip_validation=True)
+    for (buyer, product, day), part in model.tracing.waiting.items():
+        part.set_value(float(waiting[row_of[buyer, product], day]), skip_validation=True)
 
 
 def read_policy(instance: DailyProduction, model: Model) -> Policy:

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Model
@@ -93,9 +94,13 @@ def add_tracing(model: Model, cohorts: Cohorts, shipped: Cells, sold: Cells) -> 
 def _add_waiting(model: Model, cohorts: Cohorts, shelved: dict[tuple[int, int], list[Any]]) -> None:
     """Traced units stay in stock until they are sold, and are not written off on the way."""
     n, block = cohorts.network, model.tracing
-    block.waiting = waiting = pyo.Var(model.demand, model.days, within=pyo.NonNegativeReals)
+    # Elsewhere a write-off costs more than the holding that it saves, and these rows only weigh.
+    tempting = n.deterioration_cost < n.holding_cost * np.array(cohorts.last_age)[n.product]
+    rows = {name: row for row, name in enumerate(model.demand) if tempting[row]}
+    block.tempted = pyo.Set(initialize=list(rows), dimen=2)
+    block.waiting = waiting = pyo.Var(block.tempted, model.days, within=pyo.NonNegativeReals)
     balance, in_stock = {}, {}
-    for (row, name), day in itertools.product(enumerate(model.demand), model.days):
+    for (name, row), day in itertools.product(rows.items(), model.days):
         earlier = waiting[*name, (day - 1) % n.days] if day or n.repeat else 0
         change = sum(shelved[row, day])
         balance[*name, day] = waiting[*name, day] == float(n.survival[row]) * earlier + change
