@@ -22,9 +22,7 @@ def _run(problem: Problem[Any]) -> Outcome:
     model, attempts = problem.instance.model, _Attempts(problem)
     highs, scip = method_named("highs", model), method_named("scip", model)
     for method in methods_for(model, "exact"):
-        attempts.run(method)
-    for method in methods_for(model, "heuristic"):
-        if method.helps_auto and method.suits(problem.instance):
+        if method.suits(problem.instance):
             attempts.run(method)
 
     kept = min(_LAST_SECONDS, _LAST_SHARE * problem.deadline.remaining)
@@ -69,8 +67,6 @@ class _Attempts:
         if outcome.policy is not None:
             judged = self._problem.offer(outcome.policy)
             self._starts.append(Start(judged.policy, judged.variables))
-        if method.kind == "heuristic":
-            outcome = Outcome(notes=outcome.notes)  # Nothing else that it says is a proof.
         self._bounds += [] if outcome.bound is None else [outcome.bound]
         self._latest = replace(outcome, policy=None, solver=method.name)
         return True

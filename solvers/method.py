@@ -58,8 +58,6 @@ class Method:
     """How to get that solver."""
     is_for: Callable[[Instance], bool] | None = None
     """If it is for some instances only: `compare` and `auto` pass over it on the others."""
-    helps_auto: bool = False
-    """Whether `auto` runs this heuristic for a good policy, before any back end."""
 
     def suits(self, instance: Instance) -> bool:
         return self.is_for is None or self.is_for(instance)

@@ -108,7 +108,7 @@ def _expand(asked: Sequence[str], instance: Instance) -> list[str]:
     for name in asked:
         if name == ALL:
             solvers = (*methods_for(model, "exact"), *methods_for(model, "backend"))
-            names += [*usual, *(method.name for method in solvers)]
+            names += [*usual, *(method.name for method in solvers if method.suits(instance))]
         else:
             names.append(name)
             require_known(name, model)

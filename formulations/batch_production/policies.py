@@ -73,4 +73,10 @@ def start(instance: BatchProduction) -> Policy:
     policy = Policy(
         cycle_time=cycle_time, deliveries=(count,) * len(everyone), production_rate=fastest
     )
-    return _with_equal_offsets(instance, policy) if instance.schedule.staggered else policy
+    if not instance.schedule.staggered:
+        return policy
+    with np.errstate(all="ignore"):
+        making = time_to_cover(-chain.deterioration_rate, _intervals_and_work(instance, policy)[1])
+    # With equal counts, first lots that leave back to back leave room for all later ones.
+    offsets = np.nan_to_num(making.cumsum(), nan=cycle_time, posinf=cycle_time)
+    return policy.model_copy(update={"offsets": tuple(offsets.tolist())})

@@ -1,45 +1,72 @@
-"""A staggered plan under any limits and extension, from plans that are not staggered."""
+"""A staggered plan and a bound under any limits and extension, from unstaggered problems."""
 
+import math
 from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 
 from perishlot.base.errors import NotApplicableError
+from perishlot.base.fields import span
 from perishlot.formulations.batch_production import BatchProduction, Policy
 from perishlot.formulations.batch_production.equations import Chain
-from perishlot.formulations.batch_production.staggered.equations import StockCurve, cover
-from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.cyclic.cycle import divisors
+from perishlot.solvers.auto import AUTO_METHOD
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.exact.batch_production.staggered.offsets import Lots
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.running import for_at_most
 from perishlot.solvers.staggering.together import solve_together
+from perishlot.solvers.staggering.underestimate import underestimate
 
 _SHARE_OF_TIME = 0.6
+# With more, a global solver adds nothing to this search in any useful time.
+_FEW_BUYERS = 6
+_LOOSE = (
+    "Under an extension the bound rests on an underestimate of a staggered plan's stock, so this "
+    "plan may be nearer the optimum than the gap says."
+)
 _MOST_MOVES = 2_000
 _CYCLE_STEPS = (0.05, 0.01, 2e-3, 4e-4, 1e-4)
 
 
 def run(problem: Problem[BatchProduction]) -> Outcome:
-    """Solve without staggering, then with a credit for what it saves, then move one at a time."""
+    """Stagger the best unstaggered plan and that of an underestimate, and improve on them."""
     if not problem.instance.schedule.staggered:
         raise NotApplicableError("it is for schedule.staggered = true")
     plans = _Plans(problem)
-    with for_at_most(problem, np.inf, _SHARE_OF_TIME):
+    with for_at_most(problem, math.inf, _SHARE_OF_TIME):
         together = solve_together(problem)[0]
     if together:
         problem.offer(together)
         plans.offer(together)
-        if (credit := plans.credit(together)) > 0 and not problem.deadline.passed:
-            with for_at_most(problem, np.inf, _SHARE_OF_TIME / 2):
-                credited = solve_together(problem, credit)[0]
-            if credited:
-                plans.offer(credited)
     plans.improve()
-    return Outcome()
+    if problem.deadline.passed:
+        return Outcome()
+
+    near = plans.best if problem.best else problem.formulation.start(problem.instance)
+    with for_at_most(problem, math.inf, _SHARE_OF_TIME):
+        lower = underestimate(problem, near)
+    if lower is None:
+        return Outcome()
+    try:
+        outcome = AUTO_METHOD.run(lower.problem)
+    except NotApplicableError:
+        return Outcome()
+    if found := lower.problem.best:
+        keys = {key: found.policy[key] for key in ("cycle_time", "deliveries")}
+        plans.offer(Policy(**keys, production_rate=near.production_rate))
+        plans.improve()
+    slowest, fastest = span(problem.instance.vendor.production_rate)
+    searched = lower.exact_conditions and slowest == fastest and problem.best is not None
+    final = searched and outcome.bound is not None and len(near.deliveries) > _FEW_BUYERS
+    return Outcome(
+        bound=outcome.bound,
+        infeasible=outcome.infeasible,
+        notes=[_LOOSE] * final,
+        final=final,
+    )
 
 
 class _Plans:
@@ -59,16 +86,6 @@ class _Plans:
                 policy.model_copy(update={"offsets": tuple(offsets.tolist())})
             ).feasible:
                 return
-
-    def credit(self, policy: Policy) -> float:
-        """What staggering saves for each unit of the lead, near this policy."""
-        chain, lots, tight = self._chain, self._lots(policy), self._staggered(policy)
-        k, demand, lead = chain.deterioration_rate, chain.total_demand, lots.work.sum()
-        if not (tight and lead):
-            return 0.0
-        wait = cover(k, np.array(tight.offsets)) @ chain.demand / demand
-        slope = StockCurve.at(k, demand, demand * self._pace(policy)[0], policy.cycle_time).slope
-        return float(chain.vendor_stock_cost * slope * (1 - wait / lead))
 
     def improve(self) -> None:
         """Take each change of one count or of the cycle that pays, until none does."""
@@ -94,33 +111,27 @@ class _Plans:
         for buyer in range(len(instance.buyers)):
             for step in (-1, 1):
                 counts, days = (
-                    list(self._best.deliveries),
-                    round(self._best.cycle_time / instance.day),
+                    list(self.best.deliveries),
+                    round(self.best.cycle_time / instance.day),
                 )
                 allowed = divisors(days, most) if instance.whole_days else range(1, most + 1)
                 if 0 <= (place := allowed.index(counts[buyer]) + step) < len(allowed):
                     counts[buyer] = allowed[place]
-                    yield self._best.model_copy(update={"deliveries": tuple(counts)})
+                    yield self.best.model_copy(update={"deliveries": tuple(counts)})
         for change in () if instance.whole_days else _CYCLE_STEPS:
             for factor in (1 - change, 1 + change):
-                yield self._best.model_copy(update={"cycle_time": self._best.cycle_time * factor})
+                yield self.best.model_copy(update={"cycle_time": self.best.cycle_time * factor})
 
     @property
-    def _best(self) -> Policy:
+    def best(self) -> Policy:
         assert self._problem.best is not None
         return cast(Policy, self._problem.best.policy)
 
-    def _pace(self, policy: Policy) -> Floats:
-        return np.array([1 / (policy.production_rate or self._chain.production_rates[1])])
-
-    def _lots(self, policy: Policy) -> Lots:
-        counts, cycle = np.array([policy.deliveries], np.float64), np.array([policy.cycle_time])
-        chain = self._chain
-        return Lots.of(chain.deterioration_rate, chain.demand, counts, cycle, self._pace(policy))
-
     def _staggered(self, policy: Policy) -> Policy | None:
+        chain, counts = self._chain, np.array([policy.deliveries], np.float64)
+        cycle, pace = np.array([[policy.cycle_time], [1 / (policy.production_rate or math.inf)]])
         with np.errstate(all="ignore"):
-            lots = self._lots(policy)
+            lots = Lots.of(chain.deterioration_rate, chain.demand, counts, cycle, pace)
             offsets = lots.tightened(lots.back_to_back(), rounds=60)[0]
         if not np.isfinite(offsets).all():
             return None

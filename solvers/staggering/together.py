@@ -27,16 +27,11 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
     return Outcome(policy=policy, notes=["No plan that is not staggered does better."] * proven)
 
 
-def solve_together(
-    problem: Problem[BatchProduction], credit: float = 0.0
-) -> tuple[Policy | None, bool]:
-    """The plan of `auto` without staggering, and whether it is proven among such plans.
-
-    `credit` is taken off the cost for each unit of the lead w.
-    """
+def solve_together(problem: Problem[BatchProduction]) -> tuple[Policy | None, bool]:
+    """The plan of `auto` without staggering, and whether it is proven among such plans."""
     twin = Problem(
         unstaggered(problem.instance),
-        extension=_carried_over(problem, credit),
+        extension=_carried_over(problem),
         deadline=problem.deadline,
         gap=problem.gap,
         seed=problem.seed,
@@ -51,23 +46,20 @@ def solve_together(
     return policy if isinstance(policy, Policy) else None, bool(twin.proves(outcome.bound))
 
 
-def _carried_over(problem: Problem[BatchProduction], credit: float) -> "Extension | None":
+def _carried_over(problem: Problem[BatchProduction]) -> "Extension | None":
     """The extension on the unstaggered model, with each offset as the time of the first lots."""
-    if problem.extension is None and not credit:
+    if problem.extension is None:
         return None
     from perishlot.solvers.extension.building import build_model, find_extension
 
     model = build_model(unstaggered(problem.instance))
-    if problem.extension:
-        edits, offset = problem.extension.edits, _equal_offset(problem)
-        defined = [*edits.defined, *((each, offset) for each in problem.model.offsets.values())]
-        additions = [each for each in conditions_of(problem) if isinstance(each, Addition)]
-        copy = transplant(model, additions, defined)
-        if edits.objective_changed:
-            model.objective.expr = copy(edits.objective.expr)
-            model.objective.sense = edits.objective.sense
-    if credit:
-        model.objective.expr -= problem.sign * credit * model.lead_time
+    edits, offset = problem.extension.edits, _equal_offset(problem)
+    defined = [*edits.defined, *((each, offset) for each in problem.model.offsets.values())]
+    additions = [each for each in conditions_of(problem) if isinstance(each, Addition)]
+    copy = transplant(model, additions, defined)
+    if edits.objective_changed:
+        model.objective.expr = copy(edits.objective.expr)
+        model.objective.sense = edits.objective.sense
     return find_extension(model, None)[1]
 
 

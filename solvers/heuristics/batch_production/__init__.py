@@ -1,4 +1,4 @@
-"""The publications' methods for batch production, as their sources give them, and two more."""
+"""The publications' methods for batch production, as their sources give them, and `together`."""
 
 from operator import attrgetter
 
@@ -21,19 +21,12 @@ _PUBLISHED = heuristics(
         "vendor-led": "One buyer: the vendor's own best lot for lot.",
     },
 )
-_FOR_STAGGERED = {
-    "together": "Staggered instances: the best plan whose first lots leave together.",
-    "restagger": "Staggered instances: that plan, staggered and improved under any extension.",
-}
-
-METHODS = _PUBLISHED + tuple(
-    Method(
-        name=name,
-        model="batch-production",
-        summary=summary,
-        run=deferred(f"perishlot.solvers.staggering.{name}", "run"),
-        is_for=attrgetter("schedule.staggered"),
-        helps_auto=name == "restagger",
-    )
-    for name, summary in _FOR_STAGGERED.items()
+_TOGETHER = Method(
+    name="together",
+    model="batch-production",
+    summary="Staggered instances: the best plan whose first lots leave together.",
+    run=deferred("perishlot.solvers.staggering.together", "run"),
+    is_for=attrgetter("schedule.staggered"),
 )
+
+METHODS = (*_PUBLISHED, _TOGETHER)

@@ -12,6 +12,8 @@ from perishlot.solvers.exact.batch_production.staggered.line_price import LinePr
 from perishlot.solvers.exact.batch_production.staggered.offsets import Lots
 from perishlot.solvers.exact.batch_production.staggered.sequencing import least_wait
 from perishlot.solvers.exact.batch_production.staggered.tables import FirstLots
+from perishlot.solvers.problem import Problem
+from perishlot.solvers.solve import solve_problem
 from tests.formulations.batch_production.samples import staggered
 from tests.solvers.exact.staggered_plans import cheapest_plan, small_chain
 from tests.support import ROOT
@@ -95,7 +97,7 @@ def test_a_lower_limit_on_stock_is_met_by_delaying_the_lots():
 )
 def test_infeasibility_is_proven(setting):
     chain = staggered(perishlot.load("wong-s1", setting))
-    assert perishlot.solve(chain, "exact").status == "infeasible"
+    assert solve_problem(Problem(chain), "exact").status == "infeasible"
 
 
 def test_colliding_lots_get_a_plan_near_the_bound():

@@ -37,6 +37,7 @@ class Verdict(NamedTuple):
     needs_more_counts: bool = False
     provable: bool = False
     """Whether only the cell's width keeps the bound below the best plan."""
+    postponed: bool = False
 
 
 class ChoiceBounds:

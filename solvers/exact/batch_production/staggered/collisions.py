@@ -21,7 +21,10 @@ from perishlot.solvers.exact.batch_production.staggered.first_lots import (
 )
 from perishlot.solvers.exact.batch_production.staggered.fluid import Fluid, solve_fluid
 from perishlot.solvers.exact.batch_production.staggered.incumbents import Plans
-from perishlot.solvers.exact.batch_production.staggered.local_search import LocalSearch
+from perishlot.solvers.exact.batch_production.staggered.local_search import (
+    LocalSearch,
+    nested_families,
+)
 from perishlot.solvers.problem import Problem
 
 _COARSE, _FINE = 16, 80
@@ -63,12 +66,15 @@ class CollisionSearch:
                 break
             self._work_on(heapq.heappop(self._queue)[2])
         bound = min(self._settled, self._lowest)
+        if plans.cost > bound * (1 + _FINE_BELOW):
+            self._try_nested_counts()
         for search in self._searches:
             if bound < plans.cutoff and not self._deadline.passed:
                 search.run(_LONG_SEARCH)
                 search.offer()
         if not cells.are_points:
-            plans.tune(cells, 0.05)
+            plans.tune(cells, 0.3)
+            plans.tune(cells, 0.005)
         return bound
 
     @property
@@ -80,16 +86,29 @@ class CollisionSearch:
         for _ in range(_DIVES):
             if start.counts is None or self._deadline.passed:
                 return
-            point = Boxes.grid(np.array([[start.cycle]]), np.array([[start.rate]]))
             before = self._plans.cost
-            cell = Cells.of(point)
-            cell.stretch *= 2
-            for one in self._first.bound(cell, self._plans, MOST_STEPS):
+            for one in self._cell_at(start):
                 self._raise_bound(one, fresh_prices=True, by_choice=len(self._first.options) < 5)
             self._plans.tune(cells, 0.3)
             if start is self._plans and self._plans.cost > before * (1 - 1e-4):
                 return
             start = self._plans
+
+    def _try_nested_counts(self) -> None:
+        """Near full load, it pays if each count divides the next, as such lots never collide."""
+        for one in self._cell_at(self._plans):
+            terms = one.terms(self._k)[0, 0]
+            for family in nested_families(one.tables.counts[0], terms):
+                if fluid := self._fluid(one, family & (terms < np.inf), _COARSE):
+                    self._search_from(one, fluid)
+
+    def _cell_at(self, best: Incumbent) -> list[Bounded]:
+        """The cycle time and rate of some counts as a cell, unless it holds no better plan."""
+        if best.counts is None or self._deadline.passed:
+            return []
+        cell = Cells.of(Boxes.grid(np.array([[best.cycle]]), np.array([[best.rate]])))
+        cell.stretch *= 2
+        return list(self._first.bound(cell, self._plans, MOST_STEPS))
 
     def _add(self, cells: Cells) -> None:
         closed = cells.bound >= self._plans.cutoff
@@ -110,8 +129,8 @@ class CollisionSearch:
             verdict = self._raise_bound(one, fresh_prices=near, by_choice=near or self._choices.few)
         errors[0, 2] *= not verdict.provable
         narrow = errors.sum() <= (0 if verdict.provable else _WORTH_DIVIDING * self._room(cell))
-        if verdict.needs_more_counts:
-            cell.stretch *= 2
+        if verdict.needs_more_counts or verdict.postponed:
+            cell.stretch *= 1 + verdict.needs_more_counts
             self._add(cell)
         elif narrow or cell.bound[0] >= min(self._settled, self._plans.cutoff):
             self._settled = min(self._settled, cell.bound[0])
@@ -123,7 +142,7 @@ class CollisionSearch:
 
     def _raise_bound(self, one: Bounded, *, fresh_prices: bool, by_choice: bool) -> Verdict:
         """By the line's prices from other cells, then by its own, and then choice by choice."""
-        bound, plans = one.cells.bound, self._plans
+        bound, plans, before = one.cells.bound, self._plans, one.cells.bound[0]
         cuts = [self._apply(fluid, one)[0] for fluid in self._fluids]
         terms = one.terms(self._k)[0].mean(axis=0)
         least = terms.min(axis=1, keepdims=True)
@@ -146,6 +165,9 @@ class CollisionSearch:
                     self._search_from(one, fluid)
         if not by_choice or bound[0] >= min(plans.cutoff, self._settled):
             return Verdict(bound[0])
+        # The effort that choices take is best spent on the cells that stay lowest.
+        if self._choices.few and bound[0] > max(self._lowest, before * (1 + _FINE_BELOW)):
+            return Verdict(bound[0], postponed=True)
         verdict = self._choices.bound(one, cuts, self._settled)
         bound[0] = np.fmax(bound[0], verdict.bound)
         return verdict

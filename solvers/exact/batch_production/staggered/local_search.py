@@ -14,7 +14,19 @@ _LOTS_IN_A_GENERATION = 40_000
 _MOST_PLANS = 256
 _SURVIVORS = 8
 _PATIENCE = 25
+_FAMILIES = 6
 _PENALTY = 10.0
+
+
+def nested_families(counts: Floats, terms: Floats) -> list[np.ndarray]:
+    """The few sets of counts m, 2m, 4m... or m, 3m, 6m... that suit the buyers' terms best."""
+    families = [
+        np.isin(counts, np.append(least, step * least * 2 ** np.arange(10)))
+        for least in counts.tolist()
+        for step in (2, 3)
+    ]
+    costs = [terms[:, family].min(axis=1).sum() for family in families]
+    return [families[place] for place in np.unique(costs, return_index=True)[1][:_FAMILIES]]
 
 
 class Population(NamedTuple):

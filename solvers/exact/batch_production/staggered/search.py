@@ -12,8 +12,12 @@ from perishlot.solvers.exact.batch_production.staggered.first_lots import FirstL
 from perishlot.solvers.exact.batch_production.staggered.incumbents import Plans
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.running import for_at_most
 
 _COSTLY = 1e-3
+# Where the plan may break a condition that the search leaves out, other methods need time too.
+_MAY_BE_BROKEN = {"delivery_rate", "vendor_stock", "vendor_cost", "total_cost", "buyer_cost"}
+_SHARE_OF_TIME = 0.3
 _COLLIDING = (
     "Later lots compete for the line in the cheapest plans. The bound allows for that only in "
     "part, so this plan may be nearer the optimum than the gap says."
@@ -23,8 +27,10 @@ _COLLIDING = (
 def search_staggered(
     problem: Problem[BatchProduction], unstaggered: Callable[[Problem[BatchProduction]], Outcome]
 ) -> Outcome:
+    limited = {limit.quantity for limit in problem.instance.stated_limits()}
+    share = _SHARE_OF_TIME if problem.extension or limited & _MAY_BE_BROKEN else 1.0
     # Infinities and NaN stand for limits that are absent and for cells too wide to bound.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), for_at_most(problem, math.inf, share):
         first = FirstLotSearch(problem)
         plans = Plans(first.options, first.region, problem.gap)
         try:
