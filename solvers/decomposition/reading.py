@@ -41,6 +41,7 @@ def has_rows(problem: Problem[Any]) -> bool:
     return members is not None and all(
         not each.is_indexed() or each.index_set() is members or id(each) in theirs
         for each in model.component_objects(pyo.Var)
+        if len(each)
     )
 
 
