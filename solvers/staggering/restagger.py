@@ -60,7 +60,7 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
         plans.improve()
     slowest, fastest = span(problem.instance.vendor.production_rate)
     searched = lower.exact_conditions and slowest == fastest and problem.best is not None
-    final = searched and outcome.bound is not None and len(near.deliveries) > _FEW_BUYERS
+    final = searched and lower.problem.proves(outcome.bound) and len(near.deliveries) > _FEW_BUYERS
     return Outcome(
         bound=outcome.bound,
         infeasible=outcome.infeasible,
