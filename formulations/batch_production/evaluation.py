@@ -35,7 +35,9 @@ def evaluate(instance: BatchProduction, policy: Policy) -> Evaluation:
         if load:
             share, buyer, _ = readiness(rate, offsets, interval, deliveries, lot_size / speed)
             name = instance.buyers[buyer].name
-            checks.append(check_limit("lots_ready", share, 1, upper=True, member=name))
+            ready = check_limit("lots_ready", share, 1, upper=True, member=name)
+            # Any good plan sends some lot just as it is made, so only a breach is news.
+            checks += [] if ready.met else [ready]
     vendor_stock = vendor_part(stock, buyer_stock.sum())[()]
     output = demand + rate * stock
 

@@ -36,7 +36,7 @@ _LARGEST_DECAY = 200
 
 
 class Underestimate(NamedTuple):
-    problem: Problem[BatchProduction]
+    problem: Problem[Any]
     exact_conditions: bool
     """Whether it has every limit and added constraint just as they were stated."""
 
