@@ -50,7 +50,7 @@ class FirstLotSearch:
         self.chain = Chain.of(instance)
         self.region = Region(instance, self.chain)
         self.options = Options(instance, self.chain, self.region)
-        self.incumbent = Relaxed(self.options, self.region, problem.gap)
+        self.incumbent = Relaxed(self.options, self.region, problem.gap, problem.deadline)
         self._tabulator, self._k = Tabulator(instance, self.options), instance.deterioration_rate
         self._closed: list[Cells] = []
         self.visited = 0

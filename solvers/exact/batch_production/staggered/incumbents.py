@@ -10,23 +10,29 @@ from perishlot.formulations.batch_production.staggered.equations import (
 )
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.cyclic.series import phi2
+from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent, Pricing
 from perishlot.solvers.exact.batch_production.options import Options
 from perishlot.solvers.exact.batch_production.region import Region
 from perishlot.solvers.exact.batch_production.rows import Boxes
 from perishlot.solvers.exact.batch_production.staggered.offsets import Lots
 
-_NUMBERS_AT_ONCE = 1_000_000
-_ROUNDS = 60
+_NUMBERS_AT_ONCE = 300_000
+# Many buyers make each round slow, and each buyer's share of what is left to gain small.
+_ROUNDS, _ROUNDS_FOR_MANY, _MANY_BUYERS = 60, 6, 200
 _FINE_ZOOMS = 5
 
 
 class Relaxed(Incumbent):
     """Prices counts as if only their first lots had to be made in time."""
 
+    def __init__(self, options: Options, region: Region, gap: float, deadline: Deadline) -> None:
+        super().__init__(options, region, gap)
+        self._deadline = deadline
+
     def tune(self, boxes: Boxes, reach: float) -> None:
         """Move the cycle time and rate, where they are free in these boxes, by about this share."""
-        if self.counts is not None:
+        if self.counts is not None and not self._deadline.passed:
             cycle, rate = (
                 value * np.exp([-reach / 8, reach / 8] if ends.shape[1] == 2 else [0.0])
                 for value, ends in ((self.cycle, boxes.cycle), (self.rate, boxes.rate))
@@ -77,8 +83,11 @@ class Relaxed(Incumbent):
             parts = min(
                 int(points[0].size * self._size(counts) / _NUMBERS_AT_ONCE) + 1, points[0].size
             )
-            prices = []
+            prices: list[tuple[Floats, Floats]] = []
             for cycle, pace in np.array_split(points.reshape(2, -1), parts, axis=1):
+                if parts > 1 and self._deadline.passed:
+                    prices.append((np.full(len(cycle), np.inf), np.zeros(len(cycle))))
+                    continue
                 lots = self.lots(counts, cycle, pace)
                 prices.append(self.price(lots, cycle, pace, self._offsets(lots, cycle)))
             cost, overstep = np.hstack(prices).reshape(points.shape)
@@ -90,11 +99,15 @@ class Relaxed(Incumbent):
 class Plans(Relaxed):
     """Prices counts with offsets at which every lot is made in time."""
 
-    def __init__(self, options: Options, region: Region, gap: float) -> None:
-        super().__init__(options, region, gap)
+    def __init__(self, options: Options, region: Region, gap: float, deadline: Deadline) -> None:
+        super().__init__(options, region, gap, deadline)
         self.phases: Floats | None = None
         """The best plan's offsets as shares of its cycle, before `tightened`."""
         self._trial: Floats | None = None
+
+    @property
+    def has_many_buyers(self) -> bool:
+        return len(self._options.chain.demand) > _MANY_BUYERS
 
     def consider_phases(
         self, counts: Floats, phases: Floats | None, cycle: Floats, rate: Floats, zooms: int = 3
@@ -106,7 +119,9 @@ class Plans(Relaxed):
             self.phases = phases
 
     def _retry(self, counts: Floats, cycle: Floats, rate: Floats) -> None:
-        self.consider_phases(counts, self.phases, cycle, rate, _FINE_ZOOMS)
+        self.consider_phases(
+            counts, self.phases, cycle, rate, 1 if self.has_many_buyers else _FINE_ZOOMS
+        )
 
     def policy(self) -> Policy | None:
         if (policy := super().policy()) is None or self.counts is None:
@@ -121,7 +136,7 @@ class Plans(Relaxed):
 
     def _offsets(self, lots: Lots, cycle: Floats) -> Floats:
         first = lots.back_to_back() if self._trial is None else self._trial * cycle[:, None]
-        return lots.tightened(first, _ROUNDS)
+        return lots.tightened(first, _ROUNDS_FOR_MANY if self.has_many_buyers else _ROUNDS)
 
     def _size(self, counts: Floats) -> float:
         return float(super()._size(counts) * counts.max())

@@ -77,9 +77,11 @@ class LocalSearch:
     def offer(self) -> None:
         if self._population is not None:
             cells, (choice, offsets) = self._one.cells, self._population
-            self._plans.consider_phases(
-                self._counts[choice[0]], offsets[0] / self._cycle, cells.cycle[0], cells.rate[0], 2
-            )
+            cycle, rate = cells.cycle[0], cells.rate[0]
+            if self._plans.has_many_buyers:
+                cycle, rate = cycle[:1], rate[-1:]
+            phases = offsets[0] / self._cycle
+            self._plans.consider_phases(self._counts[choice[0]], phases, cycle, rate, zooms=2)
 
     def _size(self, choice: Integers) -> int:
         lots = len(choice) * self._counts[choice].max()

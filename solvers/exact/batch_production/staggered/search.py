@@ -32,7 +32,7 @@ def search_staggered(
     # Infinities and NaN stand for limits that are absent and for cells too wide to bound.
     with np.errstate(all="ignore"), for_at_most(problem, math.inf, share):
         first = FirstLotSearch(problem)
-        plans = Plans(first.options, first.region, problem.gap)
+        plans = Plans(first.options, first.region, problem.gap, problem.deadline)
         try:
             plain = without_staggering(problem.instance)
             together = unstaggered(Problem(plain, deadline=problem.deadline, gap=problem.gap))
