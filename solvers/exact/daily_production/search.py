@@ -3,7 +3,6 @@
 import math
 
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
-from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.search.daily.plan import Plan
@@ -29,7 +28,7 @@ def run(problem: Problem[DailyProduction]) -> Outcome:
         return max(give_way_at - deadline.elapsed, 0) if refused else math.inf
 
     problem.offer(problem.formulation.start(instance))
-    setting = Setting(Network.of(instance), instance.stated_limits())
+    setting = Setting(instance, instance.stated_limits())
     planner = Planner(setting, deadline, problem.gap, problem.seed, announce)
     planner.begin()
     planner.carry_on(seconds_left)

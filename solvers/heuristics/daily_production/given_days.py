@@ -2,7 +2,6 @@
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
-from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.limits import DELIVERY_COUNTS
 from perishlot.solvers.search.daily.planner import Planner
@@ -18,11 +17,10 @@ def plan_for_days(instance: DailyProduction, days: Flags, deadline: Deadline) ->
     cannot meet all demand and limits, the plan comes close, and evaluating it says what it breaks.
     None means that the time ran out.
     """
-    network = Network.of(instance)
     # The days settle how many deliveries there are.
     limits = [each for each in instance.stated_limits() if each.quantity not in DELIVERY_COUNTS]
     for stated, may_fall_short in ((limits, False), (limits, True), ([], True)):
-        setting = Setting(network, stated, days, may_fall_short=may_fall_short)
+        setting = Setting(instance, stated, days, may_fall_short=may_fall_short)
         planner = Planner(setting, deadline, _GAP)
         planner.begin()
         planner.finish_briefly()

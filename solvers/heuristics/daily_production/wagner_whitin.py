@@ -4,7 +4,6 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.formulations.daily_production.instance import DailyProduction
-from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.heuristics.daily_production.given_days import plan_for_days
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -14,14 +13,14 @@ from perishlot.solvers.search.daily.tariff import Tariff
 
 
 def run(problem: Problem[DailyProduction]) -> Outcome:
-    days = own_best_days(Network.of(problem.instance))
+    days = own_best_days(problem.instance)
     return Outcome(policy=plan_for_days(problem.instance, days, problem.deadline))
 
 
-def own_best_days(network: Network) -> Flags:
+def own_best_days(instance: DailyProduction) -> Flags:
     """A buyer counts only the costs that it pays itself, and expects every lot to be fresh."""
-    setting = Setting(network, ())
-    tariff = Tariff(setting)
+    setting = Setting(instance, ())
+    network, tariff = setting.network, Tariff(setting)
     lost = setting.loss_cost[tariff.row, tariff.sale_day]
     served = np.minimum(tariff.buyer_cost[:, None], lost)
     ordering = np.where(network.may_leave, network.ordering_cost, np.inf)

@@ -1,4 +1,8 @@
-"""Raise the relaxation's bound by the volume algorithm of Barahona and Anbil."""
+"""Raise the relaxation's bound by steps along a running mean of its slopes.
+
+This is the volume algorithm of Barahona and Anbil. The means of the buyers' responses also show
+which set-ups and deliveries are in doubt.
+"""
 
 from copy import copy
 from typing import Any
@@ -8,34 +12,38 @@ from numpy.typing import NDArray
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.relaxation import Relaxation
+from perishlot.solvers.search.daily.batch_shares import BatchShares
+from perishlot.solvers.search.daily.relaxation import Relaxation, Response
+from perishlot.solvers.search.daily.scales import first_prices, price_scales
 from perishlot.solvers.search.daily.setting import Choice
 
-FIRST_STEP = 0.3
-LEAST_WEIGHT = 0.03
-CHILD_WEIGHT = 0.15
-PATIENCE = 5
-OVERSHOOT = 0.002
-MIX = 0.3
+# A step is a share of the way to the target. It grows while that pays, and shrinks on failures.
+_ROOT_STEP, _CHILD_STEP, _SETTLED_STEP = 0.1, 0.05, 0.3
+_LEAST_STEP, _MOST_STEP, _GROWTH, _SHRINKAGE, _PATIENCE = 1e-3, 2.0, 1.2, 0.66, 2
+_OVERSHOOT = 0.002
+# The weight of the latest response in the means. It falls from the first to one of the others.
+_FIRST_WEIGHT, _ROOT_WEIGHT, _CHILD_WEIGHT, _DELIVERY_WEIGHT = 0.3, 0.05, 0.25, 0.1
+# The price of a limit may have far to go, so it gains pace while its slope keeps its sign.
+_FIRST_PACE, _LEAST_PACE, _MOST_PACE, _PACE_CHANGE = 2.0, 0.5, 1000.0, np.array([0.6, 1, 1.2])
 
 
 class Ascent:
-    """The best prices so far for one choice of set-ups, and the mean of the recent responses."""
+    """The best prices so far for one choice of set-ups."""
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, setting = relaxation, relaxation.setting
-        self._scale = _scales(relaxation)
+        self._batches, self._scale = BatchShares(relaxation.tariff), price_scales(relaxation)
+        self._pace = np.full(len(setting.limits.side), _FIRST_PACE)
         self.setups = Choice(np.zeros_like(setting.may_set_up), setting.may_set_up)
-        self.prices: NDArray[Any] = np.zeros(relaxation.size)
-        response = relaxation.respond(self.prices, self.setups)
-        self.bound = response.bound
-        self._slope: NDArray[Any] = response.slope
-        self.delivered = response.delivered
-        """The deliveries that the buyers choose at `prices`."""
-        self.mean_set_up: Floats = response.set_up.astype(np.float64)
-        self.mean_delivered: Floats = response.delivered.astype(np.float64)
-        self._step, self._steps, self._least_weight = FIRST_STEP, 0, LEAST_WEIGHT
+        self._prices: NDArray[Any] = first_prices(relaxation)
+        self._least_money = float(relaxation.tariff.money.sum())
+        self._slope: NDArray[Any] = np.zeros(relaxation.size)
+        self._shares: NDArray[Any] | None = self._batches.even.copy()
+        self._use: NDArray[Any] = np.zeros_like(self._batches.even)
+        self.mean_set_up: Floats = np.zeros(setting.may_set_up.shape)
+        self.mean_delivered: Floats = np.zeros(setting.may_leave.shape)
+        self._begin(1, _ROOT_STEP, _ROOT_WEIGHT)
+        self.mean_delivered[:] = self.delivered
 
     @property
     def undecided(self) -> Flags:
@@ -43,111 +51,110 @@ class Ascent:
 
     @property
     def limit_prices(self) -> Floats:
-        return self.relaxation.split(self.prices)[0].astype(np.float64)
+        return self.relaxation.split(self._prices)[0].astype(np.float64)
+
+    @property
+    def size(self) -> int:
+        return self._slope.size + self._use.size
+
+    def above(self, share: float) -> float:
+        """A little above the bound, even while that is near 0."""
+        return self.bound + share * max(abs(self.bound), self._least_money)
+
+    def volumes(self) -> Floats:
+        """How much is sold of each batch of late, in money."""
+        sold = self._batches.total(self._use * self._batches.demand)
+        return sold * self.relaxation.tariff.unit_money[:, None]
 
     def under(self, setups: Choice) -> "Ascent":
-        """A fresh ascent for another choice of set-ups, which starts from these prices."""
-        other, relaxation = copy(self), self.relaxation
+        """A fresh ascent for a narrower, or any settled, choice. It starts from these prices."""
+        other = copy(self)
         other.setups = setups
-        size = relaxation.size if other.undecided.any() else relaxation.settled_size
-        other.prices, kept = np.zeros(size), min(size, len(self.prices))
-        other.prices[:kept] = self.prices[:kept]
-        if len(of_batches := relaxation.split(other.prices)[2]):
-            of_batches *= relaxation.by_batch(other.undecided)
-        response = relaxation.respond(other.prices, setups)
-        other.bound, other.delivered, other._slope = (
-            response.bound,
-            response.delivered,
-            response.slope,
-        )
-        other._slope[:kept] += (1 - MIX) * (self._slope[:kept] - response.slope[:kept])
+        other._prices, other._slope = (x.astype(np.float64) for x in (self._prices, self._slope))
         other.mean_set_up = np.clip(self.mean_set_up, setups.must, setups.may)
         other.mean_delivered = self.mean_delivered.copy()
-        other._step, other._steps, other._least_weight = FIRST_STEP, 0, CHILD_WEIGHT
+        if other.undecided.any():
+            assert self._shares is not None
+            other._shares, other._use = (x.astype(np.float64) for x in (self._shares, self._use))
+            other._begin(_FIRST_WEIGHT, _CHILD_STEP, _CHILD_WEIGHT)
+        else:
+            other._shares, other._use = None, np.empty(0)
+            other._begin(1, _SETTLED_STEP, _CHILD_WEIGHT)
         return other
 
     def settled(self, set_up: Flags) -> "Ascent":
         return self.under(Choice(set_up, set_up))
 
     def shrink(self) -> None:
-        """Halve the memory of an ascent from which others will only start."""
-        self.prices, self._slope = (x.astype(np.float32) for x in (self.prices, self._slope))
+        """Save memory in an ascent from which others will only start."""
+        self._prices, self._slope = (x.astype(np.float32) for x in (self._prices, self._slope))
+        if self._shares is not None:
+            self._shares, self._use = self._shares.astype(np.float32), self._use.astype(np.float32)
+
+    def _begin(self, weight: float, step: float, least_weight: float) -> None:
+        response = self._respond(self._prices, self._shares)
+        self.bound = response.bound
+        self.delivered = response.delivered
+        """The deliveries that the buyers choose at the best prices."""
+        self._blend(response, weight)
+        self._step, self._steps, self._least_weight = step, 0, least_weight
+
+    def _respond(self, prices: Floats, shares: Floats | None) -> Response:
+        if shares is not None:
+            self._batches.scaled_to(shares, self.relaxation.setup_costs(prices) * self.undecided)
+        return self.relaxation.respond(prices, shares, self.setups)
+
+    def _blend(self, response: Response, weight: float) -> None:
+        self._use *= 1 - weight
+        self._use.ravel()[response.shares_paid] += weight
+        self._slope += weight * (response.slope - self._slope)
+        self.mean_set_up += weight * (response.set_up - self.mean_set_up)
+        self.mean_delivered += min(weight, _DELIVERY_WEIGHT) * (
+            response.delivered - self.mean_delivered
+        )
 
     def climb(self, steps: int, target: float, cutoff: float, deadline: Deadline) -> "Ascent":
         """Take steps towards a guess of the best bound, and stop early at `cutoff`."""
-        relaxation, limits = self.relaxation, self.relaxation.setting.limits
-        scale, failures, direction = self._scale[: len(self.prices)].copy(), 0, None
-        if len(of_batches := relaxation.split(scale)[2]):
-            of_batches *= relaxation.by_batch(self.undecided)
+        rows, failures = len(self._pace), 0
+        if self._shares is not None:
+            even = self._batches.even * self._batches.spread(self.undecided)
         for _ in range(steps):
             if self.bound >= cutoff or deadline.passed:
                 break
-            if direction is None:
-                floor = np.where(self.prices > 0, -np.inf, 0)
-            direction = np.maximum(self._slope, floor)
-            direction *= scale
-            length = direction @ self._slope
-            if not length > 0:
-                break
-            aim = max(target - self.bound, 0) + OVERSHOOT * abs(self.bound)
-            prices = direction * (self._step * aim / length)
-            prices += self.prices
-            np.maximum(prices, 0, out=prices)
-            if limits.share_row >= 0:
-                most = relaxation.leftovers.most_share_price
-                prices[limits.share_row] = min(prices[limits.share_row], most)
-            response = relaxation.respond(prices, self.setups)
+            way = self._slope * self._scale * ((self._prices > 0) | (self._slope > 0))
+            way[:rows] *= self._pace
+            rise, shares, shift = way @ self._slope, None, np.empty(0)
+            if self._shares is not None:
+                shift, further = self._batches.direction(self._shares, self._use, even)
+                rise += further
+            if not rise > 1e-12 * abs(self.bound):
+                if not self._steps:
+                    break
+                # The mean has cancelled out, but the slope at the best prices may not have.
+                self._begin(1, self._step, self._least_weight)
+                continue
+            aim = abs(target - self.bound) + self.above(_OVERSHOOT) - self.bound
+            length = self._step * aim / rise
+            prices = self._allowed(self._prices + length * way)
+            if self._shares is not None:
+                shares = np.maximum(self._shares + length * shift, 0)
+            response = self._respond(prices, shares)
             if response.bound > self.bound:
-                if response.slope @ direction > 0:
-                    self._step = min(2, self._step * 1.2)
-                self.bound, self.prices, self.delivered = response.bound, prices, response.delivered
-                failures, direction = 0, None
-            elif (failures := failures + 1) == PATIENCE:
-                self._step, failures = self._step * 0.66, 0
+                if response.slope @ way + shift.take(response.shares_paid).sum() > 0:
+                    self._step = min(self._step * _GROWTH, _MOST_STEP)
+                self.bound, self.delivered = response.bound, response.delivered
+                self._prices, self._shares, failures = prices, shares, 0
+            elif (failures := failures + 1) == _PATIENCE:
+                self._step, failures = max(self._step * _SHRINKAGE, _LEAST_STEP), 0
+            agreement = np.sign(response.slope[:rows] * self._slope[:rows] * prices[:rows])
+            change = _PACE_CHANGE[agreement.astype(np.int64) + 1]
+            self._pace = np.minimum(np.maximum(self._pace * change, _LEAST_PACE), _MOST_PACE)
             self._steps += 1
-            weight = max(self._least_weight, min(0.3, 6 / (self._steps + 10)))
-            for mean, latest in (
-                (self._slope, response.slope),
-                (self.mean_set_up, response.set_up),
-                (self.mean_delivered, response.delivered),
-            ):
-                mean *= 1 - weight
-                mean += weight * latest
+            weight = min(_FIRST_WEIGHT, 6 / (self._steps + 10))
+            self._blend(response, max(weight, self._least_weight))
         return self
 
-
-def _scales(relaxation: Relaxation) -> Floats:
-    """How far each price should move for a unit of slope, so that all move alike."""
-    t, setting = relaxation.tariff, relaxation.setting
-    n, limits, m = setting.network, setting.limits, setting.limits.measures
-    volume = n.by_product(n.demand.sum(axis=1))
-    nights = n.by_product(setting.night_cost * n.demand.sum(axis=1))
-    orders = setting.delivery_cost.sum() / len(volume)
-    money = nights + 0.02 * (n.setup_cost.sum(axis=1) + orders)
-    unit = np.where(money > 0, money, 1) / np.where(volume > 0, volume, 1)
-
-    # How much each measure gives way to a unit on its price.
-    give, sales = np.zeros(m.count), n.demand.mean(axis=1) / unit[n.product]
-    give[m.made] = (t.ages * n.by_product(sales))[:, None]
-    give[m.drawn] = (t.ages * n.by_product(sales))[setting.opening.product[: len(m.drawn)]]
-    give[m.load] = t.waits * n.by_buyer(sales * n.unit_load[n.product] ** 2)[:, None]
-    decay = 1 - np.minimum(n.survival, n.vendor_survival[n.product])
-    give[m.waste] = n.by_product(sales * decay**2) * n.days * t.ages
-    give[m.unmet] = sales * n.days
-    give[m.set_up] = 1 / (money / n.days + n.setup_cost.mean(axis=1) + 1e-12)[:, None]
-    give[m.delivered] = 1 / (n.by_buyer(sales * unit[n.product] ** 2) + 1e-12)[:, None]
-    total = totals(limits.row, limits.weight**2 * give[limits.place], len(limits.side))
-
-    scale = np.zeros(relaxation.size)
-    own, of_deliveries, of_batches = relaxation.split(scale)
-    priced = limits.priced & (total > 0)
-    if t.cut.any():  # A path that is not followed has no known waste, and loses no sale.
-        priced[limits.row[np.isin(limits.place, m.unmet) | (limits.row == limits.share_row)]] = (
-            False
-        )
-    own[priced] = 1 / total[priced]
-    of_sale = unit[t.product] / np.where(t.demand > 0, t.demand, np.inf)
-    of_batches[:] = of_sale * (relaxation.batch_demand > 0)
-    if len(of_deliveries):
-        of_deliveries[:] = of_sale * np.tile(t.may_have_left, len(t.row) // t.buyers)
-    return scale
+    def _allowed(self, prices: Floats) -> Floats:
+        if (row := self.relaxation.setting.limits.share_row) >= 0:
+            prices[row] = min(prices[row], self.relaxation.leftovers.most_share_price)
+        return np.maximum(prices, 0)

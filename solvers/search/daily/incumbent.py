@@ -4,11 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.ascent import Ascent
 from perishlot.solvers.search.daily.completion import complete
 from perishlot.solvers.search.daily.plan import Plan
 from perishlot.solvers.search.daily.relaxation import Relaxation
+
+_JUDGING_STEPS, _JUDGING_ROUNDS = 30, 8
+# Where limits have prices, two bounds that are this close may differ only in convergence.
+_NOISE = 5e-5
 
 
 class Incumbent:
@@ -25,9 +30,12 @@ class Incumbent:
         self.plan: Plan | None = None
         self.cost = np.inf
         self.setups: Ascent | None = None
-        """The settled set-ups with the lowest bound, which no plan with them can beat."""
+        """The settled set-ups with the lowest bound so far."""
+        self.floor = 0.0
+        """A bound on all plans. A lower one for some set-ups has not converged."""
         self._dearest = relaxation.dearest_optimum()
-        self._completed: set[tuple[bytes, bool]] = set()
+        self._noise = _NOISE if relaxation.size else 1e-12
+        self._completed: set[bytes] = set()
         self._completion_seconds = 0.0
 
     @property
@@ -37,30 +45,53 @@ class Incumbent:
 
     @property
     def estimate(self) -> float:
-        """About the least that the relaxation reaches with whole set-ups."""
-        return min(self.setups.bound if self.setups else np.inf, self.cost)
+        """Other set-ups are promising if their bound stays below this."""
+        least = self.setups.bound if self.setups else np.inf
+        return min(least * (1 - self._noise * np.sign(least)), self.cost)
 
-    def time_to_look(self) -> Deadline:
-        """A deadline that leaves the time to make a plan of what is found."""
-        return Deadline(max(self.deadline.remaining - 1.3 * self._completion_seconds, 0))
+    def target(self, ascent: Ascent, reach: float) -> float:
+        """A guess at how high an ascent can get, at most a share `reach` above where it is."""
+        return min(self.estimate, ascent.above(reach))
 
-    def take(self, plan: Plan | None) -> None:
-        if plan and plan.cost < self.cost * (1 - 1e-12):
-            self.plan, self.cost = plan, plan.cost
-            self._announce(plan)
+    def time_to_look(self, share: float = 1) -> Deadline:
+        """A share of the time that is not needed to make a plan of what is found."""
+        return Deadline(share * max(self.deadline.remaining - 1.3 * self._completion_seconds, 0))
 
-    def note(self, settled: Ascent) -> bool:
-        """Keep these set-ups if they promise the most so far."""
-        if better := settled.bound < (self.setups.bound if self.setups else np.inf):
-            self.setups = settled
-        return better
+    def judge(self, start: Ascent, set_up: Flags, deadline: Deadline) -> Ascent | None:
+        """The ascent for these set-ups if they promise the most so far. They are then kept."""
+        settled = start
+        # A bound that is still rising would flatter them.
+        for _ in range(_JUDGING_ROUNDS):
+            settled = settled.settled(set_up)
+            before = settled.bound
+            settled.climb(
+                _JUDGING_STEPS,
+                self.target(settled, 0.01 if self.estimate == np.inf else np.inf),
+                self.estimate,
+                deadline,
+            )
+            rising = settled.above(_NOISE) < self.floor or settled.above(-4 * _NOISE) > before
+            if settled.bound >= self.estimate or not rising:
+                break
+        low = settled.above(_NOISE) < self.floor
+        if settled.bound >= self.estimate or (self.setups and (deadline.passed or low)):
+            return None
+        self.setups = settled
+        return settled
 
-    def complete(self, settled: Ascent, *, thorough: bool = False) -> None:
-        self.note(settled)
-        key = settled.setups.may.tobytes(), thorough and not settled.relaxation.setting.is_plain
-        if settled.bound < self.cutoff and key not in self._completed:
+    def complete(self, settled: Ascent | None) -> None:
+        """Make a plan with these set-ups, unless that has been done or cannot pay."""
+        if settled is None or settled.bound >= self.cutoff:
+            return
+        if (
+            key := settled.setups.may.tobytes() + settled.delivered.tobytes()
+        ) not in self._completed:
             self._completed.add(key)
             began = self.deadline.elapsed
-            self.take(complete(settled, self.deadline, thorough=thorough))
-            if not thorough:
-                self._completion_seconds = self.deadline.elapsed - began
+            self.take(complete(settled, self.deadline))
+            self._completion_seconds = self.deadline.elapsed - began
+
+    def take(self, plan: Plan | None) -> None:
+        if plan and (cost := plan.cost) < self.cost * (1 - 1e-12):
+            self.plan, self.cost = plan, cost
+            self._announce(plan)

@@ -41,28 +41,32 @@ class Leftovers:
         self.most_share_price = np.min(unit.cost[dilutes] / dilution[dilutes], initial=np.inf)
 
     def _add_own_stock(self, setting: Setting, deadline: Deadline) -> None:
-        """With its sales settled, the best use of the buyers' own stock is a small LP."""
+        """The best use of the buyers' own lots, for the demand that they can cover, is an LP."""
         from perishlot.solvers.search.milp import Entries, Milp
 
         n, opening, limits = setting.network, setting.opening, setting.limits
         paths = own_paths(setting, np.arange(len(n.buyer)))
         unit, sold = figures(setting, paths), np.flatnonzero(paths.fate == SOLD)
         sales, sale = np.unique(sale_of(setting, paths)[sold], return_inverse=True)
-        covered = (n.demand - opening.net_demand).ravel()[sales]
-        units, everything = opening.units[opening.vendor_count :], np.arange(len(unit.cost))
+        covered, row = (n.demand - opening.net_demand).ravel()[sales], sales // n.days
+        units, lot = opening.units[opening.vendor_count :], paths.opening_lot - opening.vendor_count
 
-        def least(costs: Floats) -> Floats:
-            program = Milp()
-            program.add_columns(costs)
-            lot = paths.opening_lot - opening.vendor_count
-            program.add_rows(units, units, Entries(lot, everything, 1.0))
-            program.add_rows(covered * (1 - 1e-10), covered, Entries(sale, sold, unit.ended[sold]))
+        def least(of_paths: Floats, of_replacing: Floats) -> Floats:
+            program, costs = Milp(), np.r_[of_paths, of_replacing]
+            own, replaced = np.split(program.add_columns(costs), [len(of_paths)])
+            program.add_rows(units, units, Entries(lot, own, 1.0))
+            places = np.r_[sale, np.arange(len(sales))], np.r_[sold, replaced]
+            program.add_rows(
+                covered, covered, Entries(*places, np.r_[unit.ended[sold], np.ones(len(row))])
+            )
             found = program.solve(deadline.remaining)
             if found.interrupted:
                 raise KeyboardInterrupt
-            amounts = 0 * costs if found.values is None else found.values
-            return totals(paths.product, costs * amounts, len(n.unit_cost))
+            # Without an answer, the own lots count as free, and as replaced wherever that gains.
+            fallback = np.r_[0 * of_paths, covered * (of_replacing < 0)]
+            amounts = fallback if found.values is None else found.values
+            return totals(np.r_[paths.product, n.product[row]], costs * amounts, len(n.unit_cost))
 
-        self.cost += float(least(unit.cost).sum())
+        self.cost += float(least(unit.cost, opening.replacement_cost[row]).sum())
         if limits.involve(limits.measures.waste):
-            self.waste += least(unit.waste)
+            self.waste += least(unit.waste, np.ones(len(row)))

@@ -114,6 +114,8 @@ class LimitRows:
         self.wants_surplus = self._rows_with(lower & is_flow[self.place])
         self.wants_empties = bool((lower & (self.side[self.row] < 0) & ~is_flow[self.place]).any())
         self.priced = ~self.wants_surplus & ~self._rows_with(self.place >= m.priced_count)
+        self.count_losses = self.involve(m.waste, m.unmet)
+        self._priced_terms = slice(np.searchsorted(self.place, m.priced_count))
         self.owner = np.full(len(self.side), -1)
         """The buyer whom a row alone concerns, or -1."""
         self.owner[self.row] = m.owner[self.place]
@@ -131,9 +133,15 @@ class LimitRows:
         """The left side of each row."""
         return totals(self.row, self.weight * measured[self.place], len(self.side))
 
+    def priced_usage(self, measured: Floats) -> Floats:
+        """The same from the measures that may have a price."""
+        own = self._priced_terms
+        return totals(self.row[own], self.weight[own] * measured[self.place[own]], len(self.side))
+
     def measure_prices(self, prices: Floats) -> Floats:
-        """What a unit of each measure costs at these prices of the rows."""
-        return totals(self.place, self.weight * prices[self.row], self.measures.count)
+        """What a unit of each of those measures costs at these prices of the rows."""
+        own, count = self._priced_terms, self.measures.priced_count
+        return totals(self.place[own], self.weight[own] * prices[self.row[own]], count)
 
     def terms(self, places: Integers) -> tuple[Integers, Integers, Floats]:
         """Every term in these measures: its index in `places`, its row and its weight."""

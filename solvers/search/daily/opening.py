@@ -53,4 +53,12 @@ class OpeningLots:
         first_expiry = np.full(len(n.unit_cost), NO_EXPIRY)
         np.minimum.at(first_expiry, self.product[vendor], self.last_day[vendor])
         self.own_first: Flags = self.own_last_day <= first_expiry[n.product]
-        """By row: whether that is sure to be best, as nothing that is shipped expires sooner."""
+        """By row: whether nothing that is shipped expires sooner than its own lots."""
+        loss = np.where(n.may_lose, n.lost_sale_cost, np.inf)
+        write_off = np.minimum(n.vendor_deterioration_cost[n.product], n.deterioration_cost)
+        self.replacement_cost: Floats = np.where(
+            np.isin(n.product, self.product[vendor]),
+            -write_off,
+            np.minimum(loss, n.unit_cost[n.product]),
+        )
+        """By row: the least that it adds to the cost if a sale does without the own lots."""

@@ -4,21 +4,23 @@ from collections.abc import Callable
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.completion import replan
 from perishlot.solvers.search.daily.incumbent import Incumbent
 from perishlot.solvers.search.daily.plan import Plan
+from perishlot.solvers.search.daily.polishing import Polisher
 from perishlot.solvers.search.daily.relaxation import Relaxation
 from perishlot.solvers.search.daily.setting import Setting
 from perishlot.solvers.search.daily.setups import SetupSearch
-from perishlot.solvers.search.daily.tree import Tree, fits_milp, path_count, solve_milp
+from perishlot.solvers.search.daily.stand_in import stand_in_for
+from perishlot.solvers.search.daily.tree import Tree
+from perishlot.solvers.search.daily.whole import fits_milp, is_small, solve_milp
 
-_ROUND_STEPS = 25
-ROOT_ROUNDS = 6
-SMALL_PATHS = 2500
-REPLAN_SALES = 40
-_BRIEF_SECONDS = 2.0
+_ROUND_STEPS, _ROUNDS = 25, 3
+# With time for fewer rounds than this, a rough plan comes before a good one.
+_HURRY = 60
+_BRIEF_SECONDS, _BRIEF_WINDOWS = 2.0, 2
 
 
 class Planner:
@@ -34,11 +36,14 @@ class Planner:
     ) -> None:
         self.setting, relaxation = setting, Relaxation(setting, deadline)
         self.incumbent = Incumbent(relaxation, deadline, gap, announce)
-        self._root, self._setups = Ascent(relaxation), SetupSearch(seed)
-        self._random = np.random.default_rng(seed)
+        self._root = Ascent(relaxation)
+        self._setups = SetupSearch(self._root, self.incumbent, seed)
+        self._polisher = Polisher(setting, seed)
         self._bound = np.inf if relaxation.tariff.has_stranded_demand() else 0.0
         self._tree: Tree | None = None
-        self._waiting: list[int] = []
+        self._fruitless_windows = 0
+        self._seed = seed
+        self._stand_in: Planner | None = None
 
     @property
     def bound(self) -> float:
@@ -57,96 +62,118 @@ class Planner:
         return self.bound >= self.incumbent.cutoff or self.incumbent.deadline.passed
 
     def begin(self) -> None:
-        """A bound and a good plan, by a fixed amount of work."""
-        incumbent, root, setups = self.incumbent, self._root, self._setups
-        for turn in range(ROOT_ROUNDS):
+        """A good plan by a fixed amount of work, if the time allows it."""
+        incumbent = self.incumbent
+        if not self.is_done and (other := stand_in_for(self.setting)):
+            self._stand_in = Planner(other, incumbent.deadline, incumbent.gap, self._seed)
+            self._stand_in._seek_setups(id, 0.4)
+            self._follow(self._stand_in)
+        if not incumbent.plan:
+            self._seek_setups(incumbent.complete, 0.9)
+        if not (incumbent.plan or self.is_done):
+            incumbent.complete(self._roughly(self.setting.may_set_up, 2 * _ROUND_STEPS))
+
+    def _roughly(self, set_up: Flags, steps: int) -> Ascent:
+        incumbent, settled = self.incumbent, self._root.settled(set_up)
+        return settled.climb(steps, settled.above(0.02), incumbent.cutoff, incumbent.time_to_look())
+
+    def _seek_setups(self, use: Callable[[Ascent | None], object], share_of_time: float) -> None:
+        """Round the first prices, dive from better ones, and descend. `use` gets each result."""
+        incumbent, root = self.incumbent, self._root
+        phase = Deadline(share_of_time * incumbent.deadline.remaining)
+
+        def in_time() -> Deadline:
+            return Deadline(min(phase.remaining, incumbent.time_to_look().remaining))
+
+        for turn in range(_ROUNDS):
             if self.is_done:
                 return
-            guess = root.bound + abs(root.bound) * (0.05 if turn else 0.2) + self._setup_costs(turn)
-            root.climb(_ROUND_STEPS, min(guess, incumbent.estimate), incumbent.cutoff, self._look())
-            if turn == 0 or self.setting.is_plain:
-                set_up = root.mean_set_up > (0.5 if turn else 0.25)
-                incumbent.complete(setups.judge(root, set_up, incumbent.estimate, self._look()))
+            self._raise_root(in_time())
+            if self.setting.is_plain:
+                use(incumbent.judge(root, root.mean_set_up > 0.5, in_time()))
+            elif turn == 0 and phase.remaining < _HURRY * phase.elapsed:
+                use(self._roughly(root.mean_set_up > 0.1, _ROUND_STEPS // 2))
         if not self.is_done:
-            set_up = setups.dive(root, min(incumbent.estimate, root.bound * 1.05), self._look())
-            found = setups.judge(root, set_up, np.inf, self._look())
-            incumbent.note(found)
-            if found.bound * (1 - incumbent.gap / 2) < root.bound:
-                incumbent.complete(found)
-        if not self.is_done and incumbent.setups:
-            incumbent.complete(setups.descend(incumbent.setups, self._look(0.3)))
-        if not self.is_done and not incumbent.plan:
-            everything = self.setting.may_set_up
-            incumbent.complete(setups.judge(root, everything, np.inf, self._look()))
+            found = incumbent.judge(root, self._setups.dive(in_time()), in_time())
+            if found and found.bound * (1 - incumbent.gap / 2) < root.bound:
+                use(found)
+        if not self.is_done:
+            self._setups.descend(in_time())
+            use(incumbent.setups)
 
-    def _setup_costs(self, turn: int) -> float:
-        """At no prices the bound has no set-ups, and a plan may have one on most days."""
-        return 0.0 if turn else 0.3 * float(self.setting.network.setup_cost.sum())
+    def _raise_root(self, deadline: Deadline) -> None:
+        root, incumbent = self._root, self.incumbent
+        root.climb(_ROUND_STEPS, incumbent.target(root, 0.15), incumbent.cutoff, deadline)
+        incumbent.floor = root.bound
 
-    def _look(self, share: float = 1) -> Deadline:
-        return Deadline(self.incumbent.time_to_look().remaining * share)
+    def _follow(self, stand_in: "Planner") -> None:
+        incumbent = self.incumbent
+        if proposed := stand_in.incumbent.setups:
+            start, set_up = incumbent.setups or self._root, proposed.setups.may
+            found = incumbent.judge(start, set_up, incumbent.time_to_look(0.25))
+            if not found and self.setting.case_size.any():
+                found = self._roughly(set_up, 2 * _ROUND_STEPS)
+            incumbent.complete(found)
 
     def finish_briefly(self) -> None:
-        """Where the problem is small, or has no plan yet, let HiGHS have a short look."""
-        if not self.is_done and self._suits_milp():
-            self._bound = solve_milp(
-                self.setting, self._root.setups, self.incumbent, _BRIEF_SECONDS
-            )
-
-    def _suits_milp(self) -> bool:
-        small = path_count(self.setting) <= SMALL_PATHS
-        return fits_milp(self.setting) and (small or not self.incumbent.plan)
+        """A little more work for a caller who needs no bound."""
+        setting = self.setting
+        if self.is_done:
+            return
+        if is_small(setting) or (fits_milp(setting) and not self.incumbent.plan):
+            self._bound = solve_milp(setting, self._root.setups, self.incumbent, _BRIEF_SECONDS)
+        else:
+            for _ in range(_BRIEF_WINDOWS):
+                self._search_window()
 
     def carry_on(self, seconds_left: Callable[[], float]) -> None:
         """Work on the gap until it closes, or the deadline or `seconds_left` says to stop."""
         incumbent, setting, root = self.incumbent, self.setting, self._root
         if self.is_done:
             return
-        if self._suits_milp() and not setting.is_plain:
+        exact_leaves = setting.is_plain and not root.relaxation.size
+        if (is_small(setting) and not exact_leaves) or (fits_milp(setting) and not incumbent.plan):
             self._bound = solve_milp(setting, root.setups, incumbent, seconds_left())
             return
-        if incumbent.setups:
-            incumbent.complete(incumbent.setups, thorough=True)
-        root.climb(
-            4 * _ROUND_STEPS,
-            min(incumbent.estimate, root.bound * 1.05),
-            incumbent.cutoff,
-            self._look(),
-        )
+        for _ in range(_ROUNDS + bool(self._stand_in)):
+            self._raise_root(Deadline(min(seconds_left(), incumbent.deadline.remaining)))
         self._tree = tree = Tree(root, incumbent)
-        tasks, spent = (tree.step, self._shake, self._polish), np.zeros(3)
-        self.spent = spent
+        tasks, due = (tree.step, self._search_window, self._polish), np.zeros(3)
         while not (self.is_done or tree.is_finished) and seconds_left() > 0:
-            began, promise = incumbent.deadline.elapsed, self._promise()
-            task = int(np.argmax(promise / promise.sum() * (spent.sum() + 1e-9) - spent))
+            shares, began = self._shares_of_time(), incumbent.deadline.elapsed
+            task = int(np.where(shares > 0, due, -np.inf).argmax())
             tasks[task]()
-            spent[task] += incumbent.deadline.elapsed - began
+            due += (incumbent.deadline.elapsed - began) * (shares - (np.arange(3) == task))
 
-    def _promise(self) -> np.ndarray:
-        """How the time is shared between the bound, the set-ups and the buyers' plans."""
+    def _shares_of_time(self) -> Floats:
+        """For the bound, the set-ups and the buyers' plans, by their parts of the gap."""
         incumbent = self.incumbent
-        if not incumbent.plan:
-            return np.array([1, 1, 0])
-        to_setups = max(incumbent.estimate - self.bound, 0)
-        to_buyers = incumbent.cost - incumbent.estimate
-        return np.array([to_setups + 0.15 * to_buyers + 1e-300, 0.3 * to_setups, to_buyers])
+        if not (incumbent.plan and incumbent.time_to_look().remaining):
+            return np.array([1.0, 0, 0])
+        of_setups = max(incumbent.estimate - self.bound, 0)
+        of_buyers = incumbent.cost - incumbent.estimate
+        hope = 1 / (1 + self._fruitless_windows / (20 if self._stand_in else 5))
+        weights = np.array(
+            [
+                of_setups + 0.15 * of_buyers + 1e-300,
+                of_setups * hope * (self.nodes >= 20 or self._stand_in is not None),
+                of_buyers / max(self._polisher.passes, 1) ** 2,
+            ]
+        )
+        shares: Floats = weights / weights.sum()
+        return shares
 
-    def _shake(self) -> None:
-        incumbent = self.incumbent
-        if incumbent.setups:
-            found = self._setups.shake(incumbent.setups, self._root, self._look())
-            if incumbent.note(found):
-                incumbent.complete(found)
-                incumbent.complete(found, thorough=True)
+    def _search_window(self) -> None:
+        incumbent, searcher = self.incumbent, self._stand_in or self
+        self._fruitless_windows += 1
+        if not searcher._setups.search_window(incumbent.time_to_look()):
+            return
+        self._fruitless_windows = 0
+        if self._stand_in:
+            self._follow(self._stand_in)
+        else:
+            incumbent.complete(incumbent.setups)
 
     def _polish(self) -> None:
-        """Let HiGHS plan a few buyers again, each in its turn."""
-        incumbent, network = self.incumbent, self.setting.network
-        assert incumbent.plan
-        count = len(network.transit_time)
-        size = max(REPLAN_SALES * count // network.demand.size, 1)
-        if not self._waiting:
-            self._waiting = self._random.permutation(count).tolist()
-        buyers = np.isin(np.arange(count), self._waiting[:size])
-        del self._waiting[:size]
-        incumbent.take(replan(incumbent.plan, buyers, min(self._look().remaining, 1), 1e-4))
+        if plan := self.incumbent.plan:
+            self.incumbent.take(self._polisher.improved(plan, self.incumbent.deadline))

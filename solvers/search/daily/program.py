@@ -8,7 +8,7 @@ from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.search.daily.limits import totals
 from perishlot.solvers.search.daily.paths import SOLD, Paths, figures, limit_terms
 from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.routing import sale_of, shippable_demand
+from perishlot.solvers.search.daily.routing import sale_of
 from perishlot.solvers.search.daily.setting import Choice, Setting
 from perishlot.solvers.search.milp import Entries, Milp, Solution
 
@@ -64,6 +64,8 @@ class Program:
         fixed = np.r_[n.setup_cost[self._may[0]], setting.delivery_cost[self._may[1]]]
         costs = np.r_[self.unit.cost * self.size, fixed]
         self.money = float(np.median(costs[costs > 0])) / 10 if costs.any() else 1.0
+        if relaxed:
+            options |= {"presolve": "off"}
         self.milp = Milp(setting.opening.road_cost / self.money, **options)
         self.milp.add_columns(costs[: len(self.size)] / self.money)
         must = np.r_[setups.must[self._may[0]], deliveries.must[self._may[1]]]
@@ -108,7 +110,7 @@ class Program:
         self._terms = path, row, amount = limit_terms(self.setting, self.paths, self.unit)
         places = np.r_[m.set_up[self._may[0]], m.delivered[self._may[1]]]
         switch, switch_row, weight = limits.terms(places)
-        row, column = np.r_[row, switch_row], np.r_[path, self.switches[switch]]
+        row, column = np.concatenate([row, switch_row]), np.r_[path, self.switches[switch]]
         # A row with no term can still be one that nothing here can meet.
         rows = np.union1d(row, np.flatnonzero(self.part.room < 0))
         low, high = np.full(len(rows), -np.inf), self.part.room[rows]
@@ -130,7 +132,7 @@ class Program:
         _, first, row = np.unique(
             group[path] * len(must) + switch, return_index=True, return_inverse=True
         )
-        most = np.where(sold, shippable_demand(self.setting).ravel()[sale], self._most_unsold())
+        most = np.where(sold, self.setting.shippable.ravel()[sale], self._most_unsold())
         self._add_rows(
             np.r_[row, np.arange(len(first))],
             np.r_[path, self.switches[switch[first]]],
@@ -188,10 +190,15 @@ class Program:
     def charge(self, columns: Integers, costs: Floats) -> None:
         self.milp.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
+    def is_open(self, values: Floats) -> Flags:
+        """By path: whether its set-up and its delivery take place."""
+        (path, switch), is_open = self._needs, np.ones(len(self.size), dtype=bool)
+        is_open[path[values[self.switches[switch]] < 0.5]] = False
+        return is_open
+
     def plan(self, values: Floats) -> Plan:
-        on, (path, switch) = values[self.switches] > 0.5, self._needs
-        used = values[: len(self.size)] > _NOISE
-        used[path[~on[switch]]] = False
+        on = values[self.switches] > 0.5
+        used = (values[: len(self.size)] > _NOISE) & self.is_open(values)
         path, lot = self.case_paths
         used[path[values[self.cases[lot]] < 0.5]] = False
         set_up, delivered = (np.zeros_like(may) for may in self._may)

@@ -5,6 +5,7 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.limits import totals
+from perishlot.solvers.search.daily.paths import LOST
 from perishlot.solvers.search.daily.plan import Plan
 from perishlot.solvers.search.daily.program import Program
 from perishlot.solvers.search.daily.routing import sale_of
@@ -37,6 +38,7 @@ class _Dive:
 
     def __init__(self, program: Program, deadline: Deadline) -> None:
         self._program, self._deadline = program, deadline
+        self._rounded = np.zeros(len(program.cases), dtype=bool)
 
     def solve(self) -> None:
         if not self._solves():
@@ -82,6 +84,7 @@ class _Dive:
         low = np.floor(cases + _WHOLE)
         part = np.maximum(cases - low, _WHOLE)
         more, less = (cost[lots] for cost in self._marginal_costs())
+        self._rounded |= lots
         high = low + ((part > _WHOLE) & ((1 - part) * more <= part * less))
         if self._holds(columns, high):
             return
@@ -100,7 +103,11 @@ class _Dive:
         (path, lot), count = program.case_paths, len(program.cases)
         sales = np.where(paths.meets_demand, sale_of(program.setting, paths), -1)
         sale = np.unique(sales, return_inverse=True)[1]
-        sold = self.values[: len(sale)] * unit.ended * paths.meets_demand
+        free = program.is_open(self.values) & paths.meets_demand & (unit.ended > 0)
+        # Stock that is already settled could serve a sale only by failing another.
+        free &= (paths.leaves >= 0) | (paths.fate == LOST)
+        free[path[self._rounded[lot]]] = False
+        sold = self.values[: len(sale)] * unit.ended * free
         _, pair = np.unique(sale[path] * count + lot, return_inverse=True)
         share = totals(pair, sold[path], len(pair))[pair]
         elsewhere = totals(sale, sold, len(sale))[sale[path]] - share > _WHOLE
@@ -109,7 +116,7 @@ class _Dive:
         grows = (elsewhere | ~paths.meets_demand[path]) & (shipped > 0)
         np.minimum.at(more, lot[grows], reduced[path[grows]] / shipped[grows])
         # A lot shrinks where a sale that it serves takes a path outside the lots that serve it.
-        outside = paths.meets_demand & (unit.ended > 0)
+        outside = free.copy()
         outside[path[share > _WHOLE]] = False
         other_way = np.full(len(sale), np.inf)
         np.minimum.at(other_way, sale[outside], reduced[outside] / unit.ended[outside])

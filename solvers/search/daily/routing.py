@@ -17,12 +17,17 @@ from perishlot.solvers.search.daily.plan import Plan
 from perishlot.solvers.search.daily.setting import Setting
 
 
-def open_paths(setting: Setting, rows: Integers, set_up: Flags, delivered: Flags) -> Paths:
-    """Every path of these rows of demand, and of the vendor alone, that an optimum may need."""
+def open_paths(
+    setting: Setting, rows: Integers, set_up: Flags, delivered: Flags, fresher: Flags | None = None
+) -> Paths:
+    """Every path of these rows of demand, and of the vendor alone, that an optimum may need.
+
+    `fresher` are deliveries past which an earlier one carries only the rest of a case.
+    """
     n, shipments = setting.network, _shipments(setting, rows, set_up, delivered, setting.window)
-    place, day = np.nonzero((shippable_demand(setting)[rows] > 0) & setting.may_lose[rows, None])
+    place, day = np.nonzero((setting.shippable[rows] > 0) & setting.may_lose[rows, None])
     lost = Paths.of(product=n.product[rows[place]], row=rows[place], end=day, fate=LOST)
-    parts = [lost, _sales(setting, shipments), own_paths(setting, rows)]
+    parts = [lost, _sales(setting, shipments, fresher), own_paths(setting, rows)]
     if not setting.is_plain:
         parts.append(_leftovers(setting, shipments, set_up))
     return Paths.joined(parts)
@@ -32,12 +37,6 @@ def cheapest_leftovers(setting: Setting) -> Paths:
     """The vendor's unsold paths, but for those that store a batch before they ship it."""
     rows, set_up = np.arange(len(setting.reach)), setting.may_set_up
     return _leftovers(setting, _shipments(setting, rows, set_up, setting.may_leave, 1), set_up)
-
-
-def shippable_demand(setting: Setting) -> Floats:
-    """The most of each day's demand that an optimum leaves to deliveries, or loses."""
-    opening = setting.opening
-    return np.where(opening.own_first[:, None], opening.net_demand, setting.network.demand)
 
 
 def own_paths(setting: Setting, rows: Integers) -> Paths:
@@ -51,23 +50,28 @@ def own_paths(setting: Setting, rows: Integers) -> Paths:
 
 
 def shortlist(setting: Setting, paths: Paths, prices: Floats, count: int) -> Paths:
-    """Keep only so many of the batches' paths to each sale, by cost at these prices of limits."""
-    return _cheapest(setting, paths, (paths.fate == SOLD) & paths.is_made, prices, count)
+    """Keep so many batches for each sale and delivery, by cost at these prices of the limits."""
+    choice = sale_of(setting, paths) * setting.window + paths.buyer_nights
+    choice[(paths.fate != SOLD) | ~paths.is_made] = -1
+    return _cheapest(setting, paths, choice, prices, count)
 
 
-def cheapest_plan(setting: Setting, set_up: Flags, delivered: Flags, prices: Floats) -> Plan:
+def cheapest_plan(
+    setting: Setting, set_up: Flags, delivered: Flags, prices: Floats, fresher: Flags | None
+) -> Plan:
     """Each sale on its cheapest path. Unless the setting is plain, this is only an estimate."""
-    paths = open_paths(setting, np.arange(len(setting.reach)), set_up, delivered)
+    paths = open_paths(setting, np.arange(len(setting.reach)), set_up, delivered, fresher)
     paths = paths.take(paths.meets_demand & (paths.opening_lot < 0))
-    paths = _cheapest(setting, paths, paths.meets_demand, prices, 1)
+    paths = _cheapest(setting, paths, sale_of(setting, paths), prices, 1)
     demand = setting.opening.net_demand.ravel()[sale_of(setting, paths)]
     units = demand / np.maximum(figures(setting, paths).ended, 1e-100)
     return Plan(setting, paths, units, set_up, delivered).trimmed()
 
 
-def _cheapest(setting: Setting, paths: Paths, rivals: Flags, prices: Floats, count: int) -> Paths:
-    ranked, sale = np.flatnonzero(rivals), sale_of(setting, paths)[rivals]
-    if np.bincount(sale).max(initial=0) <= count:
+def _cheapest(setting: Setting, paths: Paths, group: Integers, prices: Floats, most: int) -> Paths:
+    """So many paths of each group, and all that are in none."""
+    ranked, sale = np.flatnonzero(group >= 0), group[group >= 0]
+    if np.bincount(sale).max(initial=0) <= most:
         return paths
     unit = figures(setting, paths)
     cost = unit.cost
@@ -77,7 +81,7 @@ def _cheapest(setting: Setting, paths: Paths, rivals: Flags, prices: Floats, cou
     order = np.lexsort(((cost / np.maximum(unit.ended, 1e-100))[ranked], sale))
     rank = np.arange(len(order)) - np.searchsorted(sale[order], sale[order])
     kept = np.ones(len(cost), dtype=bool)
-    kept[ranked[order[rank >= count]]] = False
+    kept[ranked[order[rank >= most]]] = False
     return paths.take(kept)
 
 
@@ -123,7 +127,7 @@ def _last_day(setting: Setting, paths: Paths) -> Integers:
     return np.where(paths.opening_lot < 0, made, of_lots)
 
 
-def _sales(setting: Setting, shipments: Paths) -> Paths:
+def _sales(setting: Setting, shipments: Paths, fresher: Flags | None) -> Paths:
     n = setting.network
     stays = np.arange(min(setting.window, n.days))
     longest = np.minimum(
@@ -131,9 +135,16 @@ def _sales(setting: Setting, shipments: Paths) -> Paths:
     )
     if not n.repeat:
         longest = np.minimum(longest, n.days - 1 - shipments.end)
+    if fresher is not None:
+        passed = np.cumsum(np.hstack([fresher, fresher & n.repeat]), axis=1)
+        day = np.arange(n.days)[:, None]
+        passed = passed[:, day + stays] - passed[:, day]
+        waits = np.array([np.sum(passed <= most, axis=2) - 1 for most in (0, 1)])
+        in_cases = (setting.case_size[shipments.row] > 0).astype(np.int64)
+        longest = np.minimum(longest, waits[in_cases, n.buyer[shipments.row], shipments.leaves])
     shipment, nights = np.nonzero(stays <= longest[:, None])
     day = shipments.end[shipment] + nights
-    wanted = shippable_demand(setting)[shipments.row[shipment], day % n.days] > 0
+    wanted = setting.shippable[shipments.row[shipment], day % n.days] > 0
     sales = shipments.take(shipment[wanted])
     return sales.changed(buyer_nights=nights[wanted], end=day[wanted], fate=SOLD)
 

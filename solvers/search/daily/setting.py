@@ -1,12 +1,14 @@
 """What every part of the search knows about the problem that it solves."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.search.daily.limits import LimitRows
 from perishlot.solvers.search.daily.opening import OpeningLots
@@ -23,24 +25,29 @@ class Choice(NamedTuple):
     must: Flags
     may: Flags
 
+    def with_value(self, where: Flags, value: bool) -> "Choice":
+        return Choice(np.where(where, value, self.must), np.where(where, value, self.may))
+
 
 class Setting:
     """An instance with some of its limits. With `days`, only those deliveries run, at no cost."""
 
     def __init__(
         self,
-        network: Network,
+        instance: DailyProduction,
         stated: Sequence[Limit],
         days: Flags | None = None,
         *,
         may_fall_short: bool = False,
     ) -> None:
-        self.network = n = network
+        self.instance, self.stated = instance, stated
+        self.network = n = Network.of(instance)
         self.opening = OpeningLots(n)
         self.limits = LimitRows(n, self.opening, stated)
         self.days_given = days is not None
         self.may_leave: Flags = n.may_leave if days is None else n.may_leave & days
         self.delivery_cost: Floats = (n.ordering_cost + n.shipping_cost[:, None]) * (days is None)
+        self.deliveries = Choice(self.may_leave & self.days_given, self.may_leave)
         self.may_set_up: Flags = np.broadcast_to(n.working, n.setup_cost.shape)
         self.case_size: Floats = n.case_size[n.product]
 
@@ -58,10 +65,25 @@ class Setting:
         """The search follows units for fewer nights than this."""
         self.follows_all = self.window >= self.reach.max()
 
+        self.shippable = np.where(
+            self.opening.own_first[:, None], self.opening.net_demand, n.demand
+        )
+        """The most of each day's demand that is left to deliveries, or lost."""
+
         self.may_lose: Flags = n.may_lose | may_fall_short
         self.loss_cost: Floats = np.where(n.may_lose[:, None], n.lost_sale_cost[:, None], 0)
         """By row and day. Where no sale may be lost, it is far above the cost of making one."""
         self.loss_cost = self.loss_cost + ~n.may_lose[:, None] * self._penalty()
+
+    def unrestricted(self) -> "Setting":
+        """The same, but free to write off own stock that could be sold, wherever that may pay."""
+        n, limits, other = self.network, self.limits, copy(self)
+        nights = ((self.shippable < n.demand) * np.arange(n.days)).max(axis=1)
+        saved = n.survival**nights * (n.deterioration_cost + self.opening.replacement_cost)
+        may_pay = (n.holding_cost * nights > saved) | (self.case_size > 0)
+        may_pay |= limits.wants_surplus.any() or limits.involve(limits.measures.buyer_stock)
+        other.shippable = np.where(may_pay[:, None], n.demand, self.shippable)
+        return other
 
     def _penalty(self) -> Floats:
         n, demand = self.network, self.opening.net_demand

@@ -7,89 +7,82 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.ascent import Ascent
+from perishlot.solvers.search.daily.incumbent import Incumbent
 from perishlot.solvers.search.daily.setting import Choice
+from perishlot.solvers.search.daily.tree import Tree, branch_for, doubt
 
-DIVE_STEPS = 12
-DIVE_ROUNDS = 8
-TRIAL_STEPS = 30
-_SURE = 0.9
-WINDOW = (4, 10)
+_STEPS, _UNLIKELY = 10, 0.05
+_WINDOW_DAYS, _WINDOW_SETUPS, _WINDOW_NODES = (5, 14), 35, 40
 
 
 class SetupSearch:
-    def __init__(self, seed: int) -> None:
+    """Whatever it finds, it leaves in `Incumbent.setups`."""
+
+    def __init__(self, root: Ascent, incumbent: Incumbent, seed: int) -> None:
+        self._root, self._incumbent, self._setting = root, incumbent, root.relaxation.setting
         self._random = np.random.default_rng(seed)
         self._tried: set[bytes] = set()
 
-    def judge(self, start: Ascent, set_up: Flags, to_beat: float, deadline: Deadline) -> Ascent:
-        """The ascent for these set-ups, carried on only for as long as it stays below `to_beat`."""
-        ascent = start.settled(set_up)
-        for _ in range(2):
-            target = to_beat if to_beat < np.inf else ascent.bound + 0.02 * abs(ascent.bound)
-            ascent.climb(TRIAL_STEPS, target, to_beat, deadline)
-        return ascent
+    def dive(self, deadline: Deadline) -> Flags:
+        """Branch, and follow the lower bound, until no set-up is in doubt."""
+        ascent = self._root
+        while doubt(ascent).max() > _UNLIKELY and not deadline.passed:
+            branch, parent, cutoff = branch_for(ascent), ascent, np.inf
+            for value in (True, False):
+                child = parent.under(parent.setups.with_value(branch, value))
+                if child.climb(_STEPS, child.above(0.03), cutoff, deadline).bound < cutoff:
+                    ascent, cutoff = child, child.bound
+        return ascent.mean_set_up > _UNLIKELY
 
-    def dive(self, ascent: Ascent, target: float, deadline: Deadline, noise: float = 0) -> Flags:
-        """Settle the likeliest set-ups in a few rounds, with new prices after each."""
-        for left in range(DIVE_ROUNDS, 0, -1):
-            mean, (must, may) = ascent.mean_set_up, ascent.setups
-            split = ascent.undecided & (mean > 1 - _SURE) & (mean < _SURE)
-            if not split.any() or deadline.passed:
-                break
-            liking = (mean + noise * self._random.random(mean.shape))[split]
-            least = np.sort(liking)[-max(round(mean[split].sum() / (left + 1)), 1)]
-            must = must | (mean >= _SURE)
-            must[split] = liking >= least
-            ascent = ascent.under(Choice(must, may)).climb(DIVE_STEPS, target, np.inf, deadline)
-        return ascent.mean_set_up > 0.4
-
-    def descend(self, best: Ascent, deadline: Deadline, days: Flags | None = None) -> Ascent:
-        """Add, drop or move set-ups on these days for as long as that helps."""
-        improved = True
-        while improved:
-            improved = False
-            for products, day, other in self._moves(best, days):
+    def descend(self, deadline: Deadline) -> None:
+        """Add, drop or move set-ups for as long as that helps."""
+        incumbent, before = self._incumbent, None
+        while (best := incumbent.setups) and best is not before:
+            before = best
+            for move in self._moves():
                 if deadline.passed:
-                    return best
-                set_up = _moved(best.setups.may, products, day, other)
-                if (key := set_up.tobytes()) in self._tried:
-                    continue
-                self._tried.update((key, best.setups.may.tobytes()))
-                to_beat = best.bound - 1e-7 * abs(best.bound)
-                if (trial := self.judge(best, set_up, to_beat, deadline)).bound < to_beat:
-                    best, improved = trial, True
-        return best
+                    return
+                self._tried.add(best.setups.may.tobytes())
+                set_up = _moved(best.setups.may, *move)
+                if set_up.tobytes() not in self._tried:
+                    self._tried.add(set_up.tobytes())
+                    best = incumbent.judge(best, set_up, deadline) or best
 
-    def shake(self, best: Ascent, root: Ascent, deadline: Deadline) -> Ascent:
-        """Choose the set-ups of some days in a row afresh."""
-        setting = best.relaxation.setting
-        count, length = setting.network.days, int(self._random.integers(*WINDOW))
-        first = int(self._random.integers(1 - length // 2, count - length // 2 + 1))
-        days = np.zeros(count, dtype=bool)
-        span = np.arange(first, first + length)
-        days[span % count if setting.network.repeat else span.clip(0, count - 1)] = True
-        kept = best.setups.may & ~days
-        ascent = root.under(Choice(kept, kept | (setting.may_set_up & days)))
-        ascent.climb(3 * DIVE_STEPS, best.bound, best.bound, deadline)
-        if ascent.bound >= best.bound:
-            return best
-        set_up = self.dive(ascent, best.bound, deadline, noise=0.6)
-        if set_up.tobytes() in self._tried:
-            return best
-        found = self.descend(self.judge(best, set_up, np.inf, deadline), deadline, days)
-        return found if found.bound < best.bound else best
+    def search_window(self, deadline: Deadline) -> bool:
+        """Branch on the set-ups of a few days, with the rest held. True if that finds better."""
+        incumbent, before = self._incumbent, self._incumbent.setups
+        if before is None:
+            return False
+        together = self._random.random() < 0.5
+        free, set_up = self._window(np.inf if together else _WINDOW_SETUPS), before.setups.may
+        root = self._root.under(Choice(set_up & ~free, set_up | free))
+        root.climb(2 * _STEPS, before.bound, before.bound, deadline)
+        tree = Tree(root, incumbent, proving=False, together=together)
+        while tree.nodes < _WINDOW_NODES and not (tree.is_finished or deadline.passed):
+            tree.step()
+        if incumbent.setups is not before:
+            self.descend(deadline)
+        return incumbent.setups is not before
 
-    def _moves(self, ascent: Ascent, days: Flags | None) -> Iterator[tuple[slice, int, int]]:
+    def _window(self, most: float) -> Flags:
+        """Some days in a row, for as many products as make about `most` set-ups."""
+        n, random = self._setting.network, self._random
+        length = int(random.integers(*_WINDOW_DAYS))
+        span = np.arange(length) - length // 2 + int(random.integers(n.days))
+        days = np.isin(np.arange(n.days), span % n.days if n.repeat else span)
+        products = random.permutation(len(n.unit_cost)) < most / days.sum()
+        free: Flags = products[:, None] & days & self._setting.may_set_up
+        return free
+
+    def _moves(self) -> Iterator[tuple[slice, int, int]]:
         """For all products together and then for each: a day, and the day to swap it with."""
-        network, products = ascent.relaxation.setting.network, len(ascent.setups.may)
-        working = np.flatnonzero(network.working)
-        places = np.arange(len(working)) if days is None else np.flatnonzero(days[working])
-        groups = [slice(None)] * (products > 1) + [slice(p, p + 1) for p in range(products)]
-        for group in groups:
-            for place in places.tolist():
-                yield group, working[place], working[place]
-                if network.repeat or place + 1 < len(working):
-                    yield group, working[place], working[(place + 1) % len(working)]
+        n = self._setting.network
+        working, products = np.flatnonzero(n.working).tolist(), len(n.unit_cost)
+        for group in [slice(None)] * (products > 1) + [slice(p, p + 1) for p in range(products)]:
+            for place, day in enumerate(working):
+                yield group, day, day
+                if n.repeat or day != working[-1]:
+                    yield group, day, working[(place + 1) % len(working)]
 
 
 def _moved(set_up: Flags, products: slice, day: int, other: int) -> Flags:

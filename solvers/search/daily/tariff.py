@@ -35,6 +35,12 @@ class Tariff:
         self._add_sources()
         self._add_waits()
         self._add_unserved()
+        volume = n.by_product(n.demand.sum(axis=1))
+        money = n.by_product(setting.night_cost * n.demand.sum(axis=1))
+        money += 0.02 * (n.setup_cost.sum(axis=1) + setting.delivery_cost.sum() / len(volume))
+        self.money: Floats = np.where(money > 0, money, 1)
+        self.unit_money: Floats = self.money / np.where(volume > 0, volume, 1)
+        """By product: about the change in a unit's cost that makes a buyer plan otherwise."""
 
     def _add_cells(self) -> None:
         n = self.setting.network

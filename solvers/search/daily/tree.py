@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.search.daily.ascent import Ascent
 from perishlot.solvers.search.daily.incumbent import Incumbent
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Part, Program
-from perishlot.solvers.search.daily.routing import open_paths
-from perishlot.solvers.search.daily.setting import Choice, Setting
+from perishlot.solvers.search.daily.setting import Choice
+from perishlot.solvers.search.daily.whole import fits_milp, solve_milp
 
-NODE_STEPS = 30
-_LEAF_STEPS = 150
+_NODE_STEPS, _LEAF_STEPS, _LEAF_ROUNDS = 10, 30, 3
 # Beyond so many stored prices, a node starts from those of an ancestor.
-_MOST_STORED = 60_000_000
-_MOST_MILP_PATHS = 600_000
+_MOST_STORED = 100_000_000
+_NEARLY_WHOLE, _ALIKE = 0.1, 0.2
 
 
 class _Node(NamedTuple):
@@ -25,116 +23,116 @@ class _Node(NamedTuple):
     number: int
     setups: Choice
     start: Ascent
-    branch: int
-    """The place of the set-up to branch on, or -1 if all are settled."""
+    branch: Flags
+    """The set-ups to branch on; none if all are settled."""
     visits: int = 0
 
 
 class Tree:
-    def __init__(self, root: Ascent, incumbent: Incumbent) -> None:
+    """Unless it is `proving`, it only seeks promising set-ups, and its bound means nothing.
+
+    It may then branch on a day's set-ups `together`, where the products are alike.
+    """
+
+    def __init__(
+        self, root: Ascent, incumbent: Incumbent, *, proving: bool = True, together: bool = False
+    ) -> None:
         self._incumbent, self._setting = incumbent, root.relaxation.setting
+        self._proving, self._together = proving, together and not proving
         self._open: list[_Node] = []
+        self._stubborn: list[_Node] = []
+        """Leaves that their prices do not close."""
+        self._milp_credit = -1.0
         self._numbers, self._closed_bound = itertools.count(), np.inf
-        self._capacity = _MOST_STORED // len(root.prices) if len(root.prices) else np.inf
+        self._capacity = _MOST_STORED // (root.size + 1)
         self.nodes = 0
         self._add(root.bound, root, root)
 
     @property
     def bound(self) -> float:
-        return min([self._closed_bound, *(node.bound for node in self._open[:1])])
+        return min(self._closed_bound, _least(self._open), _least(self._stubborn))
 
     @property
     def is_finished(self) -> bool:
-        return not self._open or self._open[0].bound >= self._incumbent.cutoff
+        return min(_least(self._open), _least(self._stubborn)) >= self._cutoff
 
     @property
-    def is_at_leaf(self) -> bool:
-        """Whether branching can no longer raise the bound."""
-        return self._open[0].visits > 0
-
-    def lowest(self) -> Ascent:
-        return self._open[0].start
+    def _cutoff(self) -> float:
+        return self._incumbent.cutoff if self._proving else self._incumbent.estimate
 
     def step(self) -> None:
-        """Work on the node with the lowest bound."""
-        node = heapq.heappop(self._open)
-        if node.branch < 0:
-            self._settle(node)
+        """Work on the lowest bound. HiGHS gets half the time while other nodes may hold plans."""
+        deadline, least_open = self._incumbent.deadline, _least(self._open)
+        began, waiting = deadline.elapsed, _least(self._stubborn) < least_open
+        if waiting and (self._milp_credit >= 0 or least_open >= self._cutoff):
+            self._solve_leaf(heapq.heappop(self._stubborn))
+            self._milp_credit -= deadline.elapsed - began
             return
+        node = heapq.heappop(self._open)
+        if node.branch.any():
+            self._branch(node)
+        elif self._proving:
+            self._price_leaf(node)
+        self._milp_credit += waiting * (deadline.elapsed - began)
+
+    def _branch(self, node: _Node) -> None:
         incumbent = self._incumbent
         for value in (True, False):
-            must, may = (flags.copy() for flags in node.setups)
-            must.flat[node.branch] = may.flat[node.branch] = value
-            child = node.start.under(Choice(must, may))
-            child.climb(NODE_STEPS, self._target(child), incumbent.cutoff, incumbent.deadline)
+            child = node.start.under(node.setups.with_value(node.branch, value))
+            child.climb(_NODE_STEPS, incumbent.target(child, 0.1), self._cutoff, incumbent.deadline)
             child.shrink()
             start = child if len(self._open) < self._capacity else node.start
-            self._add(max(child.bound, node.bound), child, start)
             self.nodes += 1
-
-    def _target(self, ascent: Ascent) -> float:
-        estimate = self._incumbent.estimate
-        return estimate if estimate < np.inf else ascent.bound + 0.05 * abs(ascent.bound)
+            self._add(max(child.bound, node.bound), child, start)
 
     def _add(self, bound: float, ascent: Ascent, start: Ascent) -> None:
-        mean, undecided = ascent.mean_set_up, ascent.undecided
-        doubt = (mean * (1 - mean) + 1e-3 * mean + 1e-9) * undecided
-        branch = int(doubt.argmax()) if undecided.any() else -1
+        incumbent, branch = self._incumbent, branch_for(ascent, together=self._together)
         self._push(_Node(bound, next(self._numbers), ascent.setups, start, branch))
-        if doubt.max() < 0.1 and bound < self._incumbent.estimate and self.nodes:
-            incumbent = self._incumbent
-            settled = ascent.settled(mean > 0.5)
-            settled.climb(
-                2 * NODE_STEPS, incumbent.estimate, incumbent.estimate, incumbent.deadline
-            )
-            if incumbent.note(settled):
-                incumbent.complete(settled)
+        if doubt(ascent).max() < _NEARLY_WHOLE and bound < incumbent.estimate:
+            better = incumbent.judge(ascent, ascent.mean_set_up > 0.5, incumbent.time_to_look())
+            if self._proving:
+                incumbent.complete(better)
 
     def _push(self, node: _Node) -> None:
-        if node.bound < self._incumbent.cutoff:
-            heapq.heappush(self._open, node)
+        if node.bound < self._cutoff:
+            heapq.heappush(self._stubborn if node.visits else self._open, node)
         else:
             self._closed_bound = min(self._closed_bound, node.bound)
 
-    def _settle(self, node: _Node) -> None:
-        """First better prices and a plan; then HiGHS, for twice as long on each visit."""
-        incumbent, setting = self._incumbent, self._setting
-        if not node.visits:
-            leaf = node.start.under(node.setups)
-            leaf.climb(_LEAF_STEPS, self._target(leaf), incumbent.cutoff, incumbent.deadline)
-            if leaf.bound <= incumbent.estimate * 1.001:
-                incumbent.complete(leaf, thorough=True)
-            self._push(node._replace(bound=max(node.bound, leaf.bound), start=leaf, visits=1))
-        elif fits_milp(setting):
-            bound = solve_milp(setting, node.setups, incumbent, 2.0**node.visits)
+    def _price_leaf(self, node: _Node) -> None:
+        incumbent, leaf = self._incumbent, node.start
+        for _ in range(_LEAF_ROUNDS):
+            leaf = leaf.under(node.setups)
+            leaf.climb(_LEAF_STEPS, leaf.above(0.005), self._cutoff, incumbent.deadline)
+        incumbent.complete(leaf)
+        self._push(node._replace(bound=max(node.bound, leaf.bound), start=leaf, visits=1))
+
+    def _solve_leaf(self, node: _Node) -> None:
+        """HiGHS has twice as long on each visit."""
+        if fits_milp(self._setting):
+            bound = solve_milp(self._setting, node.setups, self._incumbent, 2.0**node.visits)
             self._push(node._replace(bound=max(node.bound, bound), visits=node.visits + 1))
         else:
             self._closed_bound = min(self._closed_bound, node.bound)
 
 
-def path_count(setting: Setting) -> int:
-    """About how many paths there are to all sales."""
-    reach = np.minimum(setting.reach, setting.window)
-    return int((reach * (reach + 1) // 2) @ np.count_nonzero(setting.network.demand, axis=1))
+def doubt(ascent: Ascent) -> Floats:
+    """How far each set-up is from whole."""
+    return ascent.mean_set_up * (1 - ascent.mean_set_up) * ascent.undecided
 
 
-def fits_milp(setting: Setting) -> bool:
-    return setting.follows_all and path_count(setting) <= _MOST_MILP_PATHS
+def branch_for(ascent: Ascent, *, together: bool = False) -> Flags:
+    """The set-up in most doubt, weighted by what its batch sells, and perhaps those like it."""
+    mean, doubts, branch = ascent.mean_set_up, doubt(ascent), np.zeros_like(ascent.undecided)
+    if ascent.undecided.any():
+        merit = np.where(ascent.undecided, (doubts + 1e-3) * (ascent.volumes() + 1e-300), -1)
+        product, day = np.unravel_index(merit.argmax(), merit.shape)
+        if together:
+            alike = np.abs(mean[:, day] - mean[product, day]) < _ALIKE
+            branch[:, day] = alike & (doubts[:, day] > _NEARLY_WHOLE / 2)
+        branch[product, day] = True
+    return branch
 
 
-def solve_milp(setting: Setting, setups: Choice, incumbent: Incumbent, seconds: float) -> float:
-    """Give HiGHS every path that these set-ups leave open. Returns its bound."""
-    may, everyone = setting.may_leave, np.ones(len(setting.may_leave), dtype=bool)
-    paths = open_paths(setting, np.arange(len(setting.reach)), setups.may, may)
-    part, deliveries = (
-        Part.beside(everyone, Plan.empty(setting)),
-        Choice(may & setting.days_given, may),
-    )
-    program = Program(setting, part, paths, setups, deliveries)
-    seconds = min(seconds, incumbent.deadline.remaining)
-    found = program.solve(seconds, 0.8 * incumbent.gap, incumbent.cost)
-    if found.values is not None:
-        incumbent.take(program.plan(found.values).trimmed())
-    if found.interrupted:
-        raise KeyboardInterrupt
-    return found.bound
+def _least(heap: list[_Node]) -> float:
+    return heap[0].bound if heap else np.inf
