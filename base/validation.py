@@ -55,7 +55,10 @@ def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
     match finding["type"]:
         case "extra_forbidden":
             *parent, key = finding["loc"]
-            return f"unknown key; {suggestion(excerpt(str(key)), _keys_at(record, parent))}"
+            hint = suggestion(name := excerpt(str(key)), _keys_at(record, parent))
+            if parent == ["limits"] and name[:4] in ("max_", "min_") and "?" not in hint:
+                hint += f"; for a quantity that an extension defines, set model.{name}"
+            return f"unknown key; {hint}"
         case "missing":
             return "is required"
         case "value_error":

@@ -20,6 +20,7 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.batch import run_batch
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where, Workers
@@ -44,6 +45,7 @@ def batch(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Solve every TOML and JSON instance in a folder, with `overrides` set in each.
 
@@ -51,7 +53,7 @@ def batch(
     With `resume`, a saved result stands if its instance, extension and options are unchanged.
     An instance that fails has the status "error" and a `message`, and the rest go on.
     """
-    options = Options(method, extend, time_limit, gap, seed)
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
     workers = Workers(jobs, executor)
     source = Path(folder)
     names = _instance_names(source)
@@ -59,7 +61,7 @@ def batch(
     _make_folder(target, source)
     read = partial(load, overrides=overrides, encoding=encoding)
     catalogue = _Catalogue(source, target, names, read)
-    return run_batch(names, catalogue, options, resume=resume, workers=workers, progress=progress)
+    return run_batch(names, catalogue, solving, resume=resume, workers=workers, progress=progress)
 
 
 def check_summary(folder: Path, output: Path, encoding: str | None) -> None:

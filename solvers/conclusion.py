@@ -63,7 +63,8 @@ def describe(problem: Problem[Any], method: str, assessment: Assessment | None) 
             name: np.asarray(value).tolist()
             for name, value in assessment.evaluation.quantities.items()
             if runs or np.isfinite(value).all()
-        },
+        }
+        | (problem.extension.quantities(assessment) if problem.extension and runs else {}),
         costs=_costs_by_party(problem, assessment) if runs else {},
         limits=tuple(check for check in assessment.checks if not math.isnan(check.slack)),
         variables=problem.extension.shown(assessment.variables) if problem.extension else {},

@@ -2,6 +2,12 @@
 
 import math
 import time
+from contextlib import AbstractContextManager
+
+from perishlot.formulations.modelling.clock import stopping_when
+
+# However short the limit, a small model is built, so that there is a checked plan to return.
+_LEAST_BUILD_SECONDS = 1.0
 
 
 class Deadline:
@@ -23,3 +29,15 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.remaining == 0
+
+
+def building_by(deadline: Deadline) -> AbstractContextManager[None]:
+    """A model that is built in this block raises `BuildStopped` soon after the deadline."""
+    least: Deadline | None = None
+
+    def is_late() -> bool:
+        nonlocal least
+        least = least or Deadline(_LEAST_BUILD_SECONDS)  # From the first look: Pyomo is loaded.
+        return deadline.passed and least.passed
+
+    return stopping_when(is_late)

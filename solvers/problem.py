@@ -14,7 +14,8 @@ from perishlot.formulations.common.instance import Policy
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.checking.assessment import Assessment, assess
 from perishlot.solvers.checking.repair import offer_neighbours
-from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.deadline import Deadline, building_by
+from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.start import Start
 from perishlot.solvers.tightening import Tightening
 
@@ -53,12 +54,14 @@ class Problem(Generic[InstanceT]):
         self.formulation = formulation_of(instance)
         self.extension = extension
         self.deadline = deadline or Deadline(None)
+        self._time_limit = self.deadline
+        """That of the whole solve, while `deadline` may be one method's share."""
         self.gap = gap
         self.seed = seed
         self.best: Assessment | None = None
         """The best feasible policy offered so far. It is the answer after Ctrl-C."""
         self.start: Start | None = None
-        """Where a local search should start, if the user's model held values."""
+        """Where a local search should start, if the user gave a start or a model with values."""
         self.tightening: Tightening | None = None
         """Left by an exact search for the back ends that `auto` runs after it."""
         self._progress = progress
@@ -68,12 +71,14 @@ class Problem(Generic[InstanceT]):
         """The Pyomo model with all limits and extensions. Clone it before changing it.
 
         Variables that the user fixed have equal bounds here. `offer` may change the values.
+        If the time limit passes while it is built, `run_method` ends the method.
         """
         if self.extension:
             return self.extension.model
         from perishlot.formulations.modelling.assembly import assemble
 
-        return assemble(self.instance)
+        with building_by(self._time_limit):
+            return assemble(self.instance)
 
     def afresh(self) -> "Problem[InstanceT]":
         """The same problem on the same clock, with no policy found yet."""
@@ -105,6 +110,7 @@ class Problem(Generic[InstanceT]):
             assessment = self.extension.judge(assessment, variables, self.deadline)
         if assessment.feasible and self.sign * assessment.objective < self.ceiling:
             self.best = assessment
+            SEARCH.info("%.2f s, plan %.10g", self._time_limit.elapsed, assessment.objective)
         return assessment
 
     def offer_model(self, solved: Model) -> Assessment:

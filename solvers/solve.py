@@ -1,19 +1,23 @@
 """Solve an instance with a named method, or evaluate a policy of one's own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance, Policy
+from perishlot.formulations.modelling.clock import BuildStopped
 from perishlot.solvers.auto import AUTO_METHOD
+from perishlot.solvers.backends.options import routed
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.checking.verification import OWN_OBJECTIVE, policy_in
-from perishlot.solvers.conclusion import conclude, describe
-from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.conclusion import conclude, describe, list_checks
+from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.extension.functions import Extend as Extend
 from perishlot.solvers.extension.functions import functions_of
+from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
@@ -24,11 +28,27 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.registry import AUTO, method_named
 from perishlot.solvers.result import Result
-from perishlot.solvers.running import run_alone
-from perishlot.solvers.start import start_held_by
+from perishlot.solvers.running import UNBUILT, run_alone
+from perishlot.solvers.solver_options import BySolver, SolverOptions, applying
+from perishlot.solvers.start import Start, start_from, start_held_by
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
+
+Prepared: TypeAlias = tuple[Instance, "Extension | None"]
+
+
+class Settings(NamedTuple):
+    """The checked arguments of a solve."""
+
+    method: str
+    gap: float
+    seed: int
+    by_solver: BySolver
+    progress: Progress | None = None
+    start: Policy | Mapping[str, Any] | Result | None = None
+    explains: bool = True
+    """Whether to seek the cause of infeasibility."""
 
 
 def solve(
@@ -40,12 +60,16 @@ def solve(
     gap: float = DEFAULT_GAP,
     seed: int = 0,
     progress: Progress | None = None,
+    options: SolverOptions | None = None,
+    start: Policy | Mapping[str, Any] | Result | None = None,
 ) -> Result:
     """Find a policy for an instance, or for a model that `build` returned and you edited.
 
     `extend` is a function that adds to the Pyomo model, or a list of them.
-    `time_limit` is in seconds and covers all sub-solves; None lifts it. `gap` is the relative
-    distance to a valid bound within which a policy is `optimal`. `seed` is for random methods.
+    `time_limit` is in seconds and covers building the model and all sub-solves; None lifts it.
+    `gap` is the relative distance to a valid bound within which a policy is `optimal`. `seed` is
+    for random methods. `options` go to HiGHS, SCIP or Ipopt under their own names; one that could
+    void a proof withdraws the claim. `start` is a policy to beat, as `evaluate` takes it.
     Ctrl-C returns the best policy so far. A local search starts from the values that an edited
     model holds, and that model receives the values of a feasible policy.
     An infeasible result says in its notes which limits conflict.
@@ -56,24 +80,63 @@ def solve(
     ('optimal', 45910.2, (1, 2, 2, 2, 2))
     """
     time_limit, gap, seed = validate_options(time_limit, gap, seed)
-    deadline = Deadline(time_limit)
-    data, extension = prepare(instance, extend)
-    problem = Problem(
-        data, extension=extension, deadline=deadline, gap=gap, seed=seed, progress=progress
+    settings = Settings(method, gap, seed, routed(options, method), progress, start)
+    result = solve_with(
+        instance, partial(prepare, instance, extend), Deadline(time_limit), settings
     )
-    if extension or not isinstance(instance, Instance):
-        held = extension.model if extension else instance
-        problem.start = start_held_by(held, data, extension.values_in(held) if extension else None)
-    result = solve_problem(problem, method)
-    if result.status == "infeasible":
-        from perishlot.solvers.diagnosis.explanation import explain
-
-        return explain(problem, result)
     if result.policy and result.feasible and not isinstance(instance, Instance):
         from perishlot.solvers.extension.building import write_back
 
         write_back(instance, result.policy, result.variables)
     return result
+
+
+def solve_with(
+    subject: Instance | Model,
+    prepared: Callable[[], Prepared],
+    deadline: Deadline,
+    settings: Settings,
+) -> Result:
+    """`solve`, for a caller that has its own way to come by the extension."""
+    instance = instance_of(subject)
+    method = _resolve(settings.method, instance.model)
+    start = None if settings.start is None else start_from(settings.start, instance)
+    pose = partial(
+        Problem, deadline=deadline, gap=settings.gap, seed=settings.seed, progress=settings.progress
+    )
+    try:
+        with building_by(deadline):
+            instance, extension = prepared()
+    except BuildStopped:
+        unchecked = "No policy could be checked against the extension, so none is given."
+        return conclude(pose(instance), method, Outcome(notes=[f"{UNBUILT} {unchecked}"]))
+    problem = pose(instance, extension=extension)
+    if extension:
+        SEARCH.info("%.2f s, the extended model is ready", deadline.elapsed)
+    notes = [] if start is None else _begin_at(start, problem, method)
+    if start is None and (extension or not isinstance(subject, Instance)):
+        held = extension.model if extension else subject
+        variables = extension.values_in(held) if extension else None
+        problem.start = start_held_by(held, instance, variables)
+    with applying(settings.by_solver) as in_force:
+        result = in_force.qualify(solve_problem(problem, settings.method))
+    result = replace(result, notes=(*result.notes, *notes))
+    if result.status == "infeasible" and settings.explains:
+        from perishlot.solvers.diagnosis.explanation import explain
+
+        return explain(problem, result)
+    return result
+
+
+def _begin_at(start: Start, problem: Problem[Any], method: Method) -> list[str]:
+    """Make it the plan to beat. The notes say why it is not."""
+    problem.start = start
+    if method.kind == "heuristic":
+        return [f"{method.name} is a heuristic, so the start was not taken as a plan to beat."]
+    if (assessment := problem.offer(*start)).feasible:
+        return []
+    fault = f"breaks {list_checks(assessment.broken)}" if assessment.broken else "cannot be run"
+    return [f"The start {fault}, so only a local search could begin from it."]
 
 
 def solve_problem(problem: Problem[Any], name: str = AUTO) -> Result:
@@ -105,8 +168,12 @@ def evaluate(
     56011.61
     """
     policy = policy_in(policy)
+    return evaluate_with(partial(prepare, instance, extend), policy)
+
+
+def evaluate_with(prepared: Callable[[], Prepared], policy: Policy | Mapping[str, Any]) -> Result:
     deadline = Deadline(DEFAULT_TIME_LIMIT)
-    data, extension = prepare(instance, extend)
+    data, extension = prepared()
     problem = Problem(data, extension=extension, deadline=deadline)
     return _with_own_objective(problem, describe(problem, "evaluate", problem.offer(policy)))
 
@@ -118,16 +185,24 @@ def build(instance: Instance, *, extend: Extend | None = None) -> Model:
     return build_model(instance, extend)
 
 
-def prepare(
-    subject: Instance | Model, extend: Extend | None
-) -> tuple[Instance, "Extension | None"]:
+def instance_of(subject: Instance | Model) -> Instance:
+    if isinstance(subject, Instance):
+        return subject
+    from perishlot.solvers.extension.building import blueprint_of
+
+    return blueprint_of(subject).instance
+
+
+def prepare(subject: Instance | Model, extend: Extend | None) -> Prepared:
     """The instance behind `subject`, and all that edits and `extend` add to its model."""
     if isinstance(subject, Instance) and not functions_of(extend):
+        for name in subject.extension_values:
+            raise InputError(f"model.{name}: is for an extension; give one, with --extend")
         return subject, None
     from perishlot.solvers.extension.building import find_extension
     from perishlot.solvers.extension.callback import loose_attributes, warn_of
 
-    found = find_extension(subject, extend)
+    found = find_extension(subject, extend, is_users=True)
     if not functions_of(extend):
         warn_of(loose_attributes(subject))
     return found

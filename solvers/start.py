@@ -1,12 +1,13 @@
 """A policy for a local search to start from. It need not be feasible."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.result import Result
 
 
 class Start(NamedTuple):
@@ -25,6 +26,17 @@ class Start(NamedTuple):
             for variable in model.component_data_objects(pyo.Var):
                 if (value := self.variables.get(variable.name)) is not None:
                     variable.set_value(value, skip_validation=True)
+
+
+def start_from(given: Policy | Mapping[str, Any] | Result, instance: Instance) -> Start:
+    """A user's `start`. The best values of an extension's variables are found for it."""
+    policy = given.policy if isinstance(given, Result) else given
+    if policy is None:
+        raise InputError("start: the result holds no policy")
+    try:
+        return Start(formulation_of(instance).accept(instance, policy))
+    except InputError as error:
+        raise InputError(f"start: {error}") from None
 
 
 def start_held_by(

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from perishlot.base.errors import PerishlotError
+from perishlot.base.validation import is_number
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.solvers.result import Result
 
 ERROR = "error"
@@ -28,6 +30,12 @@ def message_of(attempt: Attempt) -> str | None:
 def objective_of(attempt: Attempt) -> float | None:
     """The objective of a plan that meets every limit."""
     return attempt.objective if isinstance(attempt, Result) and attempt.feasible else None
+
+
+def added_figures(attempt: Attempt) -> dict[str, float]:
+    """The single numbers among a plan's quantities that an extension added, as `model.NAME`."""
+    found = attempt.quantities if isinstance(attempt, Result) and attempt.feasible else {}
+    return {key: it for key, it in found.items() if key.startswith(ON_MODEL) and is_number(it)}
 
 
 def worsening(before: Attempt, after: Attempt) -> float | None:

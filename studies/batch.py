@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from perishlot.base.errors import PerishlotError
+from perishlot.base.errors import NotApplicableError, PerishlotError
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.modelling.clock import BuildStopped
+from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.problem import Progress
 from perishlot.solvers.registry import require_known
 from perishlot.solvers.result import Result
-from perishlot.solvers.solve import build
+from perishlot.solvers.running import UNBUILT
 from perishlot.studies.attempts import ERROR, message_of
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Task, Workers
@@ -103,11 +105,18 @@ def run_batch(
 
 
 def _solve(instance: Instance, options: Options, earlier: Summary | None) -> _Solved:
-    model = build(instance, extend=options.extend) if options.extend else None
+    options, deadline, model = options.anew(), Deadline(options.time_limit), None
+    if options.extend:
+        try:
+            with building_by(deadline):
+                model = options.builds.original(instance, keep=False)
+        except BuildStopped:
+            raise NotApplicableError(UNBUILT) from None
+    remaining = None if options.time_limit is None else deadline.remaining
     digest = fingerprint(instance, options, model)
     if earlier and earlier.fingerprint == digest:
         return _Solved(earlier, None)
-    result = replace(options, extend=None).solve(instance if model is None else model)
+    result = options.solve(instance, Deadline(remaining))
     if result.interrupted:
         raise KeyboardInterrupt
     result = replace(result, details={**result.details, FINGERPRINT: digest})

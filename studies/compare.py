@@ -1,14 +1,17 @@
 """The publications' heuristics beside the solvers and the user's own plan, on one instance."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance, Policy
-from perishlot.solvers.checking.verification import verify
+from perishlot.formulations.modelling.clock import BuildStopped
+from perishlot.solvers.checking.verification import policy_in, verify
+from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.problem import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -17,15 +20,13 @@ from perishlot.solvers.problem import (
 )
 from perishlot.solvers.registry import ALL, AUTO, methods_for, require_known
 from perishlot.solvers.result import Result
-from perishlot.solvers.solve import Extend, evaluate, prepare, solve_problem
+from perishlot.solvers.solve import Extend, evaluate_with, instance_of
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where, WorkerLostError
 from perishlot.studies.runner import Runner
 from perishlot.studies.savings import YOUR_PLAN, finding, own_plan, saving_of
 from perishlot.studies.study import Study
-
-if TYPE_CHECKING:
-    from perishlot.solvers.extension.checking import Extension
 
 
 def compare(
@@ -40,6 +41,7 @@ def compare(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Run several methods on one instance, each with its own `time_limit`.
 
@@ -55,15 +57,16 @@ def compare(
     >>> compare(perishlot.load("wong-s1"), "auto", policy=today).notes[0]
     'The optimum saves 10,101.41 per year (18.0%) against your plan.'
     """
-    options = Options(AUTO, extend, time_limit, gap, seed)
+    solving = Options.of(AUTO, extend, time_limit, gap, seed, options)
     runner = Runner(jobs, executor, progress)
-    data, extension = prepare(instance, extend)
-    names = _expand([methods] if isinstance(methods, str) else list(methods or ()), data)
-    own = [] if policy is None else [evaluate(instance, policy, extend=extend)]
+    asked = [methods] if isinstance(methods, str) else list(methods or ())
+    names = _expand(asked, instance_of(instance))
+    prepared = partial(solving.builds.prepare, instance)
+    own = [] if policy is None else [evaluate_with(prepared, policy_in(policy))]
     if runner.in_turn:
-        solves = [partial(_solve_prepared, options, data, extension, name) for name in names]
-    else:  # A method writes into the extended model, so each needs its own.
-        solves = [partial(replace(options, method=name).probe, instance) for name in names]
+        with suppress(BuildStopped), building_by(Deadline(solving.time_limit)):
+            prepared()  # Or the first method's seconds would hold the build of all.
+    solves = [partial(replace(solving, method=name).probe, instance) for name in names]
 
     with runner:
         attempts = runner.gather("compare", solves, keep_stopped=True)
@@ -93,12 +96,6 @@ def _study(results: Sequence[Result], notes: Sequence[str], *, interrupted: bool
             record.update(saving_of(result, own))
         notes = [finding(own, results), *notes]
     return Study("compare", records, results, notes, interrupted=interrupted)
-
-
-def _solve_prepared(
-    options: Options, instance: Instance, extension: "Extension | None", name: str
-) -> Result:
-    return solve_problem(options.problem(instance, extension), name)
 
 
 def _expand(asked: Sequence[str], instance: Instance) -> list[str]:

@@ -13,8 +13,10 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.attempts import (
     Attempt,
+    added_figures,
     message_of,
     objective_of,
     status_of,
@@ -49,11 +51,13 @@ def frontier(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Solve under each of `values` as a limit on `quantity`, or else at `points` limits.
 
     The limit is an upper one, or a lower one for `fill_rate`; write "min_cycle_time" or the like
     to choose. The plans of `heuristics` follow the curve: by default all of the model's.
+    A variable or named expression that `extend` adds is a quantity too.
 
     >>> import perishlot
     >>> [point] = frontier(perishlot.load("wong-s5"), values=["0.7%"], heuristics=())
@@ -61,8 +65,8 @@ def frontier(
     (232723.92, 4.28)
     """
     formulation_of(instance)
-    options = Options(method, extend, time_limit, gap, seed)
-    axis = LimitedQuantity.named(instance, quantity)
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
+    axis = LimitedQuantity.named(instance, quantity, partial(solving.extended, instance))
     if not 2 <= (count := as_whole(points) or 0) <= _MOST_POINTS:
         raise InputError(f"points: should be from 2 to {_MOST_POINTS:,}, not {points!r:.60}")
     rivals = heuristics_named(instance, heuristics, method)
@@ -76,22 +80,22 @@ def frontier(
         notes.append(f"The instance's own {axis.limit_name} ({own:g}) is replaced at each point.")
     with Runner(jobs, executor, progress) as runner:
         if asked is None:
-            [base] = runner.solve("optimum", options, [free])
-            limited = _spread(free, axis, base, count - 1, options, runner)
-            attempts = runner.solve("frontier", options, limited)
+            [base] = runner.solve("optimum", solving, [free])
+            limited = _spread(free, axis, base, count - 1, solving, runner)
+            attempts = runner.solve("frontier", solving, limited)
             curve = [Point(method, None, base)]
             if not limited and objective_of(base) is not None and not runner.interrupted:
                 side = "lower" if axis.upper else "higher"
                 notes.append(f"No plan with a {side} {axis.quantity.name} was found.")
         else:
             limited, curve = asked, []
-            base, *attempts = runner.solve("frontier", options, [free, *limited])
+            base, *attempts = runner.solve("frontier", solving, [free, *limited])
         curve += [
             Point(method, axis.bound_in(each), attempt)
             for each, attempt in zip(limited, attempts, strict=True)
         ]
         curve = [point for point in curve if point.attempt is not None]
-        loose, absences = heuristic_points(free, axis, curve, rivals, options, runner)
+        loose, absences = heuristic_points(free, axis, curve, rivals, solving, runner)
 
     notes += absences + unproven_note(point.attempt for point in curve)
     looser = _looser_neighbours(axis, base, curve)
@@ -156,6 +160,7 @@ def _record(axis: LimitedQuantity, point: Point, base: Attempt, looser: Attempt)
         "waste_avoided": _waste_avoided(base, attempt),
         "cost_per_unit_avoided": _cost_per_unit(base, attempt),
         "marginal_cost_per_unit": _cost_per_unit(looser, attempt),
+        **added_figures(attempt),
         "message": message_of(attempt),
     }
 

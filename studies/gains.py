@@ -14,6 +14,7 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.attempts import Attempt, message_of, status_of
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where
@@ -36,6 +37,7 @@ def gains(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Each party's cost under the joint plan against its cost when the buyers order alone.
 
@@ -47,16 +49,15 @@ def gains(
     (3.2, 12.24)
     """
     formulation = formulation_of(instance)
-    options = Options(method, extend, time_limit, gap, seed)
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
     if formulation.costs_alone is None and formulation.method_alone is None:
         raise NotApplicableError(
             f"gains does not apply: {instance.model} does not say how a buyer would order alone"
         )
-    solves = [partial(options.solve, instance)]
+    solves = [partial(solving.solve, instance)]
     if formulation.method_alone:
-        solves.append(
-            partial(replace(options, method=formulation.method_alone, extend=None).probe, instance)
-        )
+        alone_by = replace(solving, method=formulation.method_alone).without_extension()
+        solves.append(partial(alone_by.probe, instance.without_extension()))
     with Runner(jobs, executor, progress) as runner:
         joint, *rest = runner.run("gains", solves)
     if isinstance(joint, Exception):

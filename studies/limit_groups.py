@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from perishlot.base.errors import InputError, suggestion
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
-from perishlot.solvers.solve import Extend, build
 from perishlot.studies.parameters import EVERY_ROW
 
 ALL = "all"
@@ -32,7 +31,7 @@ class LimitGroup(NamedTuple):
 
 
 def limit_groups(
-    instance: Instance, extend: Extend | None, names: Sequence[str] | None
+    instance: Instance, extended: Model | None, names: Sequence[str] | None
 ) -> list[LimitGroup]:
     """Those with the given names; or else each limit, and then all of them if there are several."""
     families: dict[str, list[LimitGroup]] = defaultdict(list)
@@ -40,7 +39,7 @@ def limit_groups(
         column = f"{limit.table}.{EVERY_ROW}.{limit.name}"
         family = limit.key if limit.member is None else column
         families[family].append(LimitGroup(limit.key, "instance", stated=(limit,)))
-    for family, name in _added_by(extend, instance):
+    for family, name in _added_to(extended):
         families[family].append(LimitGroup(name, "extension", added=frozenset([name])))
     singles = [group for members in families.values() for group in members]
     wholes = {name: _together(name, members) for name, members in families.items()}
@@ -72,19 +71,19 @@ def without_stated(instance: Instance, group: LimitGroup) -> Instance:
     return instance.from_dict(data)
 
 
-def build_without(instance: Instance, extend: Extend | None, group: LimitGroup) -> Model:
-    """The extended model, with the relaxed constraints off and the relaxed variables set free."""
+def relaxed(extended: Model, group: LimitGroup) -> Model:
+    """A clone with the group's constraints off and its variables set free."""
     import pyomo.environ as pyo
 
-    model, plain = build(instance, extend=extend), build(instance)
+    from perishlot.solvers.extension.building import blueprint_of, state_values
+
+    state_values(model := extended.clone())
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         if constraint.name in group.added:
             constraint.deactivate()
-    for original in plain.component_data_objects(pyo.Var):
-        if original.name in group.added:
-            variable = model.find_component(original)
-            variable.fixed, variable.domain = original.fixed, original.domain
-            variable.bounds = original.bounds
+    for variable, low, high, domain in blueprint_of(model).variables:
+        if variable.name in group.added:
+            variable.fixed, variable.domain, variable.bounds = False, domain, (low, high)
     return model
 
 
@@ -95,24 +94,15 @@ def _together(name: str, members: Sequence[LimitGroup]) -> LimitGroup:
     )
 
 
-def _added_by(extend: Extend | None, instance: Instance) -> list[tuple[str, str]]:
+def _added_to(extended: Model | None) -> list[tuple[str, str]]:
     """The component and the full name of each restriction that an extension adds."""
-    if extend is None:
+    if extended is None:
         return []
-    import pyomo.environ as pyo
+    from perishlot.solvers.extension.building import blueprint_of, state_values
 
-    model, plain = build(instance, extend=extend), build(instance)
-    added = [
-        constraint
-        for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if plain.find_component(constraint) is None
-    ]
-    for original in plain.component_data_objects(pyo.Var):
-        variable = model.find_component(original)
-        if variable is not None and _range(variable) != _range(original):
-            added.append(variable)
+    model = extended
+    if blueprint_of(model).instance.extension_values:
+        state_values(model := extended.clone())
+    edits = blueprint_of(model).edits_in(model)
+    added = [*edits.constraints, *(variable for variable, *_ in edits.narrowed)]
     return [(each.parent_component().name, each.name) for each in added]
-
-
-def _range(variable: Any) -> tuple[float | None, float | None]:
-    return (variable.value, variable.value) if variable.fixed else (variable.lb, variable.ub)

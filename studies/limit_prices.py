@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import LimitCheck, without_day
 from perishlot.formulations.registry import formulation_of
+from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.attempts import (
     Attempt,
     message_of,
@@ -22,7 +23,7 @@ from perishlot.studies.attempts import (
     unproven_note,
     worsening,
 )
-from perishlot.studies.limit_groups import LimitGroup, build_without, limit_groups, without_stated
+from perishlot.studies.limit_groups import LimitGroup, limit_groups, relaxed, without_stated
 from perishlot.studies.options import Options, as_list
 from perishlot.studies.parallel.workers import Where
 from perishlot.studies.runner import Runner
@@ -41,6 +42,7 @@ def limit_prices(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Price each stated limit and each constraint of `extend`, or only those named in `limits`.
 
@@ -54,11 +56,12 @@ def limit_prices(
     (False, 2427.85)
     """
     formulation_of(instance)
-    options = Options(method, extend, time_limit, gap, seed)
-    groups = limit_groups(instance, extend, None if limits is None else as_list(limits))
-    solves = [partial(_solve_without, instance, group, options) for group in groups]
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
+    names = None if limits is None else as_list(limits)
+    groups = limit_groups(instance, solving.extended(instance), names)
+    solves = [partial(_solve_without, instance, group, solving) for group in groups]
     with Runner(jobs, executor, progress) as runner:
-        base, *attempts = runner.run("prices", [partial(options.solve, instance), *solves])
+        base, *attempts = runner.run("prices", [partial(solving.solve, instance), *solves])
     records = [
         _record(group, base, attempt)
         for group, attempt in zip(groups, attempts, strict=True)
@@ -73,7 +76,8 @@ def _solve_without(instance: Instance, group: LimitGroup, options: Options) -> R
     freed = without_stated(instance, group)
     if not group.added:
         return options.solve(freed)
-    return replace(options, extend=None).solve(build_without(freed, options.extend, group))
+    deadline = Deadline(options.time_limit)
+    return options.without_extension().solve(relaxed(options.extended(freed), group), deadline)
 
 
 def _record(group: LimitGroup, base: Attempt, freed: Attempt) -> dict[str, Any]:

@@ -1,20 +1,23 @@
 """The options that every study takes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
 
-from perishlot.base.errors import InputError
+from perishlot.base.errors import InputError, NotApplicableError
 from perishlot.base.values import plain
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
-from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.problem import Problem, validate_options
+from perishlot.formulations.modelling.clock import BuildStopped
+from perishlot.solvers.backends.options import routed
+from perishlot.solvers.deadline import Deadline, building_by
+from perishlot.solvers.extension.functions import Extend, functions_of
+from perishlot.solvers.problem import validate_options
 from perishlot.solvers.result import Result
-from perishlot.solvers.solve import Extend, prepare, solve, solve_problem
-
-if TYPE_CHECKING:
-    from perishlot.solvers.extension.checking import Extension
+from perishlot.solvers.solve import Settings, solve_with
+from perishlot.solvers.solver_options import BySolver, SolverOptions
+from perishlot.studies.builds import Builds
 
 
 @dataclass(frozen=True)
@@ -26,34 +29,57 @@ class Options:
     time_limit: float | None
     gap: float
     seed: int
+    by_solver: BySolver
+    builds: Builds = field(compare=False)
 
-    def __post_init__(self) -> None:
-        plain_options = validate_options(self.time_limit, self.gap, self.seed)
-        for name, value in zip(("time_limit", "gap", "seed"), plain_options, strict=True):
-            object.__setattr__(self, name, value)
-        if not isinstance(self.method, str):
-            raise InputError(f"method: should be a name such as 'auto', not {self.method!r:.60}")
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        extend: Extend | None,
+        time_limit: float | None,
+        gap: float,
+        seed: int,
+        options: SolverOptions | None,
+    ) -> Self:
+        """From a study's arguments, which are checked."""
+        numbers = validate_options(time_limit, gap, seed)
+        if not isinstance(method, str):
+            raise InputError(f"method: should be a name such as 'auto', not {method!r:.60}")
+        return cls(method, extend, *numbers, routed(options, method), Builds(extend))
 
-    def solve(self, subject: Instance | Model) -> Result:
-        return solve(
-            subject,
-            self.method,
-            extend=self.extend,
-            time_limit=self.time_limit,
-            gap=self.gap,
-            seed=self.seed,
-        )
+    def anew(self) -> Self:
+        """For solves that have no model in common with the others."""
+        return replace(self, builds=Builds(self.extend))
+
+    def without_extension(self) -> Self:
+        return replace(self, extend=None).anew()
+
+    def solve(self, subject: Instance | Model, deadline: Deadline | None = None) -> Result:
+        return self._solve(subject, deadline, explains=True)
 
     def probe(self, subject: Instance | Model) -> Result:
         """As `solve`, but spends no time on explaining why an instance is infeasible."""
-        return solve_problem(self.problem(*prepare(subject, self.extend)), self.method)
+        return self._solve(subject, None, explains=False)
 
-    def problem(self, instance: Instance, extension: "Extension | None") -> Problem[Any]:
-        """One for a method to work on, with its time running from now."""
-        deadline = Deadline(self.time_limit)
-        return Problem(
-            instance, extension=extension, deadline=deadline, gap=self.gap, seed=self.seed
-        )
+    def extended(self, instance: Instance) -> Model | None:
+        """The model with the extension, if there is one, for a study to read before it solves."""
+        if not functions_of(self.extend):
+            return None
+        try:
+            with building_by(Deadline(self.time_limit)):
+                return self.builds.original(instance)
+        except BuildStopped:
+            raise NotApplicableError(
+                "the time limit was reached while the extended model was being built; raise it"
+            ) from None
+
+    def _solve(
+        self, subject: Instance | Model, deadline: Deadline | None, *, explains: bool
+    ) -> Result:
+        settings = Settings(self.method, self.gap, self.seed, self.by_solver, explains=explains)
+        prepare = partial(self.builds.prepare, subject)
+        return solve_with(subject, prepare, deadline or Deadline(self.time_limit), settings)
 
 
 def as_list(given: Any) -> list[Any]:

@@ -7,9 +7,17 @@ from typing import Any
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.fields import LARGEST
 from perishlot.base.validation import is_number
+from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
-from perishlot.formulations.common.overrides import is_among
+from perishlot.formulations.common.overrides import (
+    EXTENSION,
+    ON_MODEL,
+    is_among,
+    is_entry,
+    unquoted,
+)
 
 EVERY_ROW = "*"
 # These say where a plan is sought, not what the business is like.
@@ -18,16 +26,47 @@ _SEARCH_RANGE = "schedule."
 
 def real_parameters(instance: Instance) -> list[str]:
     """The key of every real number, range or list. A field of the rows is one key, for all rows."""
-    return [
+    added = dict.fromkeys(ON_MODEL + name.partition("[")[0] for name in instance.extension_values)
+    own = [
         key
         for key, values in _values_by_key(instance).items()
         if not key.startswith(_SEARCH_RANGE)
         and any(isinstance(value, float) or _is_list(value) for value in values)
     ]
+    return [*own, *added]
+
+
+def with_parameters(instance: Instance, extended: Model | None, key: str | None = None) -> Instance:
+    """The instance, stating the present values of the extension's parameters, or of one of them."""
+    if extended is None:
+        if key:
+            raise InputError(f"{key}: is for an extension; give one, with --extend")
+        return instance
+    from perishlot.solvers.extension.building import blueprint_of
+    from perishlot.solvers.extension.values import check_name, parameters_of
+
+    blueprint = blueprint_of(extended)
+    values = parameters_of(extended, blueprint)
+    if key:
+        check_name(_on_model(key), extended, blueprint)
+        values = {name: each for name, each in values.items() if is_entry(name, _on_model(key))}
+    finite = {ON_MODEL + name: each for name, each in values.items() if abs(each) <= LARGEST}
+    return instance.with_values(finite)
+
+
+def _on_model(key: str) -> str:
+    return unquoted(key.removeprefix(ON_MODEL))
+
+
+def _entries(instance: Instance, key: str) -> dict[str, float]:
+    stated = instance.extension_values.items()
+    return {ON_MODEL + name: each for name, each in stated if is_entry(name, _on_model(key))}
 
 
 def values_at(instance: Instance, key: str) -> list[Any]:
     """The value at a key, or each row's for a key with `*`. None where it is not set."""
+    if key.startswith(ON_MODEL):
+        return list(_entries(instance, key).values()) or [None]
     row, general = _split(instance, key)
     known = _values_by_key(instance)
     if general not in known:
@@ -63,6 +102,8 @@ def can_scale(instance: Instance, key: str) -> bool:
 def scaled(instance: Instance, key: str, factor: float) -> Instance:
     """A validated copy with the number, both ends of the range, or every row's value scaled."""
     values = [_times(value, factor) for value in values_at(instance, key)]
+    if key.startswith(ON_MODEL):
+        return instance.with_values(dict(zip(_entries(instance, key), values, strict=True)))
     name = _split(instance, key)[0]
     table, field = key.partition(".")[0], key.rpartition(".")[2]
     if name is None or (name != EVERY_ROW and name in instance.labels(table)):
@@ -94,7 +135,8 @@ def _split(instance: Instance, key: str) -> tuple[str | None, str]:
 
 
 def _values_by_key(instance: Instance) -> Mapping[str, list[Any]]:
-    found = {key: [value] for key, value in _leaves(instance, "") if key not in instance.tables()}
+    others = (*instance.tables(), EXTENSION)
+    found = {key: [value] for key, value in _leaves(instance, "") if key not in others}
     for table in instance.tables():
         if rows := instance.rows(table):
             for field in type(rows[0]).model_fields.keys() - {"name"}:

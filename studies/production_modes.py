@@ -8,6 +8,7 @@ from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.options import Options
 from perishlot.studies.parallel.workers import Where
 from perishlot.studies.runner import Runner
@@ -28,6 +29,7 @@ def production_modes(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """The best plan in batches, the best plan non-stop, and what the cheaper one saves.
 
@@ -40,9 +42,9 @@ def production_modes(
     (2699.66, 1349.89, True)
     """
     *instances, notes = both_modes(instance, production_rate)
-    options = Options(method, extend, time_limit, gap, seed)
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
     with Runner(jobs, executor, progress) as runner:
-        attempts = runner.solve("modes", options, instances)
+        attempts = runner.solve("modes", solving, instances)
     results: dict[str, Result] = {}
     for mode, attempt in zip(_WAYS, attempts, strict=True):
         if isinstance(attempt, Exception):

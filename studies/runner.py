@@ -58,7 +58,12 @@ class Runner:
         return attempts
 
     def solve(self, label: str, options: Options, instances: Iterable[Instance]) -> list[Attempt]:
-        return self.run(label, [partial(options.solve, instance) for instance in instances])
+        """One that equals the first, which is the base case, is not solved again."""
+        cases = list(instances)
+        places = [place for place, each in enumerate(cases) if not place or each != cases[0]]
+        solved = self.run(label, [partial(options.solve, cases[place]) for place in places])
+        by_place = dict(zip(places, solved, strict=True))
+        return [by_place.get(place, solved[0]) for place in range(len(cases))]
 
     def study(
         self,

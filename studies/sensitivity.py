@@ -8,13 +8,16 @@ from perishlot.base.errors import InputError
 from perishlot.base.units import read_share
 from perishlot.base.values import as_number
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.formulations.registry import formulation_of
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress
 from perishlot.solvers.registry import AUTO
 from perishlot.solvers.result import Result, to_plain
 from perishlot.solvers.solve import Extend
+from perishlot.solvers.solver_options import SolverOptions
 from perishlot.studies.attempts import (
     Attempt,
+    added_figures,
     message_of,
     objective_of,
     share_of,
@@ -23,7 +26,7 @@ from perishlot.studies.attempts import (
 )
 from perishlot.studies.options import Options, as_list
 from perishlot.studies.parallel.workers import Where
-from perishlot.studies.parameters import can_scale, number_at, scaled, values_at
+from perishlot.studies.parameters import can_scale, number_at, scaled, values_at, with_parameters
 from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 from perishlot.studies.tornado import tornado
@@ -52,11 +55,13 @@ def sensitivity(
     progress: Progress | None = None,
     jobs: int = 1,
     executor: Where = None,
+    options: SolverOptions | None = None,
 ) -> Study:
     """Solve again at each value of each dotted key in `vary`, one key at a time.
 
     A percentage with a sign, such as "+10%", is a change from the instance's value. Without
     `vary`, every parameter is moved down and up `by` that share, and ranked by its effect.
+    A mutable parameter of `extend` has the key `model.NAME`.
 
     >>> import perishlot
     >>> study = sensitivity(perishlot.load("wong-s1"), {"vendor.setup_cost": ["-50%", 3000]})
@@ -64,22 +69,30 @@ def sensitivity(
     [(500.0, 41273), (3000.0, 58469)]
     """
     formulation_of(instance)
-    options = Options(method, extend, time_limit, gap, seed)
+    solving = Options.of(method, extend, time_limit, gap, seed, options)
     if vary is None:
         step = _read_step(by)
         with Runner(jobs, executor, progress) as runner:
-            return tornado(instance, step, options, runner)
+            return tornado(instance, step, solving, runner)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(
             f"vary: should map dotted keys to values, as {{'vendor.setup_cost': [1000, '+10%']}} "
             f"does; got {vary!r:.60}"
         )
-    cases = [case for key in vary for case in _cases(instance, key, as_list(vary[key]))]
+    stating = {
+        key: with_parameters(instance, solving.extended(instance), key)
+        if str(key).startswith(ON_MODEL)
+        else instance
+        for key in vary
+    }
+    cases = [case for key in vary for case in _cases(stating[key], key, as_list(vary[key]))]
     with Runner(jobs, executor, progress) as runner:
-        instances = [instance, *(case.instance for case in cases)]
-        base, *attempts = runner.solve("sensitivity", options, instances)
+        instances = [
+            instance if case.instance == stating[case.key] else case.instance for case in cases
+        ]
+        base, *attempts = runner.solve("sensitivity", solving, [instance, *instances])
     records = [
-        _record(instance, base, case, attempt)
+        _record(stating[case.key], base, case, attempt)
         for case, attempt in zip(cases, attempts, strict=True)
         if attempt is not None
     ]
@@ -153,4 +166,4 @@ def _record(instance: Instance, base: Attempt, case: _Case, attempt: Attempt) ->
     for quantity in instance.quantities:
         if not instance.axes(quantity):
             record.setdefault(quantity.name, found.get(quantity.name))
-    return {**record, "message": message_of(attempt)}
+    return {**record, **added_figures(attempt), "message": message_of(attempt)}

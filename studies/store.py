@@ -65,9 +65,10 @@ def fingerprint(instance: Instance, options: Options, extended: Model | None = N
     """
     printed = io.StringIO()
     if extended is not None:
-        extended.pprint(printed)
+        type(extended).pprint(extended, printed)  # Pyomo's own, with every digit.
     limit = float(options.time_limit or "inf")
-    settings = [_version(), options.method, limit, options.gap, options.seed]
+    settings: list[object] = [_version(), options.method, limit, options.gap, options.seed]
+    settings += [options.by_solver] * bool(options.by_solver)
     text = json.dumps([settings, instance.to_dict(), printed.getvalue()], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 

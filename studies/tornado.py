@@ -4,9 +4,16 @@ from typing import Any, NamedTuple
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.studies.attempts import Attempt, objective_of, status_of, unproven_note
 from perishlot.studies.options import Options
-from perishlot.studies.parameters import can_scale, number_at, real_parameters, scaled
+from perishlot.studies.parameters import (
+    can_scale,
+    number_at,
+    real_parameters,
+    scaled,
+    with_parameters,
+)
 from perishlot.studies.runner import Runner
 from perishlot.studies.study import Study
 
@@ -20,6 +27,7 @@ class _Bar(NamedTuple):
 
 def tornado(instance: Instance, step: float, options: Options, runner: Runner) -> Study:
     """A field of the rows moves in all rows at once, so more rows need no more solves."""
+    given, instance = instance, with_parameters(instance, options.extended(instance))
     everything = real_parameters(instance)
     keys = [key for key in everything if can_scale(instance, key)]
     notes = []
@@ -29,12 +37,15 @@ def tornado(instance: Instance, step: float, options: Options, runner: Runner) -
     moved: dict[tuple[str, str], Instance] = {}
     attempts: dict[tuple[str, str], Attempt] = {}
     for key in keys:
+        stating = given
+        if key.startswith(ON_MODEL):
+            stating = with_parameters(given, options.extended(given), key)
         for side, direction in _SIDES.items():
             try:
-                moved[key, side] = scaled(instance, key, 1 + direction * step)
+                moved[key, side] = scaled(stating, key, 1 + direction * step)
             except InputError as error:
                 attempts[key, side] = error
-    base, *solved = runner.solve("tornado", options, [instance, *moved.values()])
+    base, *solved = runner.solve("tornado", options, [given, *moved.values()])
     attempts.update(zip(moved, solved, strict=True))
 
     bars = []

@@ -20,6 +20,7 @@ from typing import (
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     ModelWrapValidatorHandler,
@@ -28,12 +29,13 @@ from pydantic import (
 )
 
 from perishlot.base.errors import InputError
-from perishlot.base.fields import Fields, Name
-from perishlot.base.units import DAYS_IN, TimeUnit, read_time_unit, times_in, unit_in
+from perishlot.base.fields import Fields, Name, Number
+from perishlot.base.named_values import NamedValues, frozen
+from perishlot.base.units import DAYS_IN, TimeUnit, read_share, read_time_unit, times_in, unit_in
 from perishlot.base.validation import explain
 from perishlot.formulations.common.labels import is_series
 from perishlot.formulations.common.limits import Limit
-from perishlot.formulations.common.overrides import apply_overrides
+from perishlot.formulations.common.overrides import EXTENSION, apply_overrides
 from perishlot.formulations.common.quantities import Quantity
 
 if TYPE_CHECKING:
@@ -44,6 +46,8 @@ INSTANCE_FORMAT = 1
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+_NumberOrShare = Annotated[Number, BeforeValidator(read_share)]
 
 
 class Member(Fields):
@@ -90,6 +94,11 @@ class Instance(Fields):
         default="year", description="The unit of every time and rate."
     )
     limits: Limits = Field(default_factory=Limits, description="Bounds on named quantities.")
+    extension: Annotated[dict[Name, _NumberOrShare] | None, AfterValidator(frozen)] = Field(
+        default=None,
+        description="Values of an extension's mutable parameters, and max_ and min_ limits on its "
+        "quantities. Each is set as model.NAME.",
+    )
 
     @classmethod
     def tables(cls) -> tuple[str, ...]:
@@ -203,6 +212,14 @@ class Instance(Fields):
     def members(self) -> tuple[Member, ...]:
         """The buyers or products, in the order of every list in a policy or result."""
         return getattr(self, self.member_field) if self.member_field else ()
+
+    @property
+    def extension_values(self) -> Mapping[str, float]:
+        """Empty also for a user's model that has a field of its own by that name."""
+        return self.extension if isinstance(self.extension, NamedValues) else {}
+
+    def without_extension(self) -> Self:
+        return self.model_copy(update={EXTENSION: None}) if self.extension_values else self
 
     @property
     def member_names(self) -> list[str]:

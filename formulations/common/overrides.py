@@ -10,6 +10,9 @@ from perishlot.base.likeness import as_seen
 from perishlot.base.validation import excerpt, name_of
 from perishlot.formulations.common.labels import in_order, is_labelled
 
+EXTENSION = "extension"
+"""The field of an instance that holds what is set as `model.NAME`."""
+ON_MODEL = "model."
 _DEEPEST_KEY = 32
 
 
@@ -31,13 +34,13 @@ def parse_value(text: str) -> object:
     return text
 
 
-def parse_settings(settings: Iterable[str] | None) -> dict[str, object]:
+def parse_settings(settings: Iterable[str] | None, flag: str = "--set") -> dict[str, object]:
     """Overrides from texts of the form KEY=VALUE, as `--set` takes them."""
     overrides: dict[str, object] = {}
     for setting in settings or ():
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
-            raise InputError(f"--set {excerpt(setting)}: should be KEY=VALUE")
+            raise InputError(f"{flag} {excerpt(setting)}: should be KEY=VALUE")
         # A key that is set twice takes effect in its later place, after any `*` between.
         overrides.pop(key, None)
         overrides[key] = parse_value(text)
@@ -53,8 +56,30 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, object]) ->
     for key, value in overrides.items():
         if not isinstance(key, str) or not _is_dotted(key):
             raise InputError(f"{key!r:.80} is not a dotted key, such as limits.max_cycle_time")
-        changed = _in_table(changed, key, value, key)
+        if key.startswith(ON_MODEL):
+            changed[EXTENSION] = _on_model(changed.get(EXTENSION) or {}, key, value)
+        else:
+            changed = _in_table(changed, key, value, key)
     return changed
+
+
+def unquoted(name: str) -> str:
+    """A name on the model, without the quotes that Pyomo puts around some indices."""
+    return name.replace("'", "").replace('"', "")
+
+
+def is_entry(entry: str, name: str) -> bool:
+    """Whether `entry` is the component of this name, or one of its indices."""
+    return entry == name or entry.startswith(f"{name}[")
+
+
+def _on_model(stated: object, key: str, value: object) -> dict[str, object]:
+    """A value for a whole parameter replaces any for its entries."""
+    if not isinstance(stated, Mapping):
+        raise InputError(f"{EXTENSION}: should be a table of names and numbers")
+    name = unquoted(key.removeprefix(ON_MODEL))
+    kept = {entry: each for entry, each in stated.items() if not is_entry(str(entry), name)}
+    return kept if value is None else {**kept, name: value}
 
 
 def _is_dotted(key: str) -> bool:

@@ -9,7 +9,7 @@ from perishlot.formulations import batch_production as batch
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.continuous_production.instance import Buyer, ContinuousProduction
 
-_SHARED = ("source", "time_unit", "deterioration_rate")
+_SHARED = ("source", "time_unit", "deterioration_rate", "extension")
 _STOCK_COSTS = ("holding_cost", "deterioration_cost")
 
 

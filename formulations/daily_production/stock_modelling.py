@@ -12,6 +12,7 @@ from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.daily_production.cohorts import Cell, Cohorts
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
+from perishlot.formulations.modelling.clock import check_clock
 from perishlot.formulations.modelling.sizes import declare_size
 
 _HEADROOM = 100
@@ -29,6 +30,7 @@ class Cells(NamedTuple):
     def add(
         cls, model: Model, name: str, cells: Sequence[Cell], names: Sequence[tuple[str, ...]]
     ) -> "Cells":
+        check_clock()
         indices = [(*names[place], *rest) for place, *rest in cells]
         variable = pyo.Var(pyo.Set(initialize=indices), within=pyo.NonNegativeReals)
         model.add_component(name, variable)
@@ -45,7 +47,12 @@ class Cells(NamedTuple):
 def constraints(model: Model, name: str, relations: Mapping[Any, Expression]) -> None:
     """Add a constraint with the indices of `relations`."""
     indices = pyo.Set(initialize=list(relations))
-    model.add_component(name, pyo.Constraint(indices, rule=lambda _, *index: relations[index]))
+
+    def relation(_: Model, *index: Any) -> Expression:
+        check_clock()
+        return relations[index]
+
+    model.add_component(name, pyo.Constraint(indices, rule=relation))
 
 
 def carry_over(
@@ -58,6 +65,7 @@ def carry_over(
     """Add what is left of each night's stock to the next morning's `inflow`."""
     shares = survival.tolist()
     for cell, part in kept.parts.items():
+        check_clock()
         if morning := cohorts.later(cell, product[cell[0]]):
             inflow[morning].append(shares[cell[0]] * part)
 

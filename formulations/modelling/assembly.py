@@ -15,10 +15,13 @@ from perishlot.formulations.registry import formulation_of
 
 def assemble(instance: Instance) -> Model:
     """The model with the instance's limits, its variables set to the starting policy."""
-    formulation = formulation_of(instance)
-    model = formulation.build(instance)
+    return complete(instance, formulation_of(instance).build(instance))
+
+
+def complete(instance: Instance, model: Model) -> Model:
+    """What `assemble` does after the formulation's own `build`."""
     add_limits(model, instance)
-    write_policy(instance, formulation.start(instance), model)
+    write_policy(instance, formulation_of(instance).start(instance), model)
     return model
 
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression
 
 from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.clock import check_clock
 
 
 def define(
@@ -38,6 +39,7 @@ def define(
     equation.shape = shape
     model.definitions.add_component(name, equation)
     for index, each in variable.items():
+        check_clock()
         parts = index if isinstance(index, tuple) else (index,)
         # With ==, Python would swap the sides if the formula's class derives from the variable's.
         equation[index] = EqualityExpression((each, formula if over is None else formula(*parts)))
@@ -49,5 +51,6 @@ def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:
     block = model.component("definitions")
     if block is not None:
         for equation in block.component_data_objects(pyo.Constraint):
+            check_clock()
             if hasattr(equation.parent_component(), "shape"):
                 yield equation.expr.args

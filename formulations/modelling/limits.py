@@ -11,6 +11,7 @@ from pyomo.core.expr import DivisionExpression
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.modelling.clock import check_clock
 
 
 def add_limits(model: Model, instance: Instance) -> None:
@@ -22,13 +23,17 @@ def add_limits(model: Model, instance: Instance) -> None:
             if index not in own or sign * limit.bound < sign * own[index].bound:
                 own[index] = limit
 
-    model.limits = pyo.Block()
+    if model.component("limits") is None:
+        model.limits = pyo.Block()
+    for earlier in list(model.limits.component_objects()):
+        model.limits.del_component(earlier)
     for name, limits in tightest.items():
         stated = instance.quantity(next(iter(limits.values())).quantity)
         quantity = model.component(stated.name)
         constraint = pyo.Constraint(*([quantity.index_set()] if quantity.is_indexed() else []))
         model.limits.add_component(name, constraint)
         for index, limit in limits.items():
+            check_clock()
             body, per = split_ratio(quantity[index])
             if stated.only_if:
                 per = model.component(stated.only_if)[index]

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from perishlot._cli.streams import print_plain
+from perishlot._cli.verbosity import showing_logs
 
 app = typer.Typer(
     help="Plan production and deliveries of goods that spoil, with proven optima.",
@@ -84,10 +85,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**options: Any) -> None:
+        logs = showing_logs() if options.get("verbose") else nullcontext()
         for name, group in groups.items():
             values = {field.name: options.pop(field.name) for field in dataclasses.fields(group)}
             options[name] = group(**values)
-        with _plugged_in(options.pop(_PLUGINS.name)):
+        with logs, _plugged_in(options.pop(_PLUGINS.name)):
             function(**options)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

@@ -1,5 +1,6 @@
 """A progress bar that appears only in a terminal, and only once the work has proved long."""
 
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import TextIO
 
 from perishlot.base.validation import printable
 from perishlot.presentation.spelling import shortened
+from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.problem import Progress
 
 _PATIENCE = 0.7
@@ -61,7 +63,7 @@ def _count(done: float, total: float | None) -> str:
 def progress_bar() -> Iterator[Progress]:
     """Its thread starts with the first report, so that workers can be forked before that."""
     bar = _Bar()
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or SEARCH.isEnabledFor(logging.INFO):  # A log would tear it.
         yield bar.report
         return
     # A descriptor of its own, as solver interfaces capture standard error while they run.

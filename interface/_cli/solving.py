@@ -62,11 +62,15 @@ def solve(
     prices: Annotated[
         bool, typer.Option("--prices", help="Find what each limit costs, by solving without it.")
     ] = False,
+    start_from: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A plan to beat, in any form of --policy.")
+    ] = None,
 ) -> None:
     """Find the best plan for an instance."""
     with display.working() as progress:
-        instance, options = inputs.load(), search.keywords()
-        result = perishlot.solve(instance, method, progress=progress, **options)
+        instance, own = inputs.load_with_plan(start_from) if start_from else (inputs.load(), None)
+        options = search.keywords()
+        result = perishlot.solve(instance, method, progress=progress, start=own, **options)
         result = perishlot.verify(result) if verify else result
         studies = dates.plan(result)
         if prices and not result.interrupted:

@@ -8,7 +8,7 @@ from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
 from perishlot.base.likeness import key_of
 from perishlot.formulations.common.instance import Instance
-from perishlot.formulations.common.overrides import apply_overrides
+from perishlot.formulations.common.overrides import EXTENSION, apply_overrides
 from perishlot.formulations.registry import formulation_named, instance_type, model_names
 from perishlot.tables.book import Book
 from perishlot.tables.options import TableOptions
@@ -34,7 +34,7 @@ def read_book(
         if "model" not in stated | head:
             stated["model"] = _model_with_tables(book, replaced)
         model = instance_type(stated | head)
-    keys = Keys(model, without=model.tables())
+    keys = Keys(model, without=(*model.tables(), EXTENSION))
     found = [(keys.key_for(each), each) for each in (settings_in(cells, keys) if cells else ())]
     for name in sections_of(model):
         if sheet := book.take(name):

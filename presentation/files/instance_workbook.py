@@ -17,6 +17,7 @@ from pydantic.fields import FieldInfo
 from perishlot.base.units import read_time, spell_time, times_in
 from perishlot.base.weekdays import WEEKDAYS, spell_weekdays
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.common.overrides import EXTENSION
 from perishlot.presentation.files.workbook import cell_of
 from perishlot.tables.columns import kind_of
 
@@ -26,7 +27,8 @@ _WIDEST = 60
 def instance_bytes(instance: Instance) -> bytes:
     book = Workbook(write_only=True)
     unit = instance.time_unit
-    _fill(book.create_sheet("Settings"), list(_settings(instance, "", instance.tables(), unit)), {})
+    settings = _settings(instance, "", (*instance.tables(), EXTENSION), unit)
+    _fill(book.create_sheet("Settings"), list(settings), {})
     for name, rows in instance.as_sheets().items():
         fields = instance.member_type(name).model_fields if name in instance.tables() else {}
         meanings = {

@@ -6,6 +6,7 @@ from typing import Any
 
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import LimitCheck
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.formulations.common.quantities import Kind
 from perishlot.formulations.registry import formulation_of
 from perishlot.presentation.page import Column, Style, Table, columns_of
@@ -27,7 +28,7 @@ def result_tables(result: Result) -> list[Table]:
         _costs(result),
         _member_costs(result),
         _limits(result),
-        _named_values("Added variables", result.variables),
+        _named_values("Added variables", _other_variables(result)),
         # A heuristic's details are findings; those of a search are only statistics.
         replace(details, glance=0) if searched else details,
     ]
@@ -101,7 +102,8 @@ def _members(result: Result) -> Table:
     columns = []
     for name, values in _values(result).items():
         if _is_per_member(instance, values):
-            columns.append(Column(name, values, style_of(instance, name)))
+            label = [name] if name.startswith(ON_MODEL) else []
+            columns.append(Column(name, values, style_of(instance, name), label))
             if kind_of(instance, name) == "time" and instance.time_unit != "day":
                 days = [in_days(instance, value) for value in values]
                 columns.append(Column(f"{name}_in_days", days))
@@ -187,6 +189,15 @@ def _stated_in_days(instance: Instance, checks: list[LimitCheck]) -> list[LimitC
         return check._replace(name=f"{check.name} in days", bound=bound, value=value, slack=slack)
 
     return [converted(check) if check.name in times else check for check in checks]
+
+
+def _other_variables(result: Result) -> dict[str, float]:
+    """Those that stand neither in the plan nor beside the buyers or products."""
+    return {
+        name: value
+        for name, value in result.variables.items()
+        if ON_MODEL + name.partition("[")[0] not in result.quantities
+    }
 
 
 def _named_values(title: str, values: Mapping[str, Any]) -> Table:

@@ -3,6 +3,7 @@
 That also keeps whatever the solver prints off the terminal, and a crash of it out of the caller.
 """
 
+import logging
 import os
 import pickle
 import signal
@@ -16,6 +17,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.logs import log_lines
 
 Message = TypeVar("Message")
 
@@ -39,8 +41,12 @@ def run_in_child(
     task: object,
     deadline: Deadline,
     receive: Callable[[Message], object],
+    log: logging.Logger | None = None,
 ) -> Ending:
-    """Pass all that `work(task, deadline)` yields to `receive`. `work` must be importable."""
+    """Pass all that `work(task, deadline)` yields to `receive`, and all that it prints to `log`.
+
+    `work` must be importable.
+    """
     if deadline.passed:
         return Ending(overran=True)
     request = b"".join(
@@ -51,11 +57,14 @@ def run_in_child(
         [sys.executable, "-P", "-c", _START],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
+        stderr=subprocess.PIPE if log else subprocess.DEVNULL,
         start_new_session=True,  # So that a solver's own processes end with it.
     )
     courier = threading.Thread(target=_converse, args=(child, request, inbox), daemon=True)
     courier.start()
+    scribe = threading.Thread(target=_relay, args=(child.stderr, log), daemon=True)
+    if log:
+        scribe.start()
     try:
         return _listen(inbox, Deadline(deadline.remaining + _GRACE), receive)
     except KeyboardInterrupt:
@@ -65,6 +74,8 @@ def run_in_child(
     finally:
         _signal(child.pid, gently=False)
         courier.join()
+        if log:
+            scribe.join()
         with suppress(OSError), child:
             pass  # Closes the pipes and collects the exit status.
 
@@ -91,6 +102,11 @@ def _converse(child: Any, request: bytes, inbox: SimpleQueue[Any]) -> None:
             inbox.put(pickle.load(child.stdout))
     except (EOFError, OSError, pickle.UnpicklingError):
         inbox.put(Ending(failure="its process ended without an answer"))
+
+
+def _relay(printed: Any, log: logging.Logger) -> None:
+    for line in printed:
+        log_lines(log, line.decode(errors="replace"))
 
 
 def _signal(process: int, *, gently: bool) -> None:

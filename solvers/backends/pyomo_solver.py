@@ -17,11 +17,14 @@ from pyomo.opt import OptSolver
 
 from perishlot.base.errors import NotApplicableError
 from perishlot.formulations.common.formulation import Model
+from perishlot.solvers.backends.bundled import PYOMO_PREFIX
 from perishlot.solvers.backends.child import run_in_child
 from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledModel
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.logs import solver_log
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.solver_options import options_for
 
 _FUNCTIONS = {
     "abs": abs,
@@ -50,6 +53,8 @@ class _Task(NamedTuple):
     """The modules that define the solver, which may be a user's own."""
     model: Model
     gap: float
+    options: dict[str, Any]
+    prints: bool
 
 
 class _Answer(NamedTuple):
@@ -98,8 +103,9 @@ def run(solver: str, problem: Problem[Any]) -> Outcome:
             scaled.offer(answer.values)
 
     started_from = problem.best
-    task = _Task(solver, _plugins(solver), flat, problem.gap)
-    ending = run_in_child(_solve, task, problem.deadline, receive)
+    options, log = options_for(PYOMO_PREFIX + solver), solver_log(solver)
+    task = _Task(solver, _plugins(solver), flat, problem.gap, options, log is not None)
+    ending = run_in_child(_solve, task, problem.deadline, receive, log)
     if ending.failure and not answers:
         raise NotApplicableError(f"the solver failed on this model: {ending.failure}")
     notes = []
@@ -126,7 +132,10 @@ def _solve(task: _Task, deadline: Deadline) -> Iterator[_Answer]:
     engine, model = pyo.SolverFactory(task.solver), task.model
     if task.solver in _SCIP_NAMES:
         engine.options.update({**_SCIP_SETTINGS, "limits/gap": task.gap})
-    results = engine.solve(model, **_keywords(engine, deadline.remaining))
+    if task.options:
+        engine.options.update(task.options)
+    shown = {"tee": True} if task.prints else {}
+    results = engine.solve(model, **_keywords(engine, deadline.remaining), **shown)
     status = str(results.solver.termination_condition)
     if len(results.solution):
         # Pyomo refuses to load what a stopped solver has, but every policy is checked anyway.

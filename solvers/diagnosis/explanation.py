@@ -8,6 +8,7 @@ from perishlot.base.errors import PerishlotError
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.common.shortage import Shortage
+from perishlot.formulations.modelling.clock import BuildStopped
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.diagnosis import wording
 from perishlot.solvers.diagnosis.conditions import Condition, conditions_of
@@ -54,8 +55,8 @@ def explain(problem: Problem[Any], result: Result) -> Result:
             remedies += _looser(trials, condition, conflict, conditions)
     except KeyboardInterrupt:
         interrupted = True
-    except PerishlotError:
-        pass  # A variant was refused, as too extreme say. The proof of infeasibility still stands.
+    except (PerishlotError, BuildStopped):
+        pass  # A variant was too extreme, or too slow to build. The proof still stands.
     findings = {
         "limits": [each.key for each in conflict.conditions],
         "minimal": conflict.minimal,

@@ -9,7 +9,7 @@ from perishlot.formulations.common.instance import Instance, Policy
 from perishlot.formulations.common.limits import Limit
 from perishlot.solvers.auto import AUTO_METHOD
 from perishlot.solvers.checking.assessment import Assessment
-from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.diagnosis.conditions import Addition, Condition, transplant, with_only
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.registry import methods_for
@@ -87,14 +87,15 @@ class Trials:
         additions = [each for each in conditions if isinstance(each, Addition)]
         extension = None
         if additions or aim:
-            from perishlot.solvers.extension.building import build_model, find_extension
+            from perishlot.solvers.extension.building import admitted, build_model
 
-            model = build_model(variant)
-            original = self._problem.extension
-            copy = transplant(model, additions, original.edits.defined if original else [])
-            if aim:
-                aim(model, copy)
-            extension = find_extension(model, None)[1]
+            with building_by(self.deadline):
+                model = build_model(variant)
+                original = self._problem.extension
+                copy = transplant(model, additions, original.edits.defined if original else [])
+                if aim:
+                    aim(model, copy)
+                extension = admitted(model)
         # No one trial may use up the time of those that follow.
         share = Deadline(self.deadline.remaining / 3)
         return Problem(variant, extension=extension, deadline=share, gap=gap)

@@ -15,14 +15,14 @@ from perishlot.formulations.modelling.values import value_or_none
 from perishlot.solvers.extension.edits import Blueprint
 from perishlot.solvers.extension.expressions import Inspection
 
-_LABELS = ("format", "model", "name", "source")
+_LABELS = ("format", "model", "name", "source", "extension", "extra")
 
 
 def check_assigned_fields(model: Model, blueprint: Blueprint, inspection: Inspection) -> None:
     """Such a name passes if it repeats the instance's value, or holds what the additions use."""
     instance = blueprint.instance
     held = getattr(model, "instance", None)
-    if isinstance(held, Instance) and held is not instance and held != instance:
+    if isinstance(held, Instance) and held is not instance and held != instance.without_extension():
         raise InputError("model.instance was replaced, which changes no equation; build it anew")
     assigned = {name: vars(model)[name] for name in vars(model).keys() - blueprint.attributes}
     if (limits := model.component("limits")) is not None:

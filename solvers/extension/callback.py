@@ -9,28 +9,40 @@ from types import FrameType
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.gdp import Disjunct
 
 from perishlot.base.errors import InputError, PerishlotWarning
 from perishlot.formulations.common.formulation import Model
+from perishlot.formulations.modelling.clock import check_clock
 from perishlot.solvers.extension.edits import Blueprint
 from perishlot.solvers.extension.functions import Extend, functions_of
+from perishlot.solvers.extension.values import Values
 
 _HOW = "Attach each constraint under a name of its own: model.my_rule = pyo.Constraint(expr=...)"
 _STATEMENTS = (pyo.Constraint, pyo.Objective, pyo.Expression, pyo.LogicalConstraint)
 _MAKERS = frozenset({"__init__", "__le__", "__ge__", "__eq__", "__lt__", "__gt__", "inequality"})
+_READS_A_PARAMETER = ParamData.__call__.__code__
+# Where an extension may be stopped: as it calls on Pyomo, never within code of its own.
+_STOPS = frozenset({"__getitem__", "add_component", "__add__", "__mul__", "__rmul__", "__le__"})
 
 
-def apply_callback(extend: Extend | None, model: Model, blueprint: Blueprint) -> None:
+def apply_callback(
+    extend: Extend | None, model: Model, blueprint: Blueprint, values: Values
+) -> None:
     if not (functions := functions_of(extend)):
         return
-    with _watching() as made:
-        returned = [function(model) for function in functions]
+    returned = []
+    with _watching(values) as made:
+        for function in functions:
+            returned.append(function(model))
+            check_clock()
+    values.set_parameters(model, blueprint)
     if any(isinstance(each, pyo.Model) and each is not model for each in returned):
         raise InputError("extend returned another model; it should change the one it is given")
     faults = loose_attributes(model) or _dropped(made, model)
-    if not blueprint.edits_in(model):
+    if not (blueprint.edits_in(model) or values.has_limits):
         faults.insert(0, "extend changed no constraint, bound or objective")
     elif not faults and _is_loose(returned, set()) and _is_loose(returned, _attached(model)):
         faults.append("what extend returns is not attached to the model, so it has no effect")
@@ -59,25 +71,32 @@ def warn_of(faults: list[str]) -> None:
 
 
 @contextmanager
-def _watching() -> Iterator[list[tuple[Any, str]]]:
+def _watching(values: Values) -> Iterator[list[tuple[Any, str]]]:
     """Collect the constraints and relations that code outside Pyomo makes, each with its line.
 
     Pyomo keeps no record of one that is never attached. A profile hook sees only this thread, and
-    patches nothing.
+    patches nothing. It also tells `values` of each parameter that is read, and watches the clock.
     """
     made: list[tuple[Any, str]] = []
 
     def watch(frame: FrameType, event: str, returned: Any) -> None:
+        if event == "call":
+            code = frame.f_code
+            if code is _READS_A_PARAMETER:
+                values.before_reading(frame.f_locals["self"])
+            elif code.co_name in _STOPS and _is_pyomo(frame):
+                check_clock()
         if event != "return" or frame.f_code.co_name not in _MAKERS or not frame.f_back:
             return
         caller = frame.f_back
-        if str(caller.f_globals.get("__name__")).startswith("pyomo."):
+        if _is_pyomo(caller):
             return
         thing = frame.f_locals.get("self") if returned is None else returned
         if isinstance(thing, pyo.Constraint | pyo.Objective | RelationalExpression):
             made.append((thing, f"{Path(caller.f_code.co_filename).name}, line {caller.f_lineno}"))
 
     if sys.getprofile() is not None:  # A profiler is at work, and must not be displaced.
+        values.note_blindness()
         yield made
         return
     sys.setprofile(watch)
@@ -85,6 +104,10 @@ def _watching() -> Iterator[list[tuple[Any, str]]]:
         yield made
     finally:
         sys.setprofile(None)
+
+
+def _is_pyomo(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("pyomo.")
 
 
 def _dropped(made: list[tuple[Any, str]], model: Model) -> list[str]:

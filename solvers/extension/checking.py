@@ -11,7 +11,9 @@ from pyomo.core.expr import identify_variables
 from perishlot.base.deferred import deferred
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.limits import FEASIBILITY_TOLERANCE, LimitCheck, check_limit
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.formulations.modelling.assembly import settled_value, write_policy
+from perishlot.formulations.modelling.clock import check_clock
 from perishlot.formulations.modelling.values import largest_term, value_or_none
 from perishlot.solvers.checking.assessment import Assessment
 from perishlot.solvers.deadline import Deadline
@@ -19,6 +21,7 @@ from perishlot.solvers.extension.domains import nearest_member
 from perishlot.solvers.extension.edits import Blueprint
 from perishlot.solvers.extension.gate import Admitted
 from perishlot.solvers.extension.restating import AUXILIARY
+from perishlot.solvers.extension.values import quantities_of
 
 _complete = deferred("perishlot.solvers.backends.scip.completion", "complete")
 
@@ -40,6 +43,7 @@ class Extension:
         added = {id(variable): variable for variable in edits.variables}
 
         def added_in(expression: Expression) -> dict[int, Any]:
+            check_clock()
             return {id(v): v for v in identify_variables(expression) if id(v) in added}
 
         self._open_constraints = [
@@ -61,6 +65,30 @@ class Extension:
     def shown(self, variables: Mapping[str, float]) -> dict[str, float]:
         """An assessment's variables, less those that the gate added."""
         return {name: each for name, each in variables.items() if not name.startswith(AUXILIARY)}
+
+    def quantities(self, assessment: Assessment) -> dict[str, Any]:
+        """As `model.NAME`: each added variable or named expression that is one number or one for
+        each row, and each entry of any other expression."""
+        instance, known = self._blueprint.instance, assessment.variables
+        added = quantities_of(self.model, self._blueprint)
+        if any(each.ctype is pyo.Expression for each in added):
+            write_policy(instance, assessment.policy, self.model)
+            for variable in self._variables:
+                variable.set_value(known.get(variable.name), skip_validation=True)
+
+        def value(entry: Any) -> float | None:
+            return known.get(entry.name) if entry.is_variable_type() else value_or_none(entry)
+
+        rows, found = instance.member_names, dict[str, Any]()
+        for each in added:
+            if not each.is_indexed():
+                found[each.name] = value(each)
+            elif rows and set(each) == set(rows):
+                values = [value(each[row]) for row in rows]
+                found[each.name] = None if None in values else values
+            elif each.ctype is pyo.Expression:
+                found |= {entry.name: value(entry) for entry in each.values()}
+        return {ON_MODEL + name: each for name, each in found.items() if each is not None}
 
     def values_in(self, solved: Model) -> dict[str, float] | None:
         """The values of the added variables in this model or a clone, if all have one."""

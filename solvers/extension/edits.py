@@ -1,6 +1,8 @@
 """The difference between a model as it was built and as a user left it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,7 @@ import pyomo.environ as pyo
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.common.instance import Instance
+from perishlot.formulations.modelling.clock import check_clock
 
 _SUPPORTED = {
     pyo.Block,
@@ -55,6 +58,13 @@ class Blueprint:
             (each, *range_of(each), each.domain) for each in model.component_data_objects(pyo.Var)
         ]
         self.attributes = set(vars(model))
+
+    @contextmanager
+    def replacing_constraints(self, block: Any) -> Iterator[None]:
+        """Those that the block holds afterwards count as the model's own."""
+        others = [each for each in self.constraints if each[0].parent_block() is not block]
+        yield
+        self.constraints = others + [(each, each.expr) for each in _active(block, pyo.Constraint)]
 
     def edits_in(self, model: Model) -> Edits:
         """What was added. Anything taken away is refused, as the evaluator would not follow."""
@@ -136,6 +146,7 @@ def _active(model: Model, kind: Any) -> list[Any]:
 
 def range_of(variable: Any, *, fixed: bool = True) -> tuple[float, float]:
     """A variable's bounds, or with `fixed` the value at which it is fixed."""
+    check_clock()
     if fixed and variable.fixed:
         if variable.value is None:
             raise InputError(f"model.{variable.name} is fixed, but has no value")

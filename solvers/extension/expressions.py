@@ -9,6 +9,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.clock import check_clock
 from perishlot.formulations.modelling.values import comparisons, value_of, value_or_none
 
 _EXTREMES = nodes.numeric_expr.MaxExpression | nodes.numeric_expr.MinExpression
@@ -65,6 +66,7 @@ class Inspection:
     def expression(self, owner: Any, expression: Expression) -> None:
         unseen = [(expression, True, False)]
         while unseen:
+            check_clock()
             node, always, may_be_infinite = unseen.pop()
             if not _varies(node):
                 self._number(owner, node, always, may_be_infinite)

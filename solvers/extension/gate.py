@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.clock import check_clock
 from perishlot.solvers.extension.assigned_fields import check_assigned_fields
 from perishlot.solvers.extension.domains import Domains, Piece
 from perishlot.solvers.extension.edits import Blueprint, Edits, range_of
@@ -49,6 +50,7 @@ def admit(model: Model, blueprint: Blueprint) -> Admitted:
     restatement = Restatement(model)
     domains = Domains(restatement)
     for variable in edits.variables:
+        check_clock()
         domains.check(variable)
 
     own = {id(variable) for variable, *_ in blueprint.variables}
@@ -60,6 +62,7 @@ def admit(model: Model, blueprint: Blueprint) -> Admitted:
     check_assigned_fields(model, blueprint, inspection)
 
     for constraint in edits.constraints:
+        check_clock()
         split_range(restatement, constraint)
     for ordered in edits.ordered_sets:
         replace_ordered_set(restatement, ordered)

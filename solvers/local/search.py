@@ -9,6 +9,7 @@ import numpy as np
 
 from perishlot.base.errors import InputError, NotApplicableError
 from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.modelling.clock import BuildStopped
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.boxes.polishing import has_time_to_polish
 from perishlot.solvers.local.descent import Descent
@@ -44,7 +45,8 @@ def search_locally(problem: Problem[Any], starts: Sequence[Start] = ()) -> bool:
     if polishes := has_time_to_polish(problem.deadline, _SECONDS_TO_LOAD_SCIPY):
         import_module("scipy.optimize")  # Before the search's own clock starts.
     problem.report("local search")
-    with suppress(NotApplicableError, TimeoutError), for_at_most(problem, allowed, _SHARE):
+    ends = (NotApplicableError, TimeoutError, BuildStopped)
+    with suppress(*ends), for_at_most(problem, allowed, _SHARE):
         with np.errstate(all="ignore"):
             _descend(problem, starts, polishes=polishes)
         applies = True

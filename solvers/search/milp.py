@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perishlot.formulations.common.instance import Floats, Integers
-from perishlot.solvers.search.interruption import run_until_ctrl_c
+from perishlot.solvers.logs import log_lines, solver_log
+from perishlot.solvers.search.interruption import run_until_ctrl_c, stop_highs_threads
+from perishlot.solvers.solver_options import options_for
 
 # Well inside the tolerance with which a limit is checked.
 _OPTIONS = {
@@ -50,6 +52,10 @@ class Milp:
         self.highs: Any = highspy.Highs()
         for option, value in (_OPTIONS | options).items():
             self.highs.setOptionValue(option, value)
+        if log := solver_log("highs"):
+            self.highs.setOptionValue("log_to_console", False)
+            self.highs.setOptionValue("output_flag", True)
+            self.highs.cbLogging.subscribe(lambda event: log_lines(log, event.message))
         self.highs.changeObjectiveOffset(offset)
         self._has_integers = self._rejected = False
 
@@ -91,13 +97,18 @@ class Milp:
         """A MILP seeks only solutions below `cutoff`, and its bound is at most that."""
         if self._rejected:
             return Solution(-math.inf)
-        highs = self.highs
+        highs, given = self.highs, options_for("highs")
+        seconds = min(seconds, given.pop("time_limit", math.inf))
         # The clock of an LP runs on from its earlier solves.
         spent = 0.0 if self._has_integers else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + seconds)
         if self._has_integers:
             highs.setOptionValue("mip_rel_gap", gap)
             highs.setOptionValue("objective_bound", cutoff)
+        for option, value in given.items():
+            highs.setOptionValue(option, value)
+        if "threads" in given:  # HiGHS refuses to run with another number than it last had.
+            stop_highs_threads()
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         interrupted = run_until_ctrl_c(highs)

@@ -2,14 +2,19 @@
 
 import heapq
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
+from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
 Part = TypeVar("Part")
+
+_SECONDS_BETWEEN_LINES = 1.0
 
 
 class NodeQueue(Generic[Part]):
@@ -48,12 +53,21 @@ class NodeQueue(Generic[Part]):
 
     def __iter__(self) -> Iterator[tuple[float, Part]]:
         """Each part that may hold a better policy. The caller adds it again, or settles it."""
+        pause = Deadline(0)
         for done in itertools.count():
             if self.closes(self.lowest) or self._problem.deadline.passed:
                 return
             self._problem.report(self._task, done)
+            if SEARCH.isEnabledFor(logging.INFO) and pause.passed:
+                pause = Deadline(_SECONDS_BETWEEN_LINES)
+                self._log(done)
             bound, _, part = heapq.heappop(self._open)
             yield bound, part
+
+    def _log(self, done: int) -> None:
+        sign, bound = self._problem.sign, min(self._least_settled, self.lowest)
+        figures = (self._task, done, len(self._open), sign * bound, sign * self._ceiling())
+        SEARCH.info("%s: %d nodes done, %d open, bound %.10g, best %.10g", *figures)
 
     def outcome(self) -> Outcome:
         problem = self._problem

@@ -7,6 +7,7 @@ from perishlot.formulations.batch_production import BatchProduction, Policy
 from perishlot.formulations.batch_production.policies import unstaggered
 from perishlot.formulations.common.formulation import Expression
 from perishlot.solvers.auto import AUTO_METHOD
+from perishlot.solvers.deadline import building_by
 from perishlot.solvers.diagnosis.conditions import Addition, conditions_of, transplant
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
@@ -29,9 +30,11 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
 
 def solve_together(problem: Problem[BatchProduction]) -> tuple[Policy | None, bool]:
     """The plan of `auto` without staggering, and whether it is proven among such plans."""
+    with building_by(problem.deadline):
+        extension = _carried_over(problem)
     twin = Problem(
         unstaggered(problem.instance),
-        extension=_carried_over(problem),
+        extension=extension,
         deadline=problem.deadline,
         gap=problem.gap,
         seed=problem.seed,
@@ -50,7 +53,7 @@ def _carried_over(problem: Problem[BatchProduction]) -> "Extension | None":
     """The extension on the unstaggered model, with each offset as the time of the first lots."""
     if problem.extension is None:
         return None
-    from perishlot.solvers.extension.building import build_model, find_extension
+    from perishlot.solvers.extension.building import admitted, build_model
 
     model = build_model(unstaggered(problem.instance))
     edits, offset = problem.extension.edits, _equal_offset(problem)
@@ -60,7 +63,7 @@ def _carried_over(problem: Problem[BatchProduction]) -> "Extension | None":
     if edits.objective_changed:
         model.objective.expr = copy(edits.objective.expr)
         model.objective.sense = edits.objective.sense
-    return find_extension(model, None)[1]
+    return admitted(model)
 
 
 def _equal_offset(problem: Problem[BatchProduction]) -> Expression:

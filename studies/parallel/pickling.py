@@ -1,9 +1,13 @@
 """A task packed for another process, with the models and methods that the user registered."""
 
 import io
+import logging
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from logging.handlers import QueueHandler
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -17,6 +21,7 @@ from perishlot.studies.parallel.turns import one_at_a_time
 
 # Each registration as it was last sent or received here, by kind, name and model.
 _present: dict[tuple[str, ...], bytes] = {}
+_LOG = logging.getLogger("perishlot")
 
 Registrations = dict[tuple[str, ...], bytes]
 
@@ -26,6 +31,7 @@ class PickledTask(NamedTuple):
 
     registrations: Registrations
     task: bytes
+    log_level: int
 
 
 def pack_registrations() -> Registrations:
@@ -45,7 +51,7 @@ def pack_registrations() -> Registrations:
 
 def pack(task: Callable[[], Any], registrations: Registrations) -> PickledTask:
     try:
-        return PickledTask(registrations, _dumps(task))
+        return PickledTask(registrations, _dumps(task), _LOG.getEffectiveLevel())
     except Exception as error:
         raise InputError(
             f"the work cannot be sent to another process ({error}); let `extend` hold no open "
@@ -54,9 +60,13 @@ def pack(task: Callable[[], Any], registrations: Registrations) -> PickledTask:
 
 
 def run_pickled(pickled: PickledTask) -> bytes:
-    """On a worker: the task's value or error, and its warnings."""
+    """On a worker: the task's value or error, and its warnings and log."""
     value, failure = None, None
-    with one_at_a_time(), warnings.catch_warnings(record=True) as caught:
+    with (
+        one_at_a_time(),
+        warnings.catch_warnings(record=True) as caught,
+        _collecting_log(pickled.log_level) as logged,
+    ):
         warnings.simplefilter("always", PerishlotWarning)
         try:
             _register(pickled.registrations)
@@ -64,18 +74,36 @@ def run_pickled(pickled: PickledTask) -> bytes:
         except Exception as error:
             failure = _portable(error)
     said = [str(each.message) for each in caught if each.category is PerishlotWarning]
-    answer: bytes = cloudpickle.dumps((value, failure, said))
+    answer: bytes = cloudpickle.dumps((value, failure, said, logged))
     return answer
 
 
 def unpack(answer: bytes) -> Any:
     """Return, raise and warn as the task did on its worker."""
-    value, failure, said = cloudpickle.loads(answer)
+    value, failure, said, logged = cloudpickle.loads(answer)
+    for record in logged:
+        logging.getLogger(record.name).handle(record)
     for message in said:
         warnings.warn(message, PerishlotWarning, stacklevel=2)
     if failure is not None:
         raise failure
     return value
+
+
+@contextmanager
+def _collecting_log(level: int) -> Iterator[list[logging.LogRecord]]:
+    """A task's lines are shown together when it ends, where the study was started."""
+    records: list[logging.LogRecord] = []
+    queue: SimpleQueue[logging.LogRecord] = SimpleQueue()
+    handlers, propagates, own_level = _LOG.handlers, _LOG.propagate, _LOG.level
+    _LOG.handlers, _LOG.propagate = [QueueHandler(queue)], False
+    _LOG.setLevel(level)
+    try:
+        yield records
+    finally:
+        _LOG.handlers, _LOG.propagate = handlers, propagates
+        _LOG.setLevel(own_level)
+        records += [queue.get() for _ in range(queue.qsize())]
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

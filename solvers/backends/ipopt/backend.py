@@ -16,8 +16,10 @@ from perishlot.solvers.backends.ipopt.program import Point, Program, function_of
 from perishlot.solvers.backends.ipopt.search import Task, search
 from perishlot.solvers.backends.ipopt.whole_days import DayCycle
 from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledModel
+from perishlot.solvers.logs import solver_log
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.solver_options import options_for
 
 _FUNCTIONS = {
     "abs": casadi.fabs,
@@ -56,7 +58,7 @@ def run(problem: Problem[Any]) -> Outcome:
         if point.cost < np.inf:
             scaled.offer(point.values.tolist())
 
-    ending = run_in_child(search, task, problem.deadline, receive)
+    ending = run_in_child(search, task, problem.deadline, receive, solver_log("ipopt"))
     best = min(points, key=lambda point: point.cost, default=None)
     notes = []
     if ending.failure:
@@ -101,6 +103,7 @@ def _program(scaled: ScaledModel, symbols: list[Any]) -> Program:
         integer=np.array([column.variable.is_integer() for column in columns]),
         row_low=np.array([row.low for row in rows]),
         row_high=np.array([row.high for row in rows]),
+        options=({"print_level": 5} if solver_log("ipopt") else {}) | options_for("ipopt"),
     )
 
 

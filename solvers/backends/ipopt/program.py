@@ -1,7 +1,7 @@
 """A nonlinear program in casadi, and the two solvers that work on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -59,6 +59,8 @@ class Program:
     integer: NDArray[np.bool_]
     row_low: Floats
     row_high: Floats
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """For Ipopt, also within Bonmin, over all others."""
 
     def descend(
         self, start: Floats, fixed: Mapping[int, float] | None = None, parameters: Any = ()
@@ -85,17 +87,22 @@ class Program:
     ) -> Point:
         """The best that Bonmin's branch and bound finds below `cutoff`."""
         limits = {"time_limit": min(deadline.remaining, 1e9) + 1e-3, "cutoff": min(cutoff, 1e100)}
-        options = {**_QUIET, "discrete": self.integer.tolist(), "bonmin": _BONMIN | limits}
+        own = {**_BONMIN, **self.options, **limits}
+        options = {**_QUIET, "discrete": self.integer.tolist(), "bonmin": own}
         bonmin = casadi.nlpsol("bonmin", "bonmin", self.function, options)
         return self._run(bonmin, start, self.low, self.high, parameters)
 
     @cached_property
     def _warm_ipopt(self) -> Any:
-        return casadi.nlpsol("ipopt", "ipopt", self.function, {**_QUIET, "ipopt": _IPOPT | _WARM})
+        return self._ipopt({**_IPOPT, **_WARM})
 
     @cached_property
     def _cold_ipopt(self) -> Any:
-        return casadi.nlpsol("ipopt", "ipopt", self.function, {**_QUIET, "ipopt": _IPOPT})
+        return self._ipopt(_IPOPT)
+
+    def _ipopt(self, usual: Mapping[str, Any]) -> Any:
+        options = {**_QUIET, "ipopt": {**usual, **self.options}}
+        return casadi.nlpsol("ipopt", "ipopt", self.function, options)
 
     def _run(self, solver: Any, start: Floats, low: Floats, high: Floats, parameters: Any) -> Point:
         start = np.clip(start, low, high)

@@ -5,7 +5,7 @@ taken in turn, and each count chooses between the two divisors around its relaxe
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi
@@ -82,7 +82,8 @@ def _choice_program(program: Program, cycle: DayCycle) -> Program:
     )
     integer, zeros = program.integer.copy(), np.zeros(ties.numel())
     integer[[cycle.days, *cycle.deliveries, *cycle.interval_days]] = False
-    return Program(
+    return replace(
+        program,
         function=function_of(
             casadi.vertcat(x, up),
             casadi.vertcat(days, below, above),

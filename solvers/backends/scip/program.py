@@ -3,6 +3,7 @@
 import math
 import os
 from collections import Counter
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
@@ -14,6 +15,7 @@ from pyomo.core.expr import SumExpression
 from perishlot.formulations.common.formulation import Expression
 from perishlot.formulations.modelling.values import value_or_none
 from perishlot.solvers.backends.scip.cases import Cases
+from perishlot.solvers.backends.scip.log import relaying_log
 from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
 from perishlot.solvers.backends.translation import Algebra
 
@@ -151,16 +153,23 @@ class Program:
         if math.isfinite(ceiling):
             self.scip.setObjlimit(ceiling / self._unit)
 
-    def optimise(self, seconds: float, gap: float) -> str:
-        """Solve, and return SCIP's status."""
+    def optimise(self, seconds: float, gap: float, given: Mapping[str, Any] | None = None) -> str:
+        """Solve, and return SCIP's status. A user's `given` parameters beat all but the time."""
         if self.contradictory:
             return "infeasible"
         if self._overflowed:
             return "error"
-        self.scip.setParams({"limits/time": min(seconds, 1e20), "limits/gap": gap})
+        settings = {"limits/time": 1e20, "limits/gap": gap, **(given or {})}
+        self.scip.setParams(settings | {"limits/time": min(seconds, settings["limits/time"])})
+        with relaying_log(self.scip) as relay:
+            return self._run(relay)
+
+    def _run(self, relay: Callable[[], None] | None) -> str:
         # SCIP's own handler loses Ctrl-C when another limit ends the solve first, so Python waits.
         solving = _workers(os.getpid()).submit(self.scip.optimizeNogil)
         try:
+            while relay and not wait([solving], timeout=0.2).done:
+                relay()
             if solving.exception():  # Numerical trouble has no class of its own.
                 return "error"
         except KeyboardInterrupt:

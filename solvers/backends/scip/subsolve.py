@@ -10,6 +10,7 @@ from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.modelling.definitions import definitions
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.solver_options import options_for
 
 _SOLUTIONS_CHECKED = 3
 
@@ -55,7 +56,8 @@ def solve_program(
     problem: Problem[Any], program: Program, seconds: float = math.inf
 ) -> tuple[str, float]:
     """Offer what SCIP finds. Returns its status, and its bound on `sign` times the objective."""
-    status = program.optimise(min(seconds, problem.deadline.remaining), problem.gap / 2)
+    seconds = min(seconds, problem.deadline.remaining)
+    status = program.optimise(seconds, problem.gap / 2, options_for("scip"))
     for solution in program.solutions()[:_SOLUTIONS_CHECKED]:
         program.load(solution)
         if problem.offer_model(problem.model).feasible:

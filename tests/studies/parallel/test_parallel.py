@@ -29,7 +29,7 @@ def test_a_users_model_runs_on_local_processes_in_the_order_asked(shop):
     assert [record["objective"] for record in study] == pytest.approx(OPTIMA)
     assert os.getpid() not in processes_of(study)
     assert all(isinstance(result.instance, shop) for result in study.results)
-    assert seen == [(done, 13) for done in range(14)]
+    assert seen == [(done, 12) for done in range(13)]  # One value is the base case's.
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_a_task_that_the_executor_itself_fails_is_run_again(shop):
     with Flaky(2) as executor:
         study = sensitivity(shop(), {"ordering_cost": COSTS}, executor=executor)
     assert [record["objective"] for record in study] == pytest.approx(OPTIMA)
-    assert executor.submitted == 13 + 2
+    assert executor.submitted == 12 + 2
 
 
 def test_a_crash_costs_only_the_solve_that_caused_it(shop):
