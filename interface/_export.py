@@ -10,19 +10,23 @@ from perishlot.base.files.writing import AnyPath, check_output, write_whole
 from perishlot.formulations.common.formulation import Model
 from perishlot.formulations.common.instance import Instance
 from perishlot.solvers.problem import Problem
-from perishlot.solvers.solve import Extend, prepare
+from perishlot.solvers.solve import Extend, instance_of, prepare
 
 
 def export(instance: Instance | Model, path: AnyPath, *, extend: Extend | None = None) -> Path:
     """Write the MINLP, with all limits and extensions, as AMPL's .nl or GAMS's .gms.
 
+    A .txt file gets the model in the manual's symbols, for a person to read.
     `instance` may be a model that `build` returned. An .nl file numbers its variables and
     constraints, so their names go beside it in a .col and a .row file.
     """
     target = Path(path)
-    if target.suffix.lower() not in _WRITERS:
-        raise InputError(f"{target}: the name should end in {' or '.join(_WRITERS)}")
+    if target.suffix.lower() not in (*_WRITERS, ".txt"):
+        raise InputError(f"{target}: the name should end in {' or '.join(_WRITERS)}, or in .txt")
     check_output(target)
+    if target.suffix.lower() == ".txt":
+        write_whole(target, _in_symbols(instance, extend))
+        return target
     data, extension = prepare(instance, extend)
     model = Problem(data, extension=extension).model
     if isinstance(omitted := getattr(model, "omits", None), str):
@@ -38,6 +42,18 @@ def export(instance: Instance | Model, path: AnyPath, *, extend: Extend | None =
     for each, stream in files.items():
         write_whole(each, stream.getvalue())
     return target
+
+
+def _in_symbols(subject: Instance | Model, extend: Extend | None) -> str:
+    """As the user wrote it, before the gate restates anything."""
+    from perishlot.formulations.modelling.printing.statement import statement
+    from perishlot.solvers.extension.building import build_model, extend_model, state_values
+
+    instance = instance_of(subject)
+    model = build_model(instance) if isinstance(subject, Instance) else subject.clone()
+    extend_model(model, extend)
+    state_values(model)
+    return statement(model, instance)
 
 
 def _nl(model: Model, target: Path) -> dict[Path, StringIO]:

@@ -179,10 +179,16 @@ def evaluate_with(prepared: Callable[[], Prepared], policy: Policy | Mapping[str
 
 
 def build(instance: Instance, *, extend: Extend | None = None) -> Model:
-    """The instance as a plain Pyomo `ConcreteModel`, to print, export, edit and pass to `solve`."""
+    """The instance as a plain Pyomo `ConcreteModel`, to print, export, edit and pass to `solve`.
+
+    Its `pprint()` writes it in the manual's symbols, and `pprint(verbose=True)` as Pyomo does.
+    """
+    from perishlot.formulations.modelling.printing.statement import Printer
     from perishlot.solvers.extension.building import build_model
 
-    return build_model(instance, extend)
+    model = build_model(instance, extend)
+    model.pprint = Printer(model, instance)
+    return model
 
 
 def instance_of(subject: Instance | Model) -> Instance:

@@ -104,5 +104,7 @@ def _added_to(extended: Model | None) -> list[tuple[str, str]]:
     if blueprint_of(model).instance.extension_values:
         state_values(model := extended.clone())
     edits = blueprint_of(model).edits_in(model)
-    added = [*edits.constraints, *(variable for variable, *_ in edits.narrowed)]
+    definitions = model.component("definitions")  # They restrict nothing.
+    constraints = [each for each in edits.constraints if each.parent_block() is not definitions]
+    added = [*constraints, *(variable for variable, *_ in edits.narrowed)]
     return [(each.parent_component().name, each.name) for each in added]

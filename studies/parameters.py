@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.extras import EXTRA, has_extras
 from perishlot.base.fields import LARGEST
 from perishlot.base.validation import is_number
 from perishlot.formulations.common.formulation import Model
@@ -16,6 +17,7 @@ from perishlot.formulations.common.overrides import (
     ON_MODEL,
     is_among,
     is_entry,
+    row_and_field,
     unquoted,
 )
 
@@ -106,13 +108,14 @@ def scaled(instance: Instance, key: str, factor: float) -> Instance:
         return instance.with_values(dict(zip(_entries(instance, key), values, strict=True)))
     name = _split(instance, key)[0]
     table, field = key.partition(".")[0], key.rpartition(".")[2]
+    is_extra = key.endswith(f".{name}.{EXTRA}.{field}")
     if name is None or (name != EVERY_ROW and name in instance.labels(table)):
         return instance.with_values({key: values[0]})
     data = instance.to_dict()
     rows = [row for row in data[table] if name == EVERY_ROW or is_among(row, name)]
     for row, value in zip(rows, values, strict=True):
         if value is not None:
-            row[field] = value
+            (row[EXTRA] if is_extra else row)[field] = value
     return instance.from_dict(data)
 
 
@@ -128,8 +131,10 @@ def _times(value: Any, factor: float) -> Any:
 def _split(instance: Instance, key: str) -> tuple[str | None, str]:
     """The row that a key names, if any, and the key with `*` in its place."""
     table, _, rest = key.partition(".")
-    row, _, field = rest.rpartition(".")
-    if table not in instance.tables() or not row:
+    if table not in instance.tables():
+        return None, key
+    row, field = row_and_field(rest, instance.labels(table))
+    if not row:
         return None, key
     return row, f"{table}.{EVERY_ROW}.{field}"
 
@@ -141,6 +146,11 @@ def _values_by_key(instance: Instance) -> Mapping[str, list[Any]]:
         if rows := instance.rows(table):
             for field in type(rows[0]).model_fields.keys() - {"name"}:
                 found[f"{table}.{EVERY_ROW}.{field}"] = [row.__dict__[field] for row in rows]
+            if has_extras(type(rows[0])):
+                key = f"{table}.{EVERY_ROW}.{EXTRA}"
+                extras = [each or {} for each in found.pop(key)]
+                for name in set().union(*extras):
+                    found[f"{key}.{name}"] = [each.get(name) for each in extras]
     return dict(sorted(found.items()))
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError, suggestion
-from perishlot.base.likeness import key_of
+from perishlot.base.extras import EXTRA, has_extras
+from perishlot.base.likeness import key_of, words_of
 from perishlot.base.validation import excerpt
 from perishlot.tables.notes import split_note, without_brackets
 from perishlot.tables.spare_columns import judge_spare
@@ -52,7 +53,12 @@ class Headings:
         taken: set[str] | None = None,
         is_day: Callable[[object], bool] | None = None,
     ) -> None:
-        self.fields = record.model_fields
+        self._keeps_extras = has_extras(record)
+        self.fields = {
+            name: field
+            for name, field in record.model_fields.items()
+            if not (name == EXTRA and self._keeps_extras)
+        }
         self.preset = {key: value for key, value in (preset or {}).items() if key in self.fields}
         self.required = [
             name
@@ -72,6 +78,9 @@ class Headings:
                 own := "name" if field == kind and field not in self.fields else field
             ) in self.fields:
                 self._renamed[heading] = own
+            elif self._keeps_extras and field.partition(".")[0] == EXTRA:
+                name = field.partition(".")[2] or "_".join(words_of(without_brackets(heading)))
+                self._renamed[heading] = f"{EXTRA}.{name}"
             elif taken is None:
                 shown = excerpt(field)
                 raise InputError(f"--column: no field is {shown}; {suggestion(shown, self.fields)}")
@@ -90,6 +99,8 @@ class Headings:
         key = key_of(heading)
         if key in self._ignored or key in self._chosen:
             return self._chosen.get(key)
+        if self._keeps_extras and heading.lower().startswith(f"{EXTRA}."):
+            return f"{EXTRA}.{'_'.join(without_brackets(heading)[len(EXTRA) + 1 :].split())}"
         return self._known.get(key_of(without_brackets(heading[:_LONGEST_HEADING])))
 
     def count_in(self, row: Sequence[object]) -> int:
@@ -99,7 +110,7 @@ class Headings:
         return count + bool(count and self._is_day and any(map(self._is_day, row)))
 
     def match(self, table: Table) -> dict[str, Column]:
-        """The column of each field that has one. Warns of the columns that are left out."""
+        """The column of each field and `extra.NAME` that has one. Warns of those left out."""
         keys = [key_of(heading) for heading in table.headings]
         parts = [split_note(heading[:_LONGEST_HEADING]) for heading in table.headings]
         self._check_chosen(table, keys)
@@ -132,7 +143,11 @@ class Headings:
             table,
             [place for place in free if place not in used],
             absent=[field for field in self.fields if field not in found],
-            present=[field for field, column in found.items() if not column.chosen],
+            present=[
+                field
+                for field, column in found.items()
+                if not column.chosen and field in self.fields
+            ],
             required=self.required,
         )
         return found

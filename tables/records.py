@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from perishlot.base.errors import InputError
+from perishlot.base.extras import EXTRA
 from perishlot.base.values import plain
 from perishlot.tables.table import Table
 
@@ -24,12 +25,36 @@ def table_in_memory(rows: Any, source: str) -> Table:
             if hasattr(rows, method):
                 rows = getattr(rows, method)()
         headings, columns = _from_records(rows, source)
+    headings, columns = _with_extras_apart(headings, columns)
     return Table(
         source=source,
         headings=[str(heading).strip() for heading in headings],
         columns=[[plain_cell(cell) for cell in column] for column in columns],
         row_numbers=range(1, len(columns[0]) + 1 if columns else 1),
         point_is_usual=True,
+    )
+
+
+def _with_extras_apart(
+    headings: list[object], columns: list[list[object]]
+) -> tuple[list[object], list[list[object]]]:
+    """Rows that came from an instance hold their extra values in one cell."""
+    place = next((at for at, each in enumerate(headings) if str(each) == EXTRA), None)
+    if place is None:
+        return headings, columns
+    cells: list[Any] = [
+        it if isinstance(it, Mapping) else plain_cell(it) or {} for it in columns[place]
+    ]
+    if not all(isinstance(cell, Mapping) for cell in cells):
+        return headings, columns
+    names = list({name: None for cell in cells for name in cell})
+    return (
+        [*headings[:place], *headings[place + 1 :], *(f"{EXTRA}.{name}" for name in names)],
+        [
+            *columns[:place],
+            *columns[place + 1 :],
+            *([it.get(name) for it in cells] for name in names),
+        ],
     )
 
 

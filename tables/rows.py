@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from perishlot.base.errors import InputError
+from perishlot.base.extras import EXTRA, check_names
 from perishlot.base.units import times_in
 from perishlot.base.validation import explain
 from perishlot.tables.columns import read_columns
+from perishlot.tables.extra_columns import read_extras
 from perishlot.tables.headings import Column, Headings
 from perishlot.tables.options import TableOptions
 from perishlot.tables.table import Table
@@ -33,8 +35,17 @@ def rows_of(
     headings = headings or Headings(record)
     columns = headings.match(table)
     table = table.without_empty_rows([column.place for column in columns.values()])
-    values = read_columns(table, columns, record, time_unit, options or TableOptions())
+    options = options or TableOptions()
+    others = [key for key in columns if key not in headings.fields]
+    extras = {key.removeprefix(f"{EXTRA}."): columns.pop(key).place for key in others}
+    values = read_columns(table, columns, record, time_unit, options)
     rows = without_totals(table, values)
+    if extras:
+        try:
+            check_names(record, extras)
+        except ValueError as error:
+            raise table.error(str(error)) from None
+        values[EXTRA] = read_extras(table, extras, options)
     if not rows:
         raise table.error("has no rows of values")
     with times_in(time_unit):

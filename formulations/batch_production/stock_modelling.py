@@ -5,6 +5,7 @@ import math
 import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Expression
+from perishlot.formulations.modelling.notation import is_on_paper, let
 from perishlot.formulations.modelling.series import LARGEST_EXPONENT, convex_psi, mean_cover
 
 # The largest argument of psi for which a Gauss sum stays short.
@@ -38,9 +39,9 @@ def system_stock(
     """I as in `stock.system_stock`, in the form that suits the ranges of the load, T and w."""
     growth = math.expm1(min(k * longest, LARGEST_EXPONENT))
     reach = most_load * growth / max(1 - k * most_lead, 1e-300)
-    if reach <= _PSI_REACH:
-        z = (mean_cover(k, cycle, longest) + lead) / (1 - k * lead)
-        v = cycle * (1 + k * z)
+    if reach <= _PSI_REACH or is_on_paper():
+        z = let("z", (mean_cover(k, cycle, longest) + lead) / (1 - k * lead))
+        v, load = let("v", cycle * (1 + k * z)), let("rho", load)
         return demand * (z - load * v * (1 + k * z) * convex_psi(k * load * v, reach))
     peak_load = load / (1 - k * lead)
     utilization = 1 + pyo.log(peak_load + (1 - peak_load) * pyo.exp(-k * cycle)) / (k * cycle)

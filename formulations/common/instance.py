@@ -25,10 +25,12 @@ from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
 from perishlot.base.errors import InputError
+from perishlot.base.extras import EXTRA, Extras, check_names
 from perishlot.base.fields import Fields, Name, Number
 from perishlot.base.named_values import NamedValues, frozen
 from perishlot.base.units import DAYS_IN, TimeUnit, read_share, read_time_unit, times_in, unit_in
@@ -54,6 +56,31 @@ class Member(Fields):
     """One row of an instance: a buyer or a product."""
 
     name: Name = Field(description="A name that no other row has.")
+    extra: Extras = Field(
+        default=None,
+        description="Values of your own by name, such as distance, for an extension to read.",
+    )
+
+    @field_validator(EXTRA)
+    @classmethod
+    def _hides_no_field(cls, extras: Any) -> Any:
+        if isinstance(extras, NamedValues):
+            check_names(cls, extras)
+        return extras
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """An extra value reads like a field: `buyer.distance`."""
+            extras = self.__dict__.get(EXTRA)
+            if isinstance(extras, NamedValues) and name in extras:
+                return extras[name]
+            if name.startswith("_"):
+                return super().__getattr__(name)
+            raise AttributeError(
+                f"the row {self.__dict__.get('name')!r} has no {name}; to keep a column of your "
+                f'own, head it {EXTRA}.{name} or give --column "HEADING={EXTRA}.{name}"'
+            )
 
 
 def _is_exact(row: object, keys: KeysView[str]) -> bool:
@@ -64,6 +91,8 @@ def _is_exact(row: object, keys: KeysView[str]) -> bool:
         and all(
             isinstance(value, str)
             if key == "name"
+            else isinstance(value, Mapping | None)
+            if key == EXTRA
             else isinstance(value, int | float | list | tuple) and value == value
             for key, value in row.items()
         )

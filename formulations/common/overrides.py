@@ -1,11 +1,12 @@
 """Dotted keys, such as `buyers.B3.demand_rate`, applied to the plain data of an instance."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from perishlot.base.errors import InputError, suggestion
+from perishlot.base.extras import EXTRA
 from perishlot.base.likeness import as_seen
 from perishlot.base.validation import excerpt, name_of
 from perishlot.formulations.common.labels import in_order, is_labelled
@@ -91,6 +92,7 @@ def _in_table(table: Mapping[str, Any], path: str, value: object, key: str) -> d
     head, _, rest = path.partition(".")
     changed = dict(table)
     inner = changed.get(head, {})
+    inner = {} if inner is None and head == EXTRA else inner
     if not rest:
         changed[head] = value
         # A limit that was never there stays as None, so that a misspelt one is still refused.
@@ -106,12 +108,19 @@ def _in_table(table: Mapping[str, Any], path: str, value: object, key: str) -> d
     return changed
 
 
-def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
-    # The field comes last, so that a row's name may hold dots.
+def row_and_field(path: str, names: Sequence[str]) -> tuple[str, str]:
+    """The field comes last, so that a row's name may hold dots. It may be `extra.NAME`."""
     name, _, field = path.rpartition(".")
+    if name.endswith(f".{EXTRA}") and name not in names:
+        return name.removesuffix(f".{EXTRA}"), f"{EXTRA}.{field}"
+    return name, field
+
+
+def _in_rows(rows: list[Any], path: str, value: object, key: str) -> list[Any]:
+    names = [str(name_of(row)) for row in rows]
+    name, field = row_and_field(path, names)
     if not name:
         raise InputError(f"{key}: put a row's name before {field}, or * for every row")
-    names = [str(name_of(row)) for row in rows]
     if name == "*" and is_labelled(value):
         own = zip(rows, in_order(value, names, key), strict=True)
         return [_in_table(row, field, each, key) for row, each in own]

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Expression
 from perishlot.formulations.cyclic import series
+from perishlot.formulations.modelling.notation import Call, written_as
 
 TRUNCATION = 1e-13
 """Where a series is cut off: far below any gap that a solver can close."""
@@ -25,6 +26,7 @@ _TINY = 1e-4
 _PHI2_REACH = 8.0
 
 
+@written_as(lambda x, _: Call("phi2", x))
 def phi2(x: Expression, reach: float) -> Expression:
     """(e^x - 1 - x)/x^2 for |x| <= reach. Beyond a reach of 1/4, x must not be able to reach 0."""
     if reach <= series.SERIES_RADIUS:
@@ -32,11 +34,13 @@ def phi2(x: Expression, reach: float) -> Expression:
     return (pyo.exp(x) - 1 - x) / x**2
 
 
+@written_as(lambda x, _: Call("psi", x))
 def psi(x: Expression, reach: float) -> Expression:
     """(x - ln(1 + x))/x^2 for |x| <= reach <= 1/4."""
     return _polynomial(series.PSI_TERMS, x, reach)
 
 
+@written_as(lambda x, _: Call("psi", x))
 def convex_psi(x: Expression, reach: float) -> Expression:
     """psi(x) = int s/(1 + s x) ds for 0 <= x <= reach. A wide reach takes many nodes."""
     if reach <= _TINY:
@@ -46,6 +50,7 @@ def convex_psi(x: Expression, reach: float) -> Expression:
     return sum(weight * s / (1 + s * x) for s, weight in nodes)
 
 
+@written_as(lambda k, t, _: t * Call("phi1", k * t))
 def growth(rate: float, time: Expression, longest: float) -> Expression:
     """t phi1(k t): the stock that meets one unit of demand for a time t <= longest, at rate k."""
     if (reach := abs(rate) * longest) <= series.SERIES_RADIUS:
@@ -53,6 +58,7 @@ def growth(rate: float, time: Expression, longest: float) -> Expression:
     return (pyo.exp(rate * time) - 1) / rate
 
 
+@written_as(growth)
 def lot_cover(k: float, interval: Expression, longest: float) -> Expression:
     """`growth` as the lot for one unit of demand, with phi1(x) = int e^(s x) ds."""
     if not _TINY < k * longest <= series.SERIES_RADIUS:
@@ -60,6 +66,7 @@ def lot_cover(k: float, interval: Expression, longest: float) -> Expression:
     return interval * sum(weight * pyo.exp(s * k * interval) for s, weight in gauss_rule(4))
 
 
+@written_as(lambda k, t, _: t * Call("phi2", k * t))
 def mean_cover(k: float, interval: Expression, longest: float) -> Expression:
     """t phi2(k t): the mean stock for one unit of demand, with phi2(x) = int (1 - s) e^(s x) ds."""
     x, reach = k * interval, abs(k) * longest
@@ -69,6 +76,7 @@ def mean_cover(k: float, interval: Expression, longest: float) -> Expression:
     return interval * sum(weight * (1 - s) * pyo.exp(s * x) for s, weight in nodes)
 
 
+@written_as(lambda k, t, _: t**2 * Call("phi2", k * t))
 def stock_area(k: float, time: Expression, longest: float) -> Expression:
     """t^2 phi2(k t): the area under that stock, for a time that may reach 0."""
     if abs(k) * longest <= _PHI2_REACH:

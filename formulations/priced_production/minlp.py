@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.modelling.assembly import settled_value
 from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.notation import Call, written_as
 from perishlot.formulations.modelling.series import growth
 from perishlot.formulations.priced_production.equations import Plans, demand_at
 from perishlot.formulations.priced_production.instance import Policy, PricedProduction
@@ -55,10 +56,12 @@ def build(firm: PricedProduction) -> Model:
         """The present value of a flow at rate 1 until `time`."""
         return growth(-alpha, time, longest)
 
+    @written_as(lambda t: t**2 * Call("phi2", -alpha * t))
     def falling(time: Expression) -> Expression:
         """The same for an amount that falls by 1 per time unit, and reaches 0 at `time`."""
         return time**2 * sum(w * (1 - v) * pyo.exp(-alpha * v * time) for v, w in rule)
 
+    @written_as(lambda t: t**2 * (Call("phi1", -alpha * t) - Call("phi2", -alpha * t)))
     def rising(time: Expression) -> Expression:
         """The same for an amount that rises from 0 by 1 per time unit."""
         return time**2 * sum(w * v * pyo.exp(-alpha * v * time) for v, w in rule)

@@ -7,12 +7,22 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.notation import Call, is_on_paper, written_as
 from perishlot.formulations.priced_production.equations import demand_at
 from perishlot.formulations.priced_production.instance import PricedProduction
 from perishlot.formulations.priced_production.quadrature import area_rule, survival_rule
 
 # e^x is no longer a float from about here, and the evaluator gives such a policy no objective.
 _LARGEST_EXPONENT = 700.0
+_SURVIVING = "j(x) = the integral of e^(x (v^gamma - 1)) over v from 0 to 1"
+_AREA = (
+    "area(m, x, u) = the integral of e^(-alpha v S) I(v S)/(y S) over v from 0 to 1, for the stock "
+    "I(t) of a stock time S with the surplus m, the decay x and the build-up share u"
+)
+
+
+def _j(decay: Expression) -> Expression:
+    return Call("j", decay, meaning=_SURVIVING)
 
 
 def add_surplus(model: Model, firm: PricedProduction, least_load: float) -> Expression:
@@ -25,6 +35,8 @@ def add_surplus(model: Model, firm: PricedProduction, least_load: float) -> Expr
         x = define(model, "decay", decay, bounds=(0, finite_decay))
         terms = survival_rule(gamma, finite_decay).pairs()
         excess = sum(weight * (pyo.exp((1 - node) * x) - 1) for node, weight in terms)
+        if is_on_paper():
+            return define(model, "surplus", _j(x) * pyo.exp(x), bounds=(1, None))
         return define(model, "surplus", 1 + excess, bounds=(1, None))
     define(model, "decay", decay, bounds=(0, most_decay))
     # m is at most e^x, and at most 1/rho as the line stops within the stock time.
@@ -50,6 +62,7 @@ def add_stock(model: Model, firm: PricedProduction) -> tuple[Expression, Express
     terms = survival_rule(gamma, model.decay.ub).pairs()
     rule = area_rule(gamma, most_decay, alpha * longest, loads).pairs()
 
+    @written_as(_j)
     def j(decay: Expression) -> Expression:
         return sum(weight * pyo.exp(-node * decay) for node, weight in terms)
 
@@ -57,6 +70,8 @@ def add_stock(model: Model, firm: PricedProduction) -> tuple[Expression, Express
     x = model.decay
     left = define(model, "surviving_surplus", m * j(x * u**gamma), bounds=(0, m.ub))
     balance = None if instant else left * pyo.exp(x * (u**gamma - 1)) == j(x)
+    if is_on_paper():
+        return S**2 * Call("area", m, x, u, meaning=_AREA), balance
 
     def building(node: float) -> Expression:
         return node * j(node**gamma * (x * u**gamma)) * pyo.exp(-alpha * node * (u * S))

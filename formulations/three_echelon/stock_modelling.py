@@ -7,9 +7,12 @@ import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Expression
 from perishlot.formulations.cyclic.series import SERIES_RADIUS, phi1
+from perishlot.formulations.modelling.notation import Call, is_on_paper
 from perishlot.formulations.modelling.series import gauss_rule, growth, phi2
 from perishlot.formulations.three_echelon.equations import Deliveries
 from perishlot.formulations.three_echelon.instance import ThreeEchelon
+
+_MADE = "made(x, s) = the integral of k d(t) e^(x (t - s)) over t from 0 to T1"
 
 
 class Production:
@@ -26,6 +29,8 @@ class Production:
 
     def units(self, rate: float, at: float = 0.0) -> Expression:
         """The integral of k d(t) e^(rate (t - at))."""
+        if is_on_paper():
+            return Call("made", rate, at, meaning=_MADE)
         total = 0
         for start, length, longest, own in self.pieces:
             first, slope = self.growth_rate * start + rate * (start - at), own + rate
@@ -38,7 +43,7 @@ class Production:
     def drawn_stock(self, decay: float) -> Expression:
         """The discounted area under a stock from time 0 that production and `decay` use up."""
         spread = decay + self.discount
-        if spread * self.horizon > SERIES_RADIUS:
+        if spread * self.horizon > SERIES_RADIUS or (spread and is_on_paper()):
             return (self.units(decay) - self.units(-self.discount)) / spread
         # That quotient cancels here. It is the mean slope of `units` between the two rates.
         rule = gauss_rule(3) if spread else ((0.0, 1.0),)

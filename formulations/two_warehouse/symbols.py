@@ -5,12 +5,14 @@ import pyomo.environ as pyo
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.cyclic.series import SERIES_RADIUS, needed_terms
 from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.notation import Call, written_as
 from perishlot.formulations.modelling.series import TRUNCATION, psi
 from perishlot.formulations.two_warehouse.arithmetic import series_of
 from perishlot.formulations.two_warehouse.instance import TwoWarehouse
 
 # ln(1 + x) keeps 13 digits from here up.
 _LEAST_LOG_REACH = 1e-3
+_INTEGRAL = "G(t, a, ..., c) = the divided difference of e^(x t) at the rates x = a, ..., c"
 
 
 class Symbols:
@@ -21,6 +23,7 @@ class Symbols:
         self._longest = instance.cycle_range[1]
         self._most_cover = instance.own_warehouse.capacity / instance.retailer.demand_rate
 
+    @written_as(lambda _, time, *rates: Call("G", time, *rates, meaning=_INTEGRAL))
     def integral(self, time: Expression, *rates: float) -> Expression:
         ordered = sorted(rates)
         spread = ordered[-1] - ordered[0]

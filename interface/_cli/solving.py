@@ -155,10 +155,12 @@ def schedule(
 @command
 def export(
     inputs: Inputs,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .nl or .gms.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A name that ends in .nl, .gms or .txt.")
+    ],
     extend: ExtendOption = None,
 ) -> None:
-    """Write the Pyomo model for another solver."""
+    """Write the Pyomo model for another solver, or in symbols for a reader."""
     with stdout_to_stderr():
         perishlot.export(inputs.load(), out, extend=extension_from(extend))
     tell(f"wrote {out}")

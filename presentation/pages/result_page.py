@@ -10,6 +10,7 @@ from perishlot.presentation.pages.operations.figures import operations_of
 from perishlot.presentation.pages.result_tables import result_tables
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.checking.assessment import assess
+from perishlot.solvers.checking.verification import added_terms
 from perishlot.solvers.result import Result
 
 _CLOSE = 1e-3
@@ -52,7 +53,7 @@ def _origin(result: Result) -> Iterator[str]:
     elif result.bound is not None:
         yield f"No plan can beat {spell(result.bound, 'money')}{_gap(result.gap)}."
     if (own := result.details.get("objective_without_extension")) is not None:
-        yield f"Without the extension's terms: {spell(own, 'money')}, which the costs add up to."
+        yield f"Without {added_terms(result)}: {spell(own, 'money')}, which the costs add up to."
     if result.claimed_objective is not None:
         yield f"The method's own figure is {spell(result.claimed_objective, 'money')}."
 

@@ -15,7 +15,7 @@ from perishlot.presentation.spelling import spell
 from perishlot.solvers.result import Result
 
 _LIMITS_AT_A_GLANCE = 12
-_TOLD_IN_WORDS = ("conflict", "verification", "objective_without_extension")
+_TOLD_IN_WORDS = ("conflict", "verification", "investment", "objective_without_extension")
 
 
 def result_tables(result: Result) -> list[Table]:

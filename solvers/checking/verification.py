@@ -98,12 +98,18 @@ def verify(result: Result) -> Result:
         faults.insert(0, f"it gives an objective of {played.objective:.9g}, not {stated:.9g}")
     if faults:
         return _refuted(result, faults, figures)
-    scope = ", without the extension's terms," if OWN_OBJECTIVE in result.details else ""
+    scope = f", without {added_terms(result)}," if OWN_OBJECTIVE in result.details else ""
     note = (
         f"Verified by simulation: the objective{scope} agrees to {max(difference, 1e-15):.0e}, "
         "no stock goes negative, and produced = sold + deteriorated."
     )
     return _report(result, True, note, figures)
+
+
+def added_terms(result: Result) -> str:
+    """What the objective holds beyond the model's own."""
+    invested = "investment" in result.details
+    return "the investment and any added terms" if invested else "the extension's terms"
 
 
 def physical_faults(played: Simulation) -> list[str]:

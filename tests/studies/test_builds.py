@@ -143,6 +143,16 @@ def test_the_other_studies_build_once(tmp_path):
             assert extend.calls == 1
 
 
+def test_a_limit_on_a_defined_quantity_is_priced_and_its_definition_is_not():
+    def trips(model):
+        perishlot.define(model, "trips", 2 * model.delivery_rate)
+
+    [record] = perishlot.limit_prices(CHAIN.with_values({"model.max_trips": 100}), extend=trips)
+    assert record["limit"] == "max_trips"
+    assert record["objective_without"] == pytest.approx(perishlot.solve(CHAIN).objective)
+    assert record["price"] > 0
+
+
 def test_a_worker_keeps_the_model_between_tasks():
     sent = pickle.dumps(Builds(constraints.dock_limit(6000)))
     first, second = (pickle.loads(sent).prepare(CHAIN)[1] for _ in range(2))

@@ -15,6 +15,7 @@ from perishlot.formulations.batch_production.stock_modelling import over_rate
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.cyclic.series import SERIES_RADIUS
 from perishlot.formulations.modelling.definitions import define
+from perishlot.formulations.modelling.notation import Call, written_as
 from perishlot.formulations.modelling.series import gauss_rule
 
 # The order takes a binary for each pair. Beyond this, a first lot waits only for itself.
@@ -83,6 +84,7 @@ def write_offsets(offsets: tuple[float, ...], model: Model) -> None:
             before.set_value(int(model.offsets[i].value <= model.offsets[j].value))
 
 
+@written_as(lambda k, offset, _: offset * Call("phi1", k * offset))
 def _cover(k: float, offset: Expression, year: float) -> Expression:
     """sigma(a). Where the closed form would cancel, a Gauss sum is exact for decades."""
     if k == 0:
