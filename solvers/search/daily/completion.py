@@ -1,5 +1,7 @@
 """From settled set-ups and their prices to a plan that keeps every limit."""
 
+import math
+
 import numpy as np
 
 from perishlot.solvers.deadline import Deadline
@@ -11,7 +13,10 @@ from perishlot.solvers.search.daily.routing import cheapest_plan, open_paths, sh
 from perishlot.solvers.search.daily.setting import Choice
 
 # Buyers are planned in blocks of about so many sales, so that time grows only with their number.
-_BLOCK_SALES = 8000
+# A sale whose delivery is in doubt counts several times.
+_BLOCK_SALES, _DOUBT_WEIGHT, _FEW_SALES = 8000, 12, 1500
+# Up to so many sales, a buyer whose own limits are tight may take any day.
+_MOST_SALES_WIDENED = 30_000
 _SHORTLIST = 3
 _RARELY = 0.04
 _MILP_SECONDS = 3.0
@@ -22,12 +27,20 @@ def complete(ascent: Ascent, deadline: Deadline) -> Plan | None:
     if setting.is_plain:
         best = _at_prices(ascent)
         return best if best.paths.row.size == np.count_nonzero(setting.network.demand) else None
-    count = min(-(-setting.network.demand.size // _BLOCK_SALES), len(setting.may_leave))
+    count = _block_count(ascent)
     while count and not deadline.passed:
         if plan := _in_blocks(ascent, count, deadline):
             return plan.trimmed()
         count //= 4
     return None
+
+
+def _block_count(ascent: Ascent) -> int:
+    setting = ascent.relaxation.setting
+    likely = next(iter(_likely_deliveries(ascent)), setting.deliveries)
+    sales = setting.network.demand.size
+    in_doubt = (likely.may & ~likely.must).mean() * (sales > _FEW_SALES)
+    return min(math.ceil(sales * (1 + _DOUBT_WEIGHT * in_doubt) / _BLOCK_SALES), len(likely.may))
 
 
 def _at_prices(ascent: Ascent) -> Plan:
@@ -51,6 +64,7 @@ def _in_blocks(ascent: Ascent, count: int, deadline: Deadline) -> Plan | None:
     for place, block in enumerate(blocks):
         spare = part.room - for_setups - wanted[place:].sum(axis=0)
         room = for_setups + wanted[place] + spare * sizes[place] / sizes[place:].sum()
+        room = np.where(setting.limits.are_counts, np.minimum(room.round(), part.room), room)
         room = np.maximum(room, np.minimum(part.room, for_setups))
         room = np.where(setting.limits.owner < 0, room, Part.beside(block, done).room)
         plan = _plan_block(ascent, Part(block, room, part.stock), deadline)
@@ -66,8 +80,7 @@ def _plan_block(ascent: Ascent, part: Part, deadline: Deadline) -> Plan | None:
     """Round an LP over the likely paths; failing that, over all; failing that, ask for any plan."""
     setting, setups = ascent.relaxation.setting, ascent.setups
     rows = np.flatnonzero(part.buyers[setting.network.buyer])
-    if setting.limits.priced.all():
-        likely = _likely_deliveries(ascent)
+    for likely in _likely_deliveries(ascent):
         fresher = likely.must if ascent.relaxation.tariff.latest_is_best else None
         paths = open_paths(setting, rows, setups.may, likely.may, fresher)
         paths = shortlist(setting, paths, ascent.limit_prices, _SHORTLIST)
@@ -88,12 +101,15 @@ def _plan_block(ascent: Ascent, part: Part, deadline: Deadline) -> Plan | None:
     return None if found.values is None else program.plan(found.values)
 
 
-def _likely_deliveries(ascent: Ascent) -> Choice:
-    """Those that the buyers have lately chosen, and any for a buyer whose own limits are tight."""
+def _likely_deliveries(ascent: Ascent) -> list[Choice]:
+    """Those that the buyers have lately chosen, at first with the constant ones held."""
     setting, best, mean = ascent.relaxation.setting, ascent.delivered, ascent.mean_delivered
+    if not setting.limits.priced.all():
+        return []
     if setting.days_given:
-        return setting.deliveries
-    owners = setting.limits.owner[ascent.limit_prices > 0]
-    tight = np.isin(np.arange(len(best)), owners)[:, None]
-    may = best | (mean > _RARELY) | (tight & setting.may_leave)
-    return Choice(best & (mean > 1 - _RARELY) & ~tight, may)
+        return [setting.deliveries]
+    may, must = best | (mean > _RARELY), best & (mean > 1 - _RARELY)
+    if setting.network.demand.size <= _MOST_SALES_WIDENED:
+        tight = np.isin(np.arange(len(best)), setting.limits.owner[ascent.limit_prices > 0])
+        may[tight], must[tight] = setting.may_leave[tight], False
+    return [Choice(must, may), Choice(np.zeros_like(must), may)]

@@ -70,6 +70,7 @@ class Program:
         self.milp.add_columns(costs[: len(self.size)] / self.money)
         must = np.r_[setups.must[self._may[0]], deliveries.must[self._may[1]]]
         self.switches = self.milp.add_columns(fixed / self.money, must, 1, ~must & (not relaxed))
+        self.switch_cost = fixed
         self.switch_buyer = np.r_[np.full(self._may[0].sum(), -1), np.nonzero(self._may[1])[0]]
         self._add_demand_and_stock()
         self._add_limits()

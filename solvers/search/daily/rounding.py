@@ -67,14 +67,24 @@ class _Dive:
             split = split[np.argsort(-share[split], kind="stable")]
             first = np.sort(np.unique(program.switch_buyer[split], return_index=True)[1])
             columns = program.switches[split[first[: (len(first) + 1) // 2]]]
-            while not self._holds(columns, np.ones(len(columns))):
-                program.hold(columns, np.zeros(len(columns)), np.ones(len(columns)))
-                if len(columns) == 1:
-                    if not self._holds(columns, np.zeros(1)):
-                        raise _DeadEnd
-                    break
-                columns = columns[: len(columns) // 2]
+            self._take(columns)
         if len(program.cases) and not self._holds(program.switches, share.round()):
+            raise _DeadEnd
+
+    def _take(self, columns: Integers) -> None:
+        """Take as many as cost no more than their trips. The last one may be dropped instead."""
+        program, before = self._program, self._found.objective
+        while True:
+            ones = np.ones(len(columns))
+            taken = self._found.objective if self._holds(columns, ones) else np.inf
+            if taken <= before + program.switch_cost[columns - program.switches[0]].sum():
+                return
+            if len(columns) == 1:
+                break
+            program.hold(columns, 0 * ones, ones)
+            columns = columns[: len(columns) // 2]
+        dropped = self._holds(columns, 0 * ones) and self._found.objective < taken
+        if not (dropped or self._holds(columns, ones)):
             raise _DeadEnd
 
     def round_cases(self, lots: Flags) -> None:

@@ -74,6 +74,12 @@ def test_many_buyers_are_planned_from_a_sample_and_in_blocks(changes, monkeypatc
         assert planner.bound <= result.objective <= plan.cost * (1 + 1e-9)
 
 
+def test_cases_are_not_rounded_down_against_opening_stock():
+    shops = random_shops(8, 2, 7).with_values({"products.*.case_size": 6})
+    result = perishlot.solve(shops, "exact", gap=0.5)
+    assert result.quantities["fill_rate"] > 0.995
+
+
 def test_too_little_capacity_is_infeasible():
     shop = one_shop([50, 50, 50], product={"production_rate": 40, "holding_cost": 1})
     assert perishlot.solve(shop, "exact").status == "infeasible"
