@@ -32,6 +32,33 @@ def random_chain(buyers: int, seed: int, calendar: str = "days") -> perishlot.In
     )
 
 
+def random_line(products: int, seed: int, calendar: str = "days") -> perishlot.Instance:
+    """The chain's buyers as products that take turns on a line, which they keep half busy."""
+    rates = np.random.default_rng(seed).uniform(0.05, 0.2, products).tolist()
+    rows = [
+        {
+            **buyer,
+            "deterioration_rate": rate,
+            "production_rate": 2 * products * buyer["demand_rate"],
+            "setup_cost": 500,
+            "vendor_holding_cost": 1,
+            "vendor_deterioration_cost": 10,
+        }
+        for buyer, rate in zip(random_chain(products, seed).to_dict()["buyers"], rates, strict=True)
+    ]
+    return perishlot.SharedLine(schedule={"calendar": calendar}, products=rows)
+
+
+def random_nonstop(buyers: int, seed: int, calendar: str = "days") -> perishlot.Instance:
+    """The chain's buyers, served by a line that never stops."""
+    return perishlot.ContinuousProduction(
+        deterioration_rate=0.1,
+        schedule={"calendar": calendar},
+        vendor={"setup_cost": 500 * buyers, "holding_cost": 1, "deterioration_cost": 10},
+        buyers=random_chain(buyers, seed).to_dict()["buyers"],
+    )
+
+
 def with_binding_waste_limit(chain: perishlot.Instance, share: float = 0.8) -> perishlot.Instance:
     """The chain with its deterioration share capped at a part of the free optimum's."""
     free = perishlot.solve(chain, "exact").quantities["deterioration_share"]

@@ -7,18 +7,22 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.decomposition.cells import Cells, pieces, widths
 from perishlot.solvers.decomposition.relaxation import Region, Relaxation, View
-from perishlot.solvers.search.menu import Response
+from perishlot.solvers.search.menu import Response, starts_of
 
 # A box this wide is cut whatever its cells need, and its ranges of counts wait.
 _WIDE = 0.45
 # With so few cells, a round costs the same for more pieces, and fewer rounds are needed.
 _FEW_CELLS = 2_000
+FEW_COLUMNS = 12
+"""So many whole columns are branched on one by one, and more are left to a MILP."""
 
 
 class Branching:
     """Its arrays are over the options of the view's menu."""
 
-    def __init__(self, relaxation: Relaxation, view: View, response: Response, cutoff: float) -> None:
+    def __init__(
+        self, relaxation: Relaxation, view: View, response: Response, cutoff: float
+    ) -> None:
         self._relaxation, self._view, self._response = relaxation, view, response
         menu, prices = view.menu, response.prices
         self._widths = widths(view.region.low, view.region.high, relaxation.units)
@@ -26,14 +30,21 @@ class Branching:
         self.has_wide_count = bool((relaxation.integer & (self._widths > 0)).any())
 
         self._cell_widths, spreads = [], []
-        for blocks, cells, lines in zip(relaxation.families, view.region.cells, view.lines, strict=True):
-            self._cell_widths.append(widths(cells.low, cells.high, blocks.units.take(cells.case, axis=1)))
+        for blocks, cells, lines in zip(
+            relaxation.families, view.region.cells, view.lines, strict=True
+        ):
+            self._cell_widths.append(
+                widths(cells.low, cells.high, blocks.units.take(cells.case, axis=1))
+            )
             own_prices = prices[blocks.sides.take(cells.case, axis=1)]
             spreads.append(np.einsum("so,so->o", lines.spread, own_prices))
         self.has_sloped_rows = bool(self._cell_widths[1][1:].any())
+        self._is_sloped = np.concatenate([w[1:].any(axis=0) for w in self._cell_widths])[menu.cell]
         self._spread = np.concatenate(spreads)[menu.cell]
         self._certain = np.concatenate([lines.certain for lines in view.lines])[menu.cell]
-        self._own_width = np.concatenate([each.max(axis=0) for each in self._cell_widths])[menu.cell]
+        self._own_width = np.concatenate([each.max(axis=0) for each in self._cell_widths])[
+            menu.cell
+        ]
 
         # What each block would cost at the most, had it to take an option that is sure to hold.
         is_open = response.bounds < max(cutoff, np.nextafter(response.bound, math.inf))
@@ -48,6 +59,20 @@ class Branching:
         self._dearer = (priced - least.take(menu.block, axis=1)).min(axis=0)
         self.blur = float(self._losses.sum() + prices @ view.spread)
         """About the most that narrower enclosures can add to the bound at these prices."""
+
+    def lump(self, weights: Floats) -> float:
+        """About the most that whole choices can add to the bound that this mix attains."""
+        menu = self._view.menu
+        if menu.columns.integer.sum() > FEW_COLUMNS:
+            return math.inf
+        taken = np.flatnonzero(weights > 1e-9)
+        starts, cell = starts_of(menu.block[taken]), menu.cell[taken]
+        costs = menu.use[self._response.corner, 0, taken]
+        apart = np.maximum.reduceat(cell, starts) - np.minimum.reduceat(cell, starts)
+        # To mix two neighbouring cells of a real decision is to take a value between them.
+        is_mixed = apart > np.minimum.reduceat(self._is_sloped[taken], starts)
+        swings = np.maximum.reduceat(costs, starts) - np.minimum.reduceat(costs, starts)
+        return float(swings[is_mixed].sum())
 
     def children(self, cutoff: float, tolerance: float, taken: Flags | None) -> list[Region]:
         """The region in pieces, without the cells whose bound reaches `cutoff`; or none at all.
@@ -112,6 +137,8 @@ class Branching:
             across[chosen] = scores.argmax(axis=0)
             cut_width[chosen] = own[across[chosen], np.arange(len(chosen))] * scores.any(axis=0)
             parts, stay = 8 if 8 * len(chosen) < _FEW_CELLS else 4, kept[at]
-            refined.append(cells.take(stay).cut(cut_width[stay] > 0, across[stay], blocks.integer, parts))
+            refined.append(
+                cells.take(stay).cut(cut_width[stay] > 0, across[stay], blocks.integer, parts)
+            )
             cut_widths.append(cut_width)
         return tuple(refined), np.concatenate(cut_widths)[view.menu.cell]

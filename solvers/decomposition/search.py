@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags, Floats
-from perishlot.solvers.decomposition.branching import Branching
+from perishlot.formulations.common.instance import Floats
+from perishlot.solvers.decomposition.branching import FEW_COLUMNS, Branching
 from perishlot.solvers.decomposition.incumbent import Incumbent
 from perishlot.solvers.decomposition.relaxation import Region, Relaxation, View
 from perishlot.solvers.decomposition.separation import Separation, separate
@@ -26,9 +26,10 @@ _LIKELY_GAP = 2e-3
 # On so few rows SCIP may do better, and takes over if twice the time has not halved the gap.
 _FEW_ROWS, _FIRST_REVIEW_SECONDS = 12, 1.5
 _FIRST_PROBE = 16
+_SAMPLE_NODES = 100
 # Of the objective, for a box of width 1.
 _STEEPEST = 0.1
-_FEW_COLUMNS, _WHOLE = 12, 1e-6
+_WHOLE = 1e-6
 
 
 @dataclass
@@ -138,12 +139,25 @@ class _Search:
             self.incumbent.consider(view, _as_found(priced))
         if blur < room() and self._branch_on_column(bound, view, priced):
             return
-        is_sharp = blur < max(room() / (3 if blur == branching.blur else 30), least_gap)
-        if hope < self.incumbent.cost and (branching.has_sloped_rows or not is_sharp):
+        lump = branching.lump(priced.weights)
+
+        def is_sharp() -> bool:
+            """Whether whole choices matter far more than narrower enclosures, which cost less."""
+            factor = 3 if blur == branching.blur and branching.width else 30
+            return blur <= max(min(room(), lump) / factor, least_gap)
+
+        if hope < self.incumbent.cost and (branching.has_sloped_rows or not is_sharp()):
             self._sample(view, priced, hope)
             hope = math.inf
-        if is_sharp and not (branching.has_wide_count or queue.closes(bound)):
-            bound, taken = self._solve(bound, view, response, max(least_gap, blur))
+        if is_sharp() and not (branching.has_wide_count or queue.closes(bound)):
+            gap, deadline = max(least_gap, blur), self._problem.deadline
+            for found in widening_cores(response, queue.cutoff, gap, deadline):
+                bound = max(bound, found.bound)
+                if found.weights is not None:
+                    self.incumbent.consider(view, found)
+                    taken = found.weights > _WHOLE
+                if queue.closes(bound) or not is_sharp():
+                    break
             if taken is not None and bound + 2 * (blur + least_gap) < self.incumbent.cost > hope:
                 self._sample(view, priced, bound + blur + least_gap)
 
@@ -159,7 +173,7 @@ class _Search:
         """With few whole columns, one LP for each branch is far cheaper than a MILP."""
         columns, values = view.menu.columns, priced.columns
         fractional = columns.integer & (np.abs(values - values.round()) > _WHOLE)
-        if columns.integer.sum() > _FEW_COLUMNS or not fractional.any():
+        if columns.integer.sum() > FEW_COLUMNS or not fractional.any():
             return False
         first = np.arange(len(values)) == fractional.argmax()
         below = columns.low, np.where(first, np.floor(values), columns.high)
@@ -186,29 +200,15 @@ class _Search:
         spare = min(len(menu.starts) + FIRST_SPARE_OPTIONS, len(bounds) - 1)
         kept = (menu.block < menu.leading) | (bounds <= np.partition(bounds, spare)[spare])
         gap = max(hope - priced.bound, problem.gap / 4 * abs(hope))
-        found = solve_core(priced.response, kept, incumbent.cost, gap, problem.deadline)
+        found = solve_core(
+            priced.response, kept, incumbent.cost, gap, problem.deadline, _SAMPLE_NODES
+        )
         if found.weights is not None:
             incumbent.consider(sample, found)
 
-    def _solve(
-        self, bound: float, view: View, response: Response, gap: float
-    ) -> tuple[float, Flags | None]:
-        """The bound with whole choices, and the options of the solution that attains it."""
-        problem, taken = self._problem, None
-        for found in widening_cores(response, self.queue.cutoff, gap, problem.deadline):
-            bound = max(bound, found.bound)
-            if found.weights is not None:
-                self.incumbent.consider(view, found)
-                taken = found.weights > 1e-9
-            if self.queue.closes(bound):
-                break
-        return bound, taken
-
 
 def _as_found(priced: Priced) -> Found:
-    """The blocks' cheapest options, as if they were a solution."""
-    menu, corner = priced.response.menu, int(priced.position.argmax())
-    weights = np.zeros(len(menu.block))
-    weights[priced.response.choice(corner)] = 1
-    columns = np.where(menu.columns.integer, priced.columns.round(), priced.columns)
-    return Found(priced.bound, weights, priced.position, columns)
+    """The mix that attains a bound, as if it were a solution."""
+    integer = priced.response.menu.columns.integer
+    columns = np.where(integer, priced.columns.round(), priced.columns)
+    return Found(priced.bound, priced.weights, priced.position, columns)

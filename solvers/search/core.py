@@ -18,6 +18,7 @@ FIRST_SPARE_OPTIONS = 40
 # In a program this small, these take longer than the search that they are meant to shorten.
 _NOT_WORTHWHILE = (
     "mip_allow_restart",
+    "mip_allow_cut_separation_at_nodes",
     "mip_detect_symmetry",
     *(f"mip_heuristic_run_{name}" for name in ("feasibility_jump", "rins", "rens")),
     "mip_heuristic_run_root_reduced_cost",
@@ -55,7 +56,12 @@ def widening_cores(
 
 
 def solve_core(
-    response: Response, kept: Flags, cutoff: float, gap: float, deadline: Deadline
+    response: Response,
+    kept: Flags,
+    cutoff: float,
+    gap: float,
+    deadline: Deadline,
+    most_nodes: int = 2**31 - 1,
 ) -> Found:
     """The best solution below `cutoff` that takes only `kept` options, to within `gap` of it."""
     menu, columns = response.menu, response.menu.columns
@@ -90,21 +96,21 @@ def solve_core(
         return Found(-math.inf)
     costs = np.bincount(places, values * (rows == 0), corners + weights.size + len(own))
 
-    program = Milp(**dict.fromkeys(_NOT_WORTHWHILE, False))
+    program = Milp(**dict.fromkeys(_NOT_WORTHWHILE, False), mip_max_nodes=most_nodes)
     program.add_columns(costs[: corners + weights.size], high=1)
     program.add_columns(costs[own], columns.low, columns.high, columns.integer)
-    stated = (rows > 0) & (values != 0) & ~unknown[rows]
-    program.add_rows(
-        -math.inf, np.zeros(sides), Entries(rows[stated], places[stated], values[stated])
-    )
+    stated = np.flatnonzero((rows > 0) & (values != 0) & ~unknown[rows])
+    entries = Entries(rows[stated], places[stated], values[stated])
+    program.add_rows(-math.inf, np.zeros(sides), entries)
     _add_choices(program, menu.block[options], menu.cell[options], weights)
+    if (highest := cutoff / sizes[0]) < math.inf:
+        # HiGHS prunes by no cutoff but that of its own solutions.
+        program.add_rows(-math.inf, highest, Entries(0, np.arange(len(costs)), costs))
 
-    solution = program.solve(
-        deadline.remaining, gap / _OBJECTIVE_SIZE / sizes[0], cutoff / sizes[0]
-    )
+    solution = program.solve(deadline.remaining, gap / _OBJECTIVE_SIZE / sizes[0])
     if solution.interrupted:
         raise KeyboardInterrupt
-    bound = cutoff if solution.bound >= cutoff / sizes[0] else solution.bound * sizes[0]
+    bound = cutoff if solution.bound >= highest else solution.bound * sizes[0]
     if (found := solution.values) is None:
         return Found(bound)
     taken = np.zeros(len(kept))

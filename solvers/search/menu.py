@@ -13,6 +13,8 @@ from perishlot.formulations.common.instance import Flags, Floats, Integers
 
 UNKNOWN = -1e120
 """The figure of which nothing is known. It is finite, so that a price of 0 cancels it."""
+FAR_BELOW = -1e80
+"""A sum below this holds an `UNKNOWN`."""
 VAST = 1e60
 """Higher figures are cut to this, which `UNKNOWN` outweighs in any sum."""
 
@@ -73,7 +75,11 @@ class Response:
 
     def __init__(self, menu: Menu, prices: Floats) -> None:
         self.menu, self.prices = menu, prices
-        self.priced: Floats = np.einsum("cso,so->co", menu.use, prices[menu.sides])
+        self.priced: Floats = (
+            np.einsum("cso,so->co", menu.use, prices[menu.sides])
+            if prices[1:].any()
+            else menu.use[:, 0] * prices[0]
+        )
         """[corner, option]"""
         self.least: Floats = np.minimum.reduceat(self.priced, menu.starts, axis=1)
         """[corner, block]"""

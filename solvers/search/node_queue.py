@@ -41,6 +41,11 @@ class NodeQueue(Generic[Part]):
         """The least bound of an open part."""
         return self._open[0][0] if self._open else math.inf
 
+    @property
+    def bound(self) -> float:
+        """On every policy, given the work so far."""
+        return float(min(self._least_settled, self._ceiling(), self.lowest))
+
     def closes(self, bound: float) -> bool:
         return bound >= self.cutoff
 
@@ -70,8 +75,7 @@ class NodeQueue(Generic[Part]):
         SEARCH.info("%s: %d nodes done, %d open, bound %.10g, best %.10g", *figures)
 
     def outcome(self) -> Outcome:
-        problem = self._problem
-        bound = min(self._least_settled, self._ceiling(), self.lowest)
+        problem, bound = self._problem, self.bound
         if bound == math.inf:
             return Outcome(infeasible=True, solver_status="infeasible")
         unfinished = "time limit" if problem.deadline.passed else "gap not closed"

@@ -1,25 +1,39 @@
-"""Best-first branch and bound, with the best policy so far."""
+"""The shared queue, prices and core of `search`, applied to tables, with the best policy so far."""
 
-import heapq
 import math
 from collections.abc import Callable, Collection, Sequence
-from itertools import count
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers, Policy
 from perishlot.solvers.checking.assessment import assess
-from perishlot.solvers.exact.choices.menu import Menu
-from perishlot.solvers.exact.choices.relaxation import Relaxation, relax
+from perishlot.solvers.exact.choices.table import Table
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.menu import Response
+from perishlot.solvers.search.node_queue import NodeQueue
+from perishlot.solvers.search.pricing import best_prices
 
 Node = TypeVar("Node")
 
 # The shares of the requested gap that each step may use up.
-_PRUNING_GAP, _KNAPSACK_GAP, _PRICING_GAP = 0.9, 0.4, 0.01
-_FIRST_SPARE_OPTIONS = 40
+_CORE_GAP, _PRICING_GAP = 0.4, 0.01
+
+
+class Relaxation(NamedTuple):
+    bound: float
+    option_bounds: Floats
+    """[option, row]: a bound on the choices in which this row takes this option."""
+    weights: Floats
+    """[option, row]: the mix of options that attains the bound."""
+    response: Response | None = None
+
+    @property
+    def choices(self) -> Integers:
+        """[choice, row]: each row's heaviest option, and its lightest if any row mixes two."""
+        lightest = np.where(self.weights > 1e-9, self.weights, np.inf)[::-1].argmin(axis=0)
+        return np.unique([self.weights.argmax(axis=0), len(self.weights) - 1 - lightest], axis=0)
 
 
 class Tree:
@@ -32,12 +46,11 @@ class Tree:
         self._problem, self._ignored = problem, ignored
         self.policy: Policy | None = None
         self.cost = math.inf
-        self._least_closed = math.inf
+        self._queue: NodeQueue[Any] = NodeQueue(problem, "exact", lambda: self.cost)
 
     @property
     def cutoff(self) -> float:
-        """A bound from here up proves the best policy."""
-        return self.cost * (1 - _PRUNING_GAP * self._problem.gap)
+        return self._queue.cutoff
 
     def open_gap(self, bound: float) -> float:
         """The share of the best cost that a bound leaves open; 1 while there is no policy."""
@@ -54,34 +67,36 @@ class Tree:
         self._problem.offer(policy)
         return True
 
-    def relax(self, menu: Menu) -> Relaxation:
-        return relax(menu, self.cost, _PRICING_GAP * self._problem.gap)
+    def relax(self, table: Table) -> Relaxation:
+        if not table.allowed.any(axis=0).all():
+            return Relaxation(math.inf, *np.full((2, *table.allowed.shape), np.inf))
+        start = Response(table.menu(), np.eye(1, 1 + len(table.excess))[0])
+        tolerance = _PRICING_GAP * self._problem.gap * abs(start.bound)
+        priced = best_prices(start, self.cost, tolerance, self._problem.deadline)
+        option_bounds = table.spread(priced.response.option_bounds, np.inf)
+        return Relaxation(
+            priced.bound, option_bounds, table.spread(priced.weights, 0), priced.response
+        )
 
     def screen(self, option_bounds: Floats) -> Flags:
         """Which options may still improve on the best policy. The others' bounds are kept."""
         kept = option_bounds < self.cutoff
-        self._least_closed = float(option_bounds[~kept].min(initial=self._least_closed))
+        self._queue.settle(option_bounds.min(where=~kept, initial=math.inf))
         return kept
 
-    def settle(self, menu: Menu, relaxation: Relaxation) -> tuple[float, Integers | None]:
-        """The bound raised by a knapsack, and the best choice that it found.
+    def settle(self, table: Table, relaxation: Relaxation) -> tuple[float, Integers | None]:
+        """The bound with whole choices, and the best of them that was found."""
+        from perishlot.solvers.search.core import widening_cores
 
-        A low ceiling leaves few options in the running, so it is raised only as far as needed.
-        """
-        from perishlot.solvers.exact.choices.knapsack import settle
-
-        floor, option_bounds = relaxation.bound, relaxation.option_bounds
-        gap, deadline = _KNAPSACK_GAP * self._problem.gap, self._problem.deadline
-        dearest = np.sort(option_bounds[option_bounds < self.cutoff])
-        size = option_bounds.shape[1] + _FIRST_SPARE_OPTIONS
-        while True:
-            ceiling = float(dearest[size]) if size < len(dearest) else self.cutoff
-            kept, size = option_bounds < ceiling, 2 * size
-            if ceiling <= floor and ceiling < self.cutoff:
-                continue
-            bound, choice = settle(menu, kept, floor, ceiling, gap, deadline.remaining)
-            if bound < ceiling or ceiling == self.cutoff:
-                return max(bound, floor), choice
+        assert relaxation.response
+        bound, choice = relaxation.bound, None
+        gap = _CORE_GAP * self._problem.gap * abs(bound)
+        for found in widening_cores(relaxation.response, self.cutoff, gap, self._problem.deadline):
+            bound = max(bound, found.bound)
+            choice = (
+                choice if found.weights is None else table.spread(found.weights, 0).argmax(axis=0)
+            )
+        return bound, choice
 
     def search(
         self,
@@ -90,27 +105,28 @@ class Tree:
         most_nodes: int,
     ) -> Outcome:
         """`expand` bounds a node and splits it. One that it cannot split keeps its bound."""
-        order, visited = count(), 0
-        waiting = [(0.0, next(order), root) for root in roots]
-        while waiting and waiting[0][0] < self.cutoff and visited < most_nodes:
-            inherited, _, node = heapq.heappop(waiting)
+        queue, visited = self._queue, len(roots)
+
+        def visit(inherited: float, node: Node) -> None:
             # Infinities and NaN stand for ranges too wide to bound, and for barred options.
             with np.errstate(all="ignore"):
                 bound, children = expand(node)
-            bound = max(inherited, bound)
-            if not children:
-                self._least_closed = min(self._least_closed, bound)
             for child in children:
-                heapq.heappush(waiting, (bound, next(order), child))
-            visited += 1
-            self._problem.report("exact", visited)
-            if self._problem.deadline.passed:
+                queue.add(max(inherited, bound), child)
+            if not children:
+                queue.settle(max(inherited, bound))
+
+        for root in roots:
+            visit(0.0, root)  # Whatever the clock says, as a root mostly gives a policy.
+        for bound, node in queue:
+            visit(bound, node)
+            if (visited := visited + 1) >= most_nodes:
                 break
-        bound = min(self.cost, self._least_closed, waiting[0][0] if waiting else math.inf)
+        bound = queue.bound
         return Outcome(
             policy=self.policy,
             bound=bound,
             infeasible=bound == math.inf,
-            solver_status="complete" if bound >= self.cutoff else "stopped",
+            solver_status="complete" if queue.closes(bound) else "stopped",
             details={"boxes": visited},
         )

@@ -17,9 +17,9 @@ from perishlot.formulations.cyclic.ranges import (
     rules_of,
     whole_days_in,
 )
-from perishlot.solvers.exact.choices.menu import (
+from perishlot.solvers.exact.choices.table import (
     HUGE,
-    Menu,
+    Table,
     envelope,
     in_terms_of_waste,
     row_excess,
@@ -93,24 +93,24 @@ class Region:
         limits = (rule for rule in self._sums if rule.quantity == "waste_rate")
         return all(rule.excess(waste) <= FEASIBILITY_TOLERANCE for rule in limits)
 
-    def menu_of_days(self, box: Box) -> tuple[Menu, Floats]:
+    def table_of_days(self, box: Box) -> tuple[Table, Floats]:
         """Each whole day in the box as an option, and its interval [option, buyer]."""
         assert self._day
         fewest, most = np.round(box.shortest / self._day), np.round(box.longest / self._day)
         days = fewest + np.arange((most - fewest).max() + 1)[:, None]
         account = self.flow.account(days * self._day)
-        return self._menu(box, account, account, days <= most), account.interval
+        return self._table(box, account, account, days <= most), account.interval
 
-    def menu_of_cells(self, box: Box, cuts: Floats) -> tuple[Menu, Floats]:
+    def table_of_cells(self, box: Box, cuts: Floats) -> tuple[Table, Floats]:
         """Both ends of each cell between the `cuts` as options, priced by lines in 1/t."""
         flow, first, last = self.flow, cuts[:-1], cuts[1:]
         at_cuts, halfway = np.array(flow.stocks(cuts)), flow.stocks(2 / (1 / first + 1 / last))
         lines = envelope(at_cuts[:, :-1], np.array(halfway), at_cuts[:, 1:])
         intervals = np.concatenate([first, last])
         low, high = (Account(flow, intervals, Stocks(*np.hstack(list(ends)))) for ends in lines)
-        return self._menu(box, low, high, np.full(intervals.shape, True)), intervals
+        return self._table(box, low, high, np.full(intervals.shape, True)), intervals
 
-    def _menu(self, box: Box, low: Account, high: Account, allowed: Flags) -> Menu:
+    def _table(self, box: Box, low: Account, high: Account, allowed: Flags) -> Table:
         """The ends are the box's two rates, between which every cost is a line in 1/P."""
         spans = self.rate_matters and box.slowest < box.fastest
         rates = np.array([box.slowest, box.fastest][: 1 + spans])[:, None, None]
@@ -129,7 +129,7 @@ class Region:
             middle = np.sqrt(box.slowest * box.fastest)
             needed = middle * (2 - middle / rates) if middle < 1.5 * box.slowest else box.slowest
             excess.append((needed / len(box.shortest) - high.supply_rate) / box.slowest - _ROUNDING)
-        return Menu.of(low.joint_cost(rates) + setup, excess, allowed)
+        return Table.of(low.joint_cost(rates) + setup, excess, allowed)
 
     def _interval_for(self, supply_rate: Floats) -> Floats:
         flow = self.flow

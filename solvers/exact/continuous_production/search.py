@@ -56,15 +56,15 @@ class _Search:
 
     def _among_days(self, box: Box, guess: Floats) -> tuple[float, list[Node]]:
         tree = self.tree
-        menu, intervals = self.region.menu_of_days(box)
-        bound, option_bounds, choices, _ = relaxation = tree.relax(menu)
-        for choice in choices if bound < tree.cutoff else ():
+        table, intervals = self.region.table_of_days(box)
+        bound, option_bounds, *_ = relaxation = tree.relax(table)
+        for choice in relaxation.choices if bound < tree.cutoff else ():
             self._consider(intervals[choice, self._buyers])
         if bound >= tree.cutoff:
             return bound, []
         kept = tree.screen(option_bounds)
         if not self._rate_is_wide(box, bound):
-            bound, choice = tree.settle(menu, relaxation)
+            bound, choice = tree.settle(table, relaxation)
             if choice is not None:
                 self._consider(intervals[choice, self._buyers])
         if bound >= tree.cutoff or self._width(box) < _NARROWEST:
@@ -78,13 +78,17 @@ class _Search:
         guess = np.clip(guess, box.shortest, box.longest)
         for _ in range(_MOST_ROUNDS):
             cuts = np.clip(np.vstack([guess * _OFFSETS, kink]), box.shortest, box.longest)
-            menu, intervals = self.region.menu_of_cells(box, np.sort(cuts, axis=0))
-            found, option_bounds, choices, weights = tree.relax(menu)
+            table, intervals = self.region.table_of_cells(box, np.sort(cuts, axis=0))
+            found, option_bounds, weights, _ = relaxation = tree.relax(table)
             gained, bound = found - bound, max(bound, found)
             if bound >= tree.cost:
                 break
-            mixed = intervals[choices, self._buyers]
-            mean = weights.sum() / (weights @ (1 / mixed)) if len(mixed) > 1 else mixed[0]
+            mixed = intervals[relaxation.choices, self._buyers]
+            mean = (
+                weights.sum(axis=0) / (weights / intervals).sum(axis=0)
+                if len(mixed) > 1
+                else mixed[0]
+            )
             before, guess = guess, np.clip(mean, box.shortest, box.longest)
             improved = self._consider(guess)
             stalled = bound >= tree.cutoff or gained < (tree.cost - bound) / 10 < math.inf

@@ -8,8 +8,8 @@ from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.cyclic.ranges import WHOLE_DAY_SLACK, Rule, rules_of
 from perishlot.formulations.shared_line import SharedLine
 from perishlot.formulations.shared_line.equations import Account, Line
-from perishlot.solvers.exact.choices.menu import (
-    Menu,
+from perishlot.solvers.exact.choices.table import (
+    Table,
     envelope,
     in_terms_of_waste,
     row_excess,
@@ -58,8 +58,8 @@ class Region:
             (rule.excess(getattr(account, rule.quantity)) <= 0).all() for rule in self._per_product
         )
 
-    def menu(self, shortest: float, longest: float, counts: Integers, allowed: Flags) -> Menu:
-        """The menu of `counts` [option, row] over a range of cycles, as lines in 1/T.
+    def table(self, shortest: float, longest: float, counts: Integers, allowed: Flags) -> Table:
+        """The table of `counts` [option, row] over a range of cycles, as lines in 1/T.
 
         With common deliveries there is one row, which stands for all products.
         """
@@ -78,7 +78,7 @@ class Region:
         if self._common:
             cost, *excess = (each.sum(axis=-1, keepdims=True) for each in (cost, *excess))
             runs = np.reshape(runs.all(axis=-1), (-1, 1))
-        return Menu.of(cost, excess, allowed & runs)
+        return Table.of(cost, excess, allowed & runs)
 
     def _corners(self, shortest: float, longest: float, counts: Integers) -> tuple[Account, Flags]:
         """[corner, end, option, product]: each pairing of a line for B with a line for I.

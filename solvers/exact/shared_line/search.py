@@ -65,8 +65,9 @@ class _Search:
         tree, (shortest, longest, counts, allowed) = self.tree, node
         if self._instance.whole_days:
             allowed = allowed & (longest // counts * counts >= shortest)
-        menu = self._region.menu(shortest * self._unit, longest * self._unit, counts, allowed)
-        bound, option_bounds, choices, _ = relaxation = tree.relax(menu)
+        table = self._region.table(shortest * self._unit, longest * self._unit, counts, allowed)
+        bound, option_bounds, *_ = relaxation = tree.relax(table)
+        choices = relaxation.choices
         for choice in choices if bound < tree.cutoff else ():
             self._try(node, choice)
         if bound >= tree.cutoff:
@@ -75,7 +76,7 @@ class _Search:
 
         width = longest / shortest - 1
         if width == 0 or self._counts_make_the_gap(node, bound, choices):
-            bound, choice = tree.settle(menu, relaxation)
+            bound, choice = tree.settle(table, relaxation)
             if choice is not None:
                 self._try(node, choice)
         if bound >= tree.cutoff or width < _NARROWEST:

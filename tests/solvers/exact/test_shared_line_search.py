@@ -98,20 +98,22 @@ def test_no_policy_that_meets_random_limits_beats_the_bound(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_lines_of_a_menu_lie_below_the_costs(seed):
+def test_the_lines_of_a_table_lie_below_the_costs(seed):
     rng = np.random.default_rng(seed)
     line = random_instance(rng, schedule={})
     shortest = np.exp(rng.uniform(np.log(0.003), np.log(0.5)))
     longest = shortest * (1 + np.exp(rng.uniform(np.log(1e-3), np.log(5))))
     counts = np.tile(np.arange(1, 13)[:, None], len(line.products))
     with np.errstate(all="ignore"):
-        menu = Region(line).menu(shortest, longest, counts, counts > 0)
+        table = Region(line).table(shortest, longest, counts, counts > 0)
         for position in np.linspace(0, 1, 23):
             account = Line.of(line).account(
                 1 / ((1 - position) / shortest + position / longest), counts
             )
-            below = menu.cost[0] + position * (menu.cost[1] - menu.cost[0])
-            assert (below <= account.product_cost * (1 + 1e-12))[account.runs].all()
+            below = table.cost[0] + position * (table.cost[1] - table.cost[0])
+            assert (table.allowed & (below <= account.product_cost * (1 + 1e-12)))[
+                account.runs
+            ].all()
 
 
 @pytest.mark.parametrize("calendar", CALENDARS)

@@ -7,30 +7,45 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.cyclic.ranges import Rule
+from perishlot.solvers.search.menu import UNKNOWN, VAST, Menu, starts_of
 
 # Stands for a stock that overflows, and leaves room to multiply it by any field.
 HUGE = 1e150
 
 
-class Menu(NamedTuple):
+class Table(NamedTuple):
     """Minimise the sum of each row's cost, with the sum of each limit's excess at most 0.
 
     Between the ends, the straight line through a figure never lies above the true value.
     """
 
     cost: Floats
-    """[end, option, row]; infinite for an option that is barred."""
-    excess: Floats
-    """[limit, end, option, row], as shares of the limit."""
+    """[end, option, row]"""
+    excess: Sequence[Floats]
+    """The same for each limit, as shares of it."""
+    allowed: Flags
+    """[option, row]"""
 
     @classmethod
     def of(cls, cost: Floats, excess: Sequence[Floats], allowed: Flags) -> Self:
-        """Bars options that are not `allowed`, and those too large for a float."""
-        table = np.empty((len(excess), *cost.shape))
-        for limit, figures in enumerate(excess):
-            table[limit] = figures
-        usable = allowed & np.isfinite(cost).all(axis=0) & np.isfinite(table).all(axis=(0, 1))
-        return cls(np.where(usable, cost, np.inf), np.where(usable, table, 0))
+        """Options that are too large for a float are barred too."""
+        excess = [np.broadcast_to(each, cost.shape) for each in excess]
+        for figures in (cost, *excess):
+            allowed = allowed & np.isfinite(figures).all(axis=0)
+        return cls(cost, excess, allowed)
+
+    def menu(self) -> Menu:
+        row, option = np.nonzero(self.allowed.T)
+        use = np.stack([each[:, option, row] for each in (self.cost, *self.excess)], axis=1)
+        sides = np.broadcast_to(np.arange(use.shape[1])[:, None], use.shape[1:])
+        use = np.clip(use, UNKNOWN, VAST)
+        return Menu(use, sides, np.zeros(use.shape[:2]), row, starts_of(row), np.arange(len(row)))
+
+    def spread(self, figures: Floats, barred: float) -> Floats:
+        """[option, row], from a figure for each option of the menu."""
+        table = np.full(self.allowed.T.shape, barred, dtype=np.float64)
+        table[self.allowed.T] = figures
+        return table.T
 
 
 def row_excess(rule: Rule, parts: Floats) -> Floats:
