@@ -13,6 +13,7 @@ from perishlot.solvers.search.menu import Response, starts_of
 _WIDE = 0.45
 # With so few cells, a round costs the same for more pieces, and fewer rounds are needed.
 _FEW_CELLS = 2_000
+_SWEPT_DISCOUNT = 8
 FEW_COLUMNS = 12
 """So many whole columns are branched on one by one, and more are left to a MILP."""
 
@@ -25,9 +26,10 @@ class Branching:
     ) -> None:
         self._relaxation, self._view, self._response = relaxation, view, response
         menu, prices = view.menu, response.prices
+        self._region = view.region
         self._widths = widths(view.region.low, view.region.high, relaxation.units)
         self.width = float(self._widths.max(initial=0))
-        self.has_wide_count = bool((relaxation.integer & (self._widths > 0)).any())
+        self._has_wide_count = bool((relaxation.integer & (self._widths > 0)).any())
 
         self._cell_widths, spreads = [], []
         for blocks, cells, lines in zip(
@@ -40,6 +42,7 @@ class Branching:
             spreads.append(np.einsum("so,so->o", lines.spread, own_prices))
         self.has_sloped_rows = bool(self._cell_widths[1][1:].any())
         self._is_sloped = np.concatenate([w[1:].any(axis=0) for w in self._cell_widths])[menu.cell]
+        self._is_range = np.concatenate([w[0] > 0 for w in self._cell_widths])[menu.cell]
         self._spread = np.concatenate(spreads)[menu.cell]
         self._certain = np.concatenate([lines.certain for lines in view.lines])[menu.cell]
         self._own_width = np.concatenate([each.max(axis=0) for each in self._cell_widths])[
@@ -60,6 +63,12 @@ class Branching:
         self.blur = float(self._losses.sum() + prices @ view.spread)
         """About the most that narrower enclosures can add to the bound at these prices."""
 
+    def narrow_to(self, region: Region) -> None:
+        """Cut only this part of the box, after a sweep. What was swept needs the least cutting."""
+        self._region = region
+        self._widths = widths(region.low, region.high, self._relaxation.units)
+        self._widths[self._relaxation.swept] /= _SWEPT_DISCOUNT
+
     def lump(self, weights: Floats) -> float:
         """About the most that whole choices can add to the bound that this mix attains."""
         menu = self._view.menu
@@ -74,10 +83,17 @@ class Branching:
         swings = np.maximum.reduceat(costs, starts) - np.minimum.reduceat(costs, starts)
         return float(swings[is_mixed].sum())
 
-    def children(self, cutoff: float, tolerance: float, taken: Flags | None) -> list[Region]:
+    def has_ranges_within(self, reach: float) -> bool:
+        """Whether a coordinate is a range of counts, or a cell that is dearer by less than this."""
+        return self._has_wide_count or bool((self._is_range & (self._dearer < reach)).any())
+
+    def children(
+        self, cutoff: float, tolerance: float, reach: float, taken: Flags | None
+    ) -> list[Region]:
         """The region in pieces, without the cells whose bound reaches `cutoff`; or none at all.
 
-        A cell is cut too if its width costs more than its share of `tolerance`, or it was `taken`.
+        A cell is cut too if its width costs more than its share of `tolerance`, if it is a range
+        of counts within `reach`, or if it was `taken`.
         """
         menu, width, is_wide = self._view.menu, self.width, self._own_width > 0
         kept = self._response.cell_bounds < cutoff
@@ -85,6 +101,8 @@ class Branching:
         loss, cheapest = self._losses[menu.block], self._dearer == 0
         vague = (self._spread > share) | ~self._certain
         contested = vague & (loss > share) & (self._dearer < 0.7 * loss)
+        is_near = self._is_range & (self._dearer < reach)
+        contested, cheapest = contested | is_near, cheapest | is_near
         if taken is not None:
             contested, cheapest = contested | taken, cheapest | taken
         cells, cut_width = self._refined(kept, contested & is_wide, cheapest, width)
@@ -96,8 +114,9 @@ class Branching:
         # The box stays whole while cells that are wider than it are to blame.
         is_mended = cheapest & (cut_width > width / 2)
         mended = self._losses[np.logical_or.reduceat(is_mended, menu.starts)].sum()
-        misled = taken is not None and is_mended[taken].any() and self.blur < tolerance
-        low, high, _, columns = self._view.region
+        misled = is_near.any() or (taken is not None and is_mended[taken].any())
+        misled &= self.blur < max(tolerance, reach / 3)
+        low, high, _, columns = self._region
         if not width or (width < _WIDE and (mended > 0.8 * self.blur or misled)):
             return [Region(low, high, cells, columns)]
 

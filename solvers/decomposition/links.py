@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.decomposition.planes import planes_below
 from perishlot.solvers.decomposition.propagation import TOLERANCE
 from perishlot.solvers.decomposition.separation import Separation
@@ -34,7 +34,10 @@ class Links:
         self.count = len(shared)
         self.idle = [side for link in separation.counts for side, _ in self.sides[link]]
         """The sides that only name a whole sum."""
-        self.has_variables = len(place) > len(separation.counts)
+        counts = [each for link in separation.counts for each in separation.links[link].columns]
+        self.is_variable: Flags = ~np.isin(separation.columns, counts)
+        """For each column, whether it is more than the name of such a sum."""
+        self.has_variables = bool(self.is_variable.any())
         self._slack = TOLERANCE * np.array(sizes)[:, None]
         self._tape = Tape(separation.graph.nodes, separation.coordinates, [*shared, *factors])
         low, high, integer = np.reshape([separation.ranges[each] for each in place], (-1, 3)).T

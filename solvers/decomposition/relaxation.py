@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.decomposition.blocks import Blocks, Lines
+from perishlot.solvers.decomposition.blocks import Blocks, Boxes, Lines
 from perishlot.solvers.decomposition.cells import Cells, joined, units_of
 from perishlot.solvers.decomposition.links import Links
 from perishlot.solvers.decomposition.separation import Separation
@@ -49,6 +49,8 @@ class View(NamedTuple):
     lines: tuple[Lines, ...] = ()
     spread: Floats = np.zeros(0)
     """[side]: how far above the menu's constant the truth may be."""
+    signs: Floats = np.zeros((1, 0))
+    """[corner, axis]: the corners, from -1 to 1 along the axes of the lines."""
 
 
 class Relaxation:
@@ -64,6 +66,7 @@ class Relaxation:
         self.integer: Flags = ranges[2] > 0
         self.units = units_of(low, high)
         self.root = Region(low, high, tuple(map(_first_cells, self.families)), links.columns[:2])
+        self.swept = None if separation.swept is None else coordinates.index(separation.swept)
         cycles = [separation.reading.variables[each].value for each in graph.cycle]
         self._likely_cycle = cycles[0] if len(cycles) == 1 else None
 
@@ -105,7 +108,7 @@ class Relaxation:
         def look(family: int, cells: list[Cells]) -> list[tuple[Options, Lines] | None]:
             blocks, sizes = self.families[family], [len(each.case) for each in cells]
             everything, box = joined(cells), np.repeat(np.arange(len(cells)), sizes)
-            lines = blocks.enclose(everything, low, high, box, axes)
+            lines = blocks.enclose(everything, Boxes(low, high, axes, self.swept), box)
             kept = np.flatnonzero(lines.possible)
             parts = np.split(kept, np.searchsorted(kept, np.cumsum(sizes)[:-1]))
             return [
@@ -134,7 +137,7 @@ class Relaxation:
                 columns[box]._replace(low=region.columns[0], high=region.columns[1]),
             )
             region = region._replace(cells=tuple(each.cells for each in options))
-            views.append(View(region, corners, menu, options, lines, spreads[:, box]))
+            views.append(View(region, corners, menu, options, lines, spreads[:, box], signs[own]))
         return views
 
     def sample(self, view: View, point: Floats) -> View | None:
@@ -148,7 +151,8 @@ class Relaxation:
             met = (excess <= 1e-9) & (np.abs(use) < VAST).all(axis=0)
             if len(np.unique(blocks.block[cells.case[cell[met]]])) < blocks.count:
                 return None
-            sampled.append(Options(cells, cell[met], vertex[met], use[None, :, met]))
+            kept, cell = np.unique(cell[met], return_inverse=True)
+            sampled.append(Options(cells.take(kept), cell, vertex[met], use[None, :, met]))
         constant, columns = self.links.at(point[:, None])
         if not np.isfinite(constant).all():
             return None
@@ -173,8 +177,8 @@ class Relaxation:
             sides[: len(blocks.sides), at] = blocks.sides.take(case, axis=1)
             block[at], cell[at] = first_block + blocks.block[case], first_cell + own.cell
             first_block, first_cell = first_block + blocks.count, first_cell + len(own.cells.case)
-        leading = self.families[0].count
-        return Menu(use, sides, constant, block, starts_of(block), cell, columns, leading)
+        leading, ties = self.families[0].count, [side for *_, side in self.tied_decisions]
+        return Menu(use, sides, constant, block, starts_of(block), cell, columns, leading, ties)
 
     def _narrowed(self, region: Region, rows: Options | None) -> Region:
         """With each aggregate held to the sums that the rows' cells can make."""

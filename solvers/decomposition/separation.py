@@ -26,7 +26,6 @@ MOST_OPEN = 4
 _MOST_COORDINATES = 3
 _MOST_CASES = 200
 _MOST_COUNTS = 8
-# A shared variable in the rules of so many rows is better branched on than priced.
 _MANY_ROWS = 5
 
 
@@ -116,23 +115,40 @@ class Separation:
                     in_chain.add(graph.inputs[node])
             met = set().union(*(graph.inputs[node] for node in nodes))
             terms = [graph.aggregates[each] for each in met & graph.aggregates.keys()]
-        of_one_row = (rule.term for rule in rules if len(graph.rows_in(rule.term)) == 1)
-        uses = Counter(each for term in of_one_row for each in term.inputs if each in self.ranges)
-        searched = set().union(*in_chain)
-        popular = [key for key, count in uses.most_common() if count >= _MANY_ROWS]
         self.coordinates = sorted(in_rows & self.ranges.keys())
-        for key in popular:
-            is_finite = _is_bounded(self.ranges[key]) or key in graph.aggregates
-            if is_finite and key not in in_rows and len(self.coordinates) < _MOST_COORDINATES:
-                self.coordinates.append(key)
-        self._searched = frozenset(searched.union(self.coordinates))
+        self._add_shared_limits(rules)
+        self._searched = frozenset(self.coordinates).union(*in_chain)
         for key in self._searched - graph.aggregates.keys():
-            if not _is_bounded(self.ranges[key]):
+            if not _is_bounded(self.ranges[key]) and (
+                key != self.swept or key in set().union(*in_chain)
+            ):
                 name = self.reading.variables[key].name
                 raise NotApplicableError(f"model.{name} is not linear, and has no finite bounds")
         if len(self.coordinates) > _MOST_COORDINATES:
             raise NotApplicableError("the rows' formulas share too many variables; use scip")
         self._group_chain(inputs.difference(self.coordinates) for inputs in in_chain)
+
+    def _add_shared_limits(self, rules: list[Rule]) -> None:
+        """A shared variable in the rules of many rows is better a coordinate than a column."""
+        uses, in_equations = Counter[int](), set[int]()
+        for rule in rules:
+            if len(self.graph.rows_in(rule.term)) == 1:
+                uses.update(shared := rule.term.inputs & self.ranges.keys())
+                in_equations |= shared if rule.low == rule.high else set()
+        self.swept: int | None = None
+        """The coordinate that only sets such a limit, if there is one."""
+        for key, count in uses.most_common():
+            if (
+                count < _MANY_ROWS
+                or key in self.coordinates
+                or len(self.coordinates) >= _MOST_COORDINATES
+            ):
+                continue
+            is_aggregate = key in self.graph.aggregates
+            if self.swept is None and key not in in_equations and not is_aggregate:
+                self.swept = key
+            if key == self.swept or is_aggregate or _is_bounded(self.ranges[key]):
+                self.coordinates.append(key)
 
     def _group_chain(self, formulas: Iterable[frozenset[int]]) -> None:
         """Decisions that meet in a formula form one block, numbered down from the shared one."""

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.common.instance import Flags, Integers
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.menu import Response, starts_of
+from perishlot.solvers.search.knapsack import knapsack_bound
+from perishlot.solvers.search.menu import Found, Response, starts_of
 from perishlot.solvers.search.milp import Entries, Milp
 
 # The objective is scaled to about this, so that HiGHS's absolute tolerances are far below a gap.
@@ -25,22 +25,13 @@ _NOT_WORTHWHILE = (
 )
 
 
-class Found(NamedTuple):
-    """A bound, and the best solution if there is one."""
-
-    bound: float
-    weights: Floats | None = None
-    """[option]"""
-    position: Floats = np.ones(1)
-    """[corner]"""
-    columns: Floats = np.zeros(0)
-
-
 def widening_cores(
     response: Response, cutoff: float, gap: float, deadline: Deadline
 ) -> Iterator[Found]:
-    """Ever higher bounds on a menu, from ever more of its options, until one is its optimum."""
+    """Ever higher bounds on a menu, from knapsacks and then from ever more of its options."""
     menu, bounds = response.menu, response.cell_bounds
+    if found := knapsack_bound(response, cutoff, gap, deadline):
+        yield found
     free = menu.block >= menu.leading
     dearest = np.sort(bounds[free & (bounds < cutoff)])
     needed, spare = np.searchsorted(dearest, response.bound, "right"), FIRST_SPARE_OPTIONS

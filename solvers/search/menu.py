@@ -4,6 +4,7 @@ Side 0 is the objective, and every other side must be at most 0. All blocks shar
 box. Between the corners of that box, a figure is interpolated, and never lies above the truth.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -61,6 +62,8 @@ class Menu(NamedTuple):
     columns: Columns = Columns()
     leading: int = 0
     """So many first blocks are each worth as much attention as all the others together."""
+    ties: Sequence[int] = ()
+    """Sides that hold a variable of those blocks to a sum, each followed by its opposite."""
 
     def totals(self, choice: Integers, corner: int) -> tuple[Floats, Floats]:
         """Each side's value and size at a corner if these options are taken, columns aside."""
@@ -68,6 +71,17 @@ class Menu(NamedTuple):
         constant = self.constant[corner]
         values, sizes = (np.bincount(sides, each, len(constant)) for each in (use, np.abs(use)))
         return values + constant, sizes + np.abs(constant)
+
+
+class Found(NamedTuple):
+    """A bound, and the best solution if there is one."""
+
+    bound: float
+    weights: Floats | None = None
+    """[option]"""
+    position: Floats = np.ones(1)
+    """[corner]"""
+    columns: Floats = np.zeros(0)
 
 
 class Response:

@@ -10,7 +10,7 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.menu import FAR_BELOW, Response
+from perishlot.solvers.search.menu import FAR_BELOW, Found, Response
 
 _MOST_ROUNDS = 60
 _ROUNDING = 1e-11
@@ -26,6 +26,10 @@ class Priced(NamedTuple):
     position: Floats
     """[corner]"""
     columns: Floats
+
+    @property
+    def mix(self) -> Found:
+        return Found(self.bound, self.weights, self.position, self.columns)
 
 
 def best_prices(start: Response, cutoff: float, tolerance: float, deadline: Deadline) -> Priced:
