@@ -1,6 +1,6 @@
 """The exact search against the solvers, against `two-stage`, and against the number of buyers.
 
-python -m benchmarks.speed [solvers] [heuristic] [growth] [constraints] [start-up]
+python -m benchmarks.speed [solvers] [heuristic] [growth] [start-up]
 
 Times are of `perishlot.solve`, with imports done beforehand. Memory needs POSIX.
 """
@@ -98,29 +98,6 @@ def growth() -> None:
     print_table(title, ["Calendar", "Waste limit", "1,000", "10,000", "Ratio", "100,000"], rows())
 
 
-def constraints() -> None:
-    import pyomo.environ as pyo  # Here, so that it does not count in the memory of `growth`.
-
-    def seconds_to_prove(chain: perishlot.Instance) -> str:
-        lots = perishlot.solve(chain).quantities["lot_size"]
-
-        def share_a_truck(model: pyo.ConcreteModel) -> None:
-            load = model.lot_size["B1"] + model.lot_size["B4"]
-            model.truck = pyo.Constraint(expr=load <= 0.6 * (lots[0] + lots[3]))
-
-        result = perishlot.solve(chain, extend=share_a_truck)
-        return f"{result.seconds:.1f} s" + f", gap {result.gap:.0e}" * (result.status != "optimal")
-
-    seconds_to_prove(random_chain(5, 0))
-    sizes = (20, 200, 1000, 10_000)
-    rows = (
-        [calendar, *(seconds_to_prove(random_chain(buyers, 0, calendar)) for buyers in sizes)]
-        for calendar in ("days", "continuous")
-    )
-    title = "auto, with two buyers' lots held to 60% of their sum in the free optimum."
-    print_table(title, ["Calendar", *(f"{buyers:,}" for buyers in sizes)], rows)
-
-
 def start_up() -> None:
     cached = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     commands = (
@@ -143,7 +120,6 @@ if __name__ == "__main__":
         "growth": growth,
         "heuristic": heuristic,
         "solvers": solvers,
-        "constraints": constraints,
     }
     print_machine()
     for name in sys.argv[1:] or parts:

@@ -17,7 +17,6 @@ from perishlot.solvers.checking.repair import offer_neighbours
 from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.start import Start
-from perishlot.solvers.tightening import Tightening
 
 if TYPE_CHECKING:
     from perishlot.solvers.extension.checking import Extension
@@ -62,8 +61,6 @@ class Problem(Generic[InstanceT]):
         """The best feasible policy offered so far. It is the answer after Ctrl-C."""
         self.start: Start | None = None
         """Where a local search should start, if the user gave a start or a model with values."""
-        self.tightening: Tightening | None = None
-        """Left by an exact search for the back ends that `auto` runs after it."""
         self._progress = progress
 
     @cached_property
@@ -83,7 +80,7 @@ class Problem(Generic[InstanceT]):
     def afresh(self) -> "Problem[InstanceT]":
         """The same problem on the same clock, with no policy found yet."""
         other = copy(self)
-        other.best = other.tightening = None
+        other.best = None
         return other
 
     @property

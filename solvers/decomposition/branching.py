@@ -83,8 +83,24 @@ class Branching:
         swings = np.maximum.reduceat(costs, starts) - np.minimum.reduceat(costs, starts)
         return float(swings[is_mixed].sum())
 
+    def apart(self, weights: Floats) -> list[Region]:
+        """Two regions, if one of the chain's blocks mixes cells that lie apart, as across a step."""
+        menu, region = self._view.menu, self._view.region
+        taken = np.flatnonzero((weights > 1e-9) & (menu.block < menu.leading))
+        block, cell = menu.block[taken], menu.cell[taken]
+        distances = np.where(np.diff(block) == 0, np.diff(cell), 0)
+        if distances.max(initial=0) <= 1:
+            return []
+        at, chain = distances.argmax(), region.cells[0]
+        is_own = self._relaxation.families[0].block[chain.case] == block[at]
+        is_first = np.arange(len(chain.case)) <= (cell[at] + cell[at + 1]) // 2
+        return [
+            region._replace(cells=(chain.take(~is_own | side), region.cells[1]))
+            for side in (is_first, ~is_first)
+        ]
+
     def has_ranges_within(self, reach: float) -> bool:
-        """Whether a coordinate is a range of counts, or a cell that is dearer by less than this."""
+        """Whether a coordinate is a range of counts, or a cell that is less dear than this."""
         return self._has_wide_count or bool((self._is_range & (self._dearer < reach)).any())
 
     def children(

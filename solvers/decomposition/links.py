@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.solvers.decomposition.blocks import Boxes
 from perishlot.solvers.decomposition.planes import planes_below
 from perishlot.solvers.decomposition.propagation import TOLERANCE
 from perishlot.solvers.decomposition.separation import Separation
@@ -50,24 +51,26 @@ class Links:
         return values[: self.count], self._with(values[self.count :])
 
     def enclose(
-        self, low: Floats, high: Floats, axes: list[int], signs: Floats
+        self, boxes: Boxes, signs: Floats, least: Floats
     ) -> tuple[Floats, Floats, list[Columns]]:
-        """[corner, side, box]: a plane below each constant; its spread; and each box's columns."""
-        found = self._tape.enclose(of_decisions(low, high, axes, blamed=False))
-        own, factors = found.rows(slice(self.count)), found.rows(slice(self.count, None))
-        centre, slopes, spread = planes_below(own, np.ones(1))
-        constants = centre + np.einsum("ca,asb->csb", signs, slopes) - self._slack
+        """[corner, side, box]: a plane below each constant; its spread; and each box's columns.
 
-        # With a factor from a to b, the term of a column x is at least a x + (b - a) min(x, 0).
-        columns, swing = self.columns, factors.high - factors.low
-        steady = swing <= 1e-13 * np.abs(factors.low)
-        lost = np.where(steady, 0, swing * np.minimum(columns.low, 0)[columns.columns, None])
-        unknown = ~(np.abs(factors.low) < VAST)
-        losses = np.zeros_like(spread)
-        np.add.at(losses, columns.sides, np.where(unknown | np.isnan(lost), UNKNOWN, lost))
+        `least` is each column's lower bound in each box.
+        """
+        found = self._tape.enclose(of_decisions(boxes.low, boxes.high, boxes.axes, blamed=False))
+        centre, slopes, spread = planes_below(found, np.ones(1))
+        planes = centre + np.einsum("ca,asb->csb", signs, slopes)
+        constants, spread = planes[:, : self.count] - self._slack, spread[: self.count]
+
+        # With a factor g from a to b and x >= l, g x >= a x + (g - a) l; and g <= b where l < 0.
+        factors, least = found.rows(slice(self.count, None)), least[self.columns.columns]
+        swing = factors.high - factors.low
+        steady, unknown = swing <= 1e-13 * np.abs(factors.low), ~(np.abs(factors.low) < VAST)
+        gains = np.where(least >= 0, planes[:, self.count :] - factors.low, swing) * least
+        gains = np.where(unknown | np.isnan(gains) & ~steady, UNKNOWN, np.where(steady, 0, gains))
+        np.add.at(constants.swapaxes(0, 1), self.columns.sides, gains.swapaxes(0, 1))
         values = np.where(unknown, 0, np.where(steady, factors.centre, factors.low))
-        constants = np.clip(constants + losses, UNKNOWN, VAST)
-        return constants, np.fmin(spread - losses, VAST), self._with(values)
+        return np.clip(constants, UNKNOWN, VAST), spread, self._with(values)
 
     def _with(self, values: Floats) -> list[Columns]:
         return [self.columns._replace(values=each) for each in values.T]

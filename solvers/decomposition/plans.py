@@ -31,7 +31,7 @@ class Plans:
         self._separation, self._relaxation = separation, relaxation
 
     def of(self, view: View, found: Found) -> Plan:
-        """Each block takes its heaviest case and counts, and the mean of its real decisions there."""
+        """Each block takes its heaviest case and counts, and there its mean real decisions."""
         assert found.weights is not None
         cases, points = [], []
         by_family = np.split(found.weights, [len(view.options[0].cell)])

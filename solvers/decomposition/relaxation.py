@@ -102,13 +102,17 @@ class Relaxation:
         low, high = (np.array([region[end] for region in regions]).T for end in (0, 1))
         axes = np.flatnonzero((low < high).any(axis=1)).tolist()
         signs = np.array([*product((-1.0, 1.0), repeat=len(axes))])
-        constants, spreads, columns = self.links.enclose(low, high, axes, signs)
+        boxes, least = (
+            Boxes(low, high, axes, self.swept),
+            np.array([r.columns[0] for r in regions]).T,
+        )
+        constants, spreads, columns = self.links.enclose(boxes, signs, least)
         distinct = [(signs[:, each] < 0).all(axis=1) for each in (low == high)[axes].T]
 
         def look(family: int, cells: list[Cells]) -> list[tuple[Options, Lines] | None]:
             blocks, sizes = self.families[family], [len(each.case) for each in cells]
             everything, box = joined(cells), np.repeat(np.arange(len(cells)), sizes)
-            lines = blocks.enclose(everything, Boxes(low, high, axes, self.swept), box)
+            lines = blocks.enclose(everything, boxes, box)
             kept = np.flatnonzero(lines.possible)
             parts = np.split(kept, np.searchsorted(kept, np.cumsum(sizes)[:-1]))
             return [

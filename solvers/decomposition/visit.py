@@ -64,8 +64,13 @@ class Visit:
         if probes:
             incumbent.consider(self._view, self._priced.mix)
         variables = self._relaxation.links.is_variable
-        if self._blur < self._room and (views := self._by_column(variables, to_fix=self._is_sharp)):
+        to_fix = 3 * self._blur < self._room
+        if self._blur < self._room and (views := self._by_column(variables, to_fix=to_fix)):
             return views, []
+
+        is_loose = self.bound + self._room - self._priced.bound > 10 * self._blur
+        if is_loose and (regions := branching.apart(self._priced.weights)):
+            return [], regions
 
         # Before choices are made, the ranges of counts that could be chosen become single counts.
         reach = min(self._room, 3 * self._lump) if self._is_sharp else 0.0
@@ -129,7 +134,7 @@ class Visit:
         if is_fraction.any():
             value = values[place := is_fraction.argmax()]
             parts = [(-math.inf, math.floor(value)), (math.ceil(value), math.inf)]
-        elif to_fix and self._lump > 0:
+        elif to_fix:
             value = round(values[place := is_open.argmax()])
             parts = [(value, value), (-math.inf, value - 1), (value + 1, math.inf)]
         else:

@@ -29,6 +29,7 @@ class _Side(NamedTuple):
     """[option]: the least that it adds to the side, in place of the cheapest."""
 
 
+@np.errstate(all="ignore")
 def knapsack_bound(
     response: Response, cutoff: float, gap: float, deadline: Deadline
 ) -> Found | None:
@@ -77,7 +78,7 @@ def knapsack_bound(
 
 
 def _surrogates(response: Response, is_open: Flags) -> list[Floats]:
-    """Weights on the sides: each priced one, with so much of the ties that their variables cancel."""
+    """Weights on the sides: each priced one, plus enough ties to cancel their variables."""
     menu, count = response.menu, len(response.prices)
     is_wanted = response.prices > 0
     is_wanted[[0, *menu.ties, *(tie + 1 for tie in menu.ties)]] = False

@@ -58,7 +58,8 @@ def solve_in_slices(problem: Problem[Any], start: Policy) -> Outcome:
         slices = _split(problem, whole, max(parts, 1))
         # The slices near the start go first, as a good policy there cuts the others short.
         slices.sort(key=lambda ends: abs(math.log(ends[0] * ends[1] / start["cycle_time"] ** 2)))
-        _add(problem, queue, -math.inf, slices)
+        for ends in slices:
+            queue.add(-math.inf, ends)
     for floor, ends in queue:
         last_try = ends[1] <= ends[0] * _NARROWEST
         try:
@@ -71,16 +72,9 @@ def solve_in_slices(problem: Problem[Any], start: Policy) -> Outcome:
         if queue.closes(bound) or last_try or status == "timelimit":
             queue.settle(bound)
         else:
-            _add(problem, queue, bound, _split(problem, ends, 3))
+            for part in _split(problem, ends, 3):
+                queue.add(bound, part)
     return queue.outcome()
-
-
-def _add(problem: Problem[Any], queue: NodeQueue[Slice], bound: float, slices: list[Slice]) -> None:
-    floors = np.full(len(slices), bound)
-    if problem.tightening:
-        floors = np.maximum(floors, problem.tightening.floors(*np.array(slices).T))
-    for floor, ends in zip(floors.tolist(), slices, strict=True):
-        queue.add(floor, ends)
 
 
 def _split(problem: Problem[Any], ends: Slice, parts: int) -> list[Slice]:
@@ -100,9 +94,6 @@ def _solve(problem: Problem[Any], ends: Slice, guide: Policy, last_try: bool) ->
     instance, model = problem.instance, problem.model
     variables = list(model.deliveries.values())
     fewest, most = np.array([variable.bounds for variable in variables], dtype=np.float64).T
-    if problem.tightening:
-        narrowed = problem.tightening.counts(*ends)
-        fewest, most = np.maximum(fewest, narrowed[0]), np.minimum(most, narrowed[1])
     if (fewest > most).any():
         return "infeasible", math.inf
     ranges = {

@@ -9,7 +9,6 @@ from perishlot.solvers.exact.batch_production.coupling import Coupling
 from perishlot.solvers.exact.batch_production.incumbent import Incumbent
 from perishlot.solvers.exact.batch_production.knapsack import Knapsack
 from perishlot.solvers.exact.batch_production.options import Menus
-from perishlot.solvers.exact.batch_production.reductions import Reductions
 from perishlot.solvers.exact.batch_production.relaxation import Bounded, Relaxation
 from perishlot.solvers.exact.batch_production.rows import Boxes
 from perishlot.solvers.method import Outcome
@@ -37,7 +36,6 @@ def run(problem: Problem[BatchProduction]) -> Outcome:
             if policy := search.incumbent.policy():
                 problem.offer(policy)
             raise
-    problem.tightening = Reductions(problem, search.relaxation)
     return search.outcome()
 
 

@@ -114,7 +114,9 @@ class LimitRows:
         self.wants_surplus = self._rows_with(lower & is_flow[self.place])
         self.wants_empties = bool((lower & (self.side[self.row] < 0) & ~is_flow[self.place]).any())
         self.priced = ~self.wants_surplus & ~self._rows_with(self.place >= m.priced_count)
-        self.are_counts = ~self._rows_with(is_flow[self.place]) & ~self._rows_with(self.weight % 1 > 0)
+        self.are_counts = ~self._rows_with(is_flow[self.place]) & ~self._rows_with(
+            self.weight % 1 > 0
+        )
         self.count_losses = self.involve(m.waste, m.unmet)
         self._priced_terms = slice(np.searchsorted(self.place, m.priced_count))
         self.owner = np.full(len(self.side), -1)

@@ -35,25 +35,6 @@ def test_no_listed_policy_beats_the_bound(calendar, seed):
 
 
 @pytest.mark.parametrize("calendar", ["days", "continuous"])
-@pytest.mark.parametrize("seed", range(12))
-def test_the_bounds_lent_to_back_ends_cut_off_no_better_policy(calendar, seed):
-    chain = small_chain(np.random.default_rng(seed), calendar, rate_range=seed % 4 == 0)
-    assessments = sorted(feasible_policies(chain), key=lambda assessment: assessment.objective)
-    problem = perishlot.Problem(chain)
-    assert method_named("exact", chain.model).run(problem).infeasible == (not assessments)
-    for rival in assessments[20:21]:
-        problem.offer(rival.policy)
-    for assessment in assessments[:20:3]:
-        cycle = assessment.policy.cycle_time
-        ends = (cycle, cycle) if chain.whole_days else (cycle * 0.97, cycle * 1.02)
-        (floor,) = problem.tightening.floors(*np.array([ends]).T)
-        fewest, most = problem.tightening.counts(*ends)
-        assert floor <= assessment.objective * (1 + 1e-12)
-        assert (fewest <= assessment.policy.deliveries).all()
-        assert (assessment.policy.deliveries <= most).all()
-
-
-@pytest.mark.parametrize("calendar", ["days", "continuous"])
 @pytest.mark.parametrize("seed", range(100, 106))
 def test_it_agrees_with_scip(calendar, seed):
     rng = np.random.default_rng(seed)
