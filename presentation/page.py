@@ -21,6 +21,10 @@ TONES: dict[str, Tone] = {
     "broken": "bad",
     "infeasible": "bad",
     "unknown": "bad",
+    "breaks a limit": "bad",
+    "cannot be run": "bad",
+    "fails simulation": "bad",
+    "no plan found": "bad",
     "error": "bad",
     "matches": "good",
     "improved": "good",
@@ -72,6 +76,8 @@ class Table:
     """Whether the last row sums the others."""
     labels: int = 1
     """How many of the first columns say what a row is about."""
+    gist: str = ""
+    """All that most readers need of it, such as "all met". A report shows that, and folds it."""
 
     @property
     def name(self) -> str:

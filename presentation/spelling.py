@@ -1,7 +1,7 @@
 """Values as people read them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -41,6 +41,15 @@ def spell(value: Any, style: Style = "number") -> str:
         listed = ", ".join(spell(item, style) for item in value[:_LISTED])
         return listed if len(value) <= _LISTED else f"{listed}, ... ({len(value):,} in all)"
     return printable(str(value))
+
+
+def spell_range(values: Sequence[float], style: Style = "number") -> str:
+    """The least and the greatest, or one figure if they read alike.
+
+    >>> spell_range([44, 22, 22]), spell_range([0.02, 0.02], "share")
+    ('22 to 44', '2%')
+    """
+    return " to ".join(dict.fromkeys(spell(end(values), style) for end in (min, max)))
 
 
 def spell_column(column: Column) -> list[str]:

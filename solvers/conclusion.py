@@ -52,7 +52,7 @@ def describe(problem: Problem[Any], method: str, assessment: Assessment | None) 
     runs = math.isfinite(assessment.objective)
     notes = list(assessment.evaluation.notes)
     if assessment.broken:
-        notes.append(f"The policy breaks {list_checks(assessment.broken)}.")
+        notes.append(breach_note(assessment.broken))
     if not runs:
         notes.append("The policy cannot be carried out, so it has no objective.")
     return replace(
@@ -71,6 +71,10 @@ def describe(problem: Problem[Any], method: str, assessment: Assessment | None) 
         notes=tuple(notes),
         seconds=problem.deadline.elapsed,
     )
+
+
+def breach_note(broken: list[LimitCheck]) -> str:
+    return f"The policy breaks {list_checks(broken)}."
 
 
 def list_checks(checks: list[LimitCheck], most: int = 5) -> str:

@@ -24,6 +24,7 @@ FORMULATION = Formulation(
     fit=fit,
     method_alone="buyer-led",
     capacity_key="vendor.production_rate",
+    key_inputs=("buyers", "buyers.*.demand_rate", "vendor.production_rate", "deterioration_rate"),
     **deferred_parts(
         __name__,
         "build",

@@ -86,6 +86,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """The method whose plan results when buyers order for themselves and the vendor follows."""
     vendor_bound_alone: Callable[[InstanceT], float] | None = None
     """A lower bound on the vendor's cost of serving such orders, for where no plan prices it."""
+    key_inputs: Sequence[str] = ()
+    """The dotted keys that a printed result repeats; `*` is every row, and a table is counted."""
     vendor_party: str = "vendor"
     """The party in `costs` that supplies the others."""
     capacity_key: str | None = None

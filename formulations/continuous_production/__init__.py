@@ -23,6 +23,7 @@ FORMULATION = Formulation(
     start=start,
     fit=fit,
     method_alone="buyer-led",
+    key_inputs=("buyers", "buyers.*.demand_rate", "deterioration_rate"),
     **deferred_parts(
         __name__, "build", "read_policy", "write_policy", "simulate", "timeline", "costs_alone"
     ),

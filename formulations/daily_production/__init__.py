@@ -39,6 +39,14 @@ FORMULATION = Formulation(
     write_policy=deferred(f"{__name__}.passage", "write_policy"),
     capacity_key="products.*.production_rate",
     horizon_days=lambda instance: instance.horizon.days,
+    key_inputs=(
+        "buyers",
+        "products",
+        "demand.*.quantities",
+        "products.*.deterioration_rate",
+        "demand.*.deterioration_rate",
+        "products.*.shelf_life",
+    ),
     **deferred_parts(
         __name__, "build", "simulate", "timeline", "shortages", "read_plan", "operations"
     ),

@@ -17,5 +17,6 @@ FORMULATION = Formulation(
     start=start,
     fit=fit,
     capacity_key="production_rate",
+    key_inputs=("production_rate", "deterioration_scale", "deterioration_shape", "discount_rate"),
     **deferred_parts(__name__, "build", "read_policy", "write_policy", "simulate", "timeline"),
 )

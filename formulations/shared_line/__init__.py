@@ -17,5 +17,11 @@ FORMULATION = Formulation(
     start=start,
     fit=fit,
     capacity_key="products.*.production_rate",
+    key_inputs=(
+        "products",
+        "products.*.demand_rate",
+        "products.*.production_rate",
+        "products.*.deterioration_rate",
+    ),
     **deferred_parts(__name__, "build", "simulate", "timeline"),
 )

@@ -33,5 +33,13 @@ FORMULATION = Formulation(
     evaluate=evaluate,
     start=start,
     capacity_key="manufacturer.production_multiple",
+    key_inputs=(
+        "horizon",
+        "demand.initial_rate",
+        "raw_material.deterioration_rate",
+        "manufacturer.deterioration_rate",
+        "retailer.deterioration_rate",
+        "discount_rate",
+    ),
     **deferred_parts(__name__, "build", "write_policy", "simulate", "timeline"),
 )

@@ -35,5 +35,12 @@ FORMULATION = Formulation(
     fit=fit,
     method_alone="sequential",
     vendor_party="wholesaler",
+    key_inputs=(
+        "retailer.demand_rate",
+        "own_warehouse.deterioration_rate",
+        "rented_warehouse.deterioration_rate",
+        "wholesaler.deterioration_rate",
+        "discount_rate",
+    ),
     **deferred_parts(__name__, "build", "read_policy", "write_policy", "simulate", "timeline"),
 )

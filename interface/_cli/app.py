@@ -10,10 +10,12 @@ from typing import Annotated, Any
 
 import typer
 
+from perishlot._cli.help_page import PlainCommand, PlainGroup
 from perishlot._cli.streams import print_plain
 from perishlot._cli.verbosity import showing_logs
 
 app = typer.Typer(
+    cls=PlainGroup,
     help="Plan production and deliveries of goods that spoil, with proven optima.",
     add_completion=False,
     no_args_is_help=True,
@@ -94,5 +96,5 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {option.name: option.annotation for option in flat}
-    app.command(function.__name__.replace("_", "-"))(run)
+    app.command(function.__name__.replace("_", "-"), cls=PlainCommand)(run)
     return function

@@ -35,7 +35,7 @@ class Display:
         typer.Option(
             "--out",
             metavar="FILE",
-            help="Also write a .json, .csv, .xlsx, .png, .svg or .html file. May be repeated.",
+            help="Also write .json, .csv, .xlsx, .png, .svg, .html or .tex. May be repeated.",
         ),
     ] = None
     full: Annotated[bool, typer.Option("--full", help="Print every row of every table.")] = False

@@ -18,7 +18,9 @@ def reproduce(
         str | None,
         typer.Argument(help="wong, production-rate-paper, ghiami, ghiami-williams or singh."),
     ] = None,
-    model: Annotated[str | None, typer.Option(help="Only the figures of this model.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only the figures of this model.")
+    ] = None,
     differences: Annotated[
         bool, typer.Option("--differences", help="Leave out the figures that match.")
     ] = False,

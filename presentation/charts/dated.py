@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from perishlot.presentation.charts import canvas
 from perishlot.presentation.charts.canvas import new_chart, number_axis
 from perishlot.presentation.pages.records import Record, grouped
+from perishlot.presentation.spelling import spell
 from perishlot.studies.study import Study
 
 _MARKS = {
@@ -17,6 +18,11 @@ _MARKS = {
     "shipment": (canvas.GREEN, ">"),
     "delivery": (canvas.BLUE, "o"),
 }
+# For ticks that are years, months, days, hours, minutes and seconds apart.
+_DAY = "%a\n%d %b"
+_TICKS = ["%Y", "%b", _DAY, "%H:%M", "%H:%M", "%S.%f"]
+_FIRST_TICKS = ["", "%Y", _DAY, _DAY, "%H:%M", "%H:%M"]
+_MOST_LABELLED = 12
 
 
 def dated_plan_chart(plan: Study) -> Figure:
@@ -40,18 +46,30 @@ def dated_plan_chart(plan: Study) -> Figure:
             if times := [each["when"] for each in by_party[party] if each["event"] == kind]:
                 size = 5 if len(times) < 80 else 2
                 rows.plot(times, [row] * len(times), mark, color=colour, ms=size, label=kind)
+        _label_quantities(rows, row, by_party[party])
     rows.use_sticky_edges = totals.use_sticky_edges = False
     canvas.name_rows(rows, parties, 28)
     _draw_daily_totals(totals, plan)
     locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
     totals.xaxis.set_major_locator(locator)
     # Matplotlib's own caption names the month of the last tick, which may lie beyond the plan.
-    formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        locator, formats=_TICKS, zero_formats=_FIRST_TICKS, show_offset=False
+    )
     totals.xaxis.set_major_formatter(formatter)
     first = plan[0]["when"]
-    totals.set_xlabel(f"from {first.day} {first:%B %Y}")
+    totals.set_xlabel(f"from {first:%A} {first.day} {first:%B %Y}")
     canvas.legend_below(figure)
     return figure
+
+
+def _label_quantities(axes: Axes, row: int, records: list[Record]) -> None:
+    """Where the labels have room."""
+    sized = [each for each in records if each["quantity"] and each["event"] != "shipment"]
+    for each in sized if len(sized) <= _MOST_LABELLED else ():
+        text = spell(round(each["quantity"]) or float(f"{each['quantity']:.2g}"))
+        place = (each["when"], row)
+        axes.annotate(text, place, (5, 0), textcoords="offset points", va="center", size=7.5)
 
 
 def _draw_runs(axes: Axes, row: int, records: list[Record], end: Any) -> None:

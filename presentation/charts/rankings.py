@@ -126,28 +126,25 @@ def gains_chart(study: Study) -> Figure:
         worst = f"the {MOST_ROWS} who fare worst" if len(buyers) > MOST_ROWS else "each buyer"
         together = {"party": f"all {len(buyers):,} buyers", **sums}
         panels = {"": [*others, together], worst: buyers[:MOST_ROWS]}
-    series = _GAINS if any(each["gain_after"] for each in study) else _GAINS[:1]
 
-    heights = [0.1 + (0.2 + 0.08 * len(series)) * len(panel) for panel in panels.values()]
+    heights = [0.1 + 0.36 * len(panel) for panel in panels.values()]
     figure = new_chart("Who gains from the joint plan", 1 + 0.6 * len(panels) + sum(heights))
     column = figure.subplots(len(panels), height_ratios=heights, squeeze=False)[:, 0]
     for axes, (title, panel) in zip(column, panels.items(), strict=True):
         axes.set_title(title)
-        _draw_gains(axes, panel, series)
+        _draw_gains(axes, panel)
     period = period_of(study.results[0].instance)
     column[-1].set_xlabel(f"gain {period}, against each buyer ordering alone")
     canvas.legend_below(figure)
     return figure
 
 
-def _draw_gains(
-    axes: Axes, records: Sequence[dict[str, Any]], series: Sequence[tuple[str, str, str]]
-) -> None:
-    for place, (key, colour, name) in enumerate(series):
+def _draw_gains(axes: Axes, records: Sequence[dict[str, Any]]) -> None:
+    for place, (key, colour, name) in enumerate(_GAINS):
         gains = [record[key] for record in records]
         texts = ["" if gain is None else f"{gain:z,.2f}" for gain in gains]
         lengths = [gain or 0 for gain in gains]
-        canvas.grouped_bars(axes, (place, len(series)), lengths, texts, colour, name)
+        canvas.grouped_bars(axes, (place, len(_GAINS)), lengths, texts, colour, name)
     for row, record in enumerate(records):
         if record["gain"] is None:
             text = _prospect(record)

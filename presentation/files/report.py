@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from urllib.parse import quote
@@ -27,8 +28,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report_html(answer: Result | Study, include: Sequence[Study]) -> str:
-    answers = with_companions(answer, include)
-    pages = [page_of(each) for each in answers]
+    answers, pages = _plan_first(with_companions(answer, include))
     sections = [
         "\n".join(_section(each, page, "h2" if place else "h1"))
         for place, (each, page) in enumerate(zip(answers, pages, strict=True))
@@ -52,6 +52,21 @@ def report_html(answer: Result | Study, include: Sequence[Study]) -> str:
 """
 
 
+def _plan_first(answers: list[Result | Study]) -> tuple[list[Result | Study], list[Page]]:
+    """The answers and their pages. A dated plan leads, unless a result has its own briefing."""
+    pages = [page_of(each) for each in answers]
+    dated = [place for place, each in enumerate(answers) if _is_dated(each)]
+    if dated and isinstance(answers[0], Result) and not pages[0].briefing:
+        answers.insert(0, answers.pop(dated[0]))
+        pages.insert(0, replace(pages.pop(dated[0]), finding=pages[0].finding))
+        pages[1] = replace(pages[1], finding="")
+    return answers, pages
+
+
+def _is_dated(answer: Result | Study) -> bool:
+    return isinstance(answer, Study) and answer.kind == "dated_plan"
+
+
 def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
     if page.briefing:
         yield from _briefing(page.briefing, heading, page.tables)
@@ -65,21 +80,24 @@ def _section(answer: Result | Study, page: Page, heading: str) -> Iterator[str]:
     yield from (f"<p>{escaped(fact)}</p>" for fact in page.facts)
     if page.notes:
         yield list_html(page.notes)
-    tables = [table for table in page.tables if table.glance != 0]
-    folded = [table for table in page.tables if table.glance == 0]
+    tables = [table for table in page.tables if not _is_folded(table)]
+    folded = [table for table in page.tables if _is_folded(table)]
     if isinstance(answer, Result) and page.briefing:
         yield _picture(partial(plot, answer))
         for table in page.tables:
             # A link to what is inside a folded table unfolds it.
             mark = f'<div id="{_anchor(table)}" class="mark"></div>'
-            yield _folded(table, mark) if table.glance == 0 else mark + _tables([table])
+            yield _folded(table, mark) if _is_folded(table) else mark + _tables([table])
         folded = []
     elif isinstance(answer, Result):
-        # The plan and the costs are short, and fit side by side.
-        yield _tables(sorted(tables, key=lambda table: table.glance is not None))
+        # What each buyer gets comes first. The plan and the costs are short, and fit side by side.
+        yield _tables(sorted(tables, key=lambda table: table.glance is None))
         if answer.objective is not None:
             yield _picture(partial(plot, answer))
             yield _picture(partial(costs_chart, answer))
+    elif answer and _is_dated(answer):
+        yield _tables(tables)
+        yield _picture(partial(plot, answer), under=page.title)
     elif answer:
         yield _picture(partial(plot, answer), under=page.title)
         yield _tables(tables)
@@ -102,8 +120,13 @@ def _anchor(table: Table) -> str:
     return quote(table.name.lower().replace(" ", "-"))
 
 
+def _is_folded(table: Table) -> bool:
+    return table.glance == 0 or bool(table.gist)
+
+
 def _folded(table: Table, mark: str = "") -> str:
-    return f"<details><summary>{escaped(table.title)}</summary>{mark}{_rows(table)}</details>"
+    gist = f"<span>: {escaped(table.gist)}</span>" if table.gist else ""
+    return f"<details><summary>{escaped(table.title)}{gist}</summary>{mark}{_rows(table)}</details>"
 
 
 def _tables(tables: Sequence[Table]) -> str:

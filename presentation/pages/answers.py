@@ -1,11 +1,11 @@
 """The page of any answer, and the answers that go with it in a report."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from perishlot.base.errors import InputError
-from perishlot.presentation.page import Page
+from perishlot.presentation.page import Column, Page, Table
 from perishlot.presentation.pages.result_page import result_page
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
@@ -24,27 +24,28 @@ def page_of(answer: Result | Study) -> Page:
     from perishlot.presentation.pages.study_pages import lay_out
 
     page = lay_out(answer)
-    notes = dict.fromkeys([*page.notes, *_merged(answer.notes)])
+    refusals = [found for note in answer.notes if (found := _REFUSAL.fullmatch(note))]
+    reasons = {each["method"]: each["reason"] for each in refusals}
+    others = [note for note in answer.notes if not _REFUSAL.fullmatch(note)]
+    notes = dict.fromkeys([*page.notes, *others, *_left_out(reasons)])
+    columns = [Column("method", list(reasons), "text"), Column("why", [*reasons.values()], "text")]
     return replace(
         page,
-        tables=[table for table in page.tables if len(table)],
+        tables=[
+            table for table in (*page.tables, Table("Left out", columns, glance=0)) if len(table)
+        ],
         notes=[note for note in notes if note not in page.lines],
     )
 
 
-def _merged(notes: Sequence[str]) -> list[str]:
-    """The notes, with one line for all the methods that were left out for one reason."""
-    others: list[str] = []
-    left_out: dict[str, list[str]] = {}
-    for note in notes:
-        if refusal := _REFUSAL.fullmatch(note):
-            left_out.setdefault(refusal["reason"], []).append(refusal["method"])
-        else:
-            others.append(note)
-    for reason, methods in left_out.items():
-        why = re.sub("^it (?=is|needs|plans)", "each " if len(methods) > 1 else "it ", reason)
-        others.append(f"Left out {', '.join(methods)}: {why}")
-    return others
+def _left_out(reasons: Mapping[str, str]) -> Iterator[str]:
+    """One line for all the methods that do not apply, with the reason if they share it."""
+    methods, distinct = ", ".join(reasons), set(reasons.values())
+    if len(distinct) > 1:
+        yield f"Left out {methods}: they do not apply here (--full says why)."
+    elif distinct:
+        subject = "each " if len(reasons) > 1 else "it "
+        yield f"Left out {methods}: {re.sub('^it (?=is|needs|plans)', subject, distinct.pop())}"
 
 
 def with_companions(answer: Result | Study, include: Sequence[Study]) -> list[Result | Study]:

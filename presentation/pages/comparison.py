@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from perishlot.base.validation import is_number
 from perishlot.presentation.page import Column, Page, Style, Table
-from perishlot.presentation.pages.naming import in_days, kind_of, name_checks, style_of
+from perishlot.presentation.pages.naming import (
+    in_days,
+    kind_of,
+    name_checks,
+    spoken_notes,
+    style_of,
+)
 from perishlot.presentation.pages.records import objective_label, styled_columns
 from perishlot.solvers.result import Result
 from perishlot.studies.savings import best_found, own_plan
@@ -17,11 +23,12 @@ def comparison_page(study: Study) -> Page:
     said: dict[str, list[str]] = {}
     for result in study.results:
         binding = name_checks([check for check in result.limits if check.binding])
-        for note in ([f"Binding: {binding}."] if binding else []) + list(result.notes):
+        for note in ([f"Binding: {binding}."] if binding else []) + spoken_notes(result):
             said.setdefault(note, []).append(result.method)
     saving = "saving" if own else ""
     keys = f"method status objective claimed_objective:claim gap_to_best {saving} seconds"
-    columns = styled_columns(study, keys)
+    pairs = zip(study, study.results, strict=True)
+    columns = styled_columns([{**each, "status": _standing(it)} for each, it in pairs], keys)
     checks = [result.details.get("verification") for result in study.results]
     if any(checks):
         columns.append(Column("verified", [check and check["agrees"] for check in checks], "text"))
@@ -36,6 +43,17 @@ def comparison_page(study: Study) -> Page:
         tables=tables,
         notes=[f"{', '.join(methods)}: {note}" for note, methods in said.items()],
     )
+
+
+def _standing(result: Result) -> str:
+    """The status, with `unknown` told as what went wrong."""
+    if result.status != "unknown":
+        return result.status
+    if result.policy is None:
+        return "no plan found"
+    if not all(check.met for check in result.limits):
+        return "breaks a limit"
+    return "cannot be run" if result.objective is None else "fails simulation"
 
 
 def _costs(own: Result, best: Result) -> Table:

@@ -1,5 +1,6 @@
 """What an instance's objective, rows, quantities and limits are called, and how they look."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,6 +10,8 @@ from perishlot.formulations.common.limits import LimitCheck
 from perishlot.formulations.common.quantities import Kind
 from perishlot.formulations.registry import formulation_of
 from perishlot.presentation.page import Style
+from perishlot.presentation.spelling import spell
+from perishlot.solvers.conclusion import breach_note
 from perishlot.solvers.result import Result
 
 _NAMED_AT_MOST = 4
@@ -30,6 +33,10 @@ def period_of(instance: Instance) -> str:
 def member_noun(instance: Instance) -> str:
     """Such as "buyer"."""
     return (instance.member_field or "rows").removesuffix("s")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def style_of(instance: Instance, name: str) -> Style:
@@ -56,6 +63,28 @@ def name_checks(checks: Sequence[LimitCheck]) -> str:
         for name, count in counts.items()
     ]
     return first_few(names, _NAMED_AT_MOST)
+
+
+def spoken_notes(result: Result) -> list[str]:
+    """A result's notes, with the figures of broken limits as percentages and days."""
+    broken = [check for check in result.limits if not check.met]
+    if not broken:
+        return list(result.notes)
+    spoken = [_breach(result.instance, check) for check in broken[:_NAMED_AT_MOST]]
+    more = len(broken) - len(spoken)
+    sentence = f"The plan breaks {', '.join(spoken)}{f' and {more:,} more' * (more > 0)}."
+    return [sentence if note == breach_note(broken) else note for note in result.notes]
+
+
+def _breach(instance: Instance, check: LimitCheck) -> str:
+    figures = (check.value, check.bound)
+    if kind_of(instance, check.name.removeprefix("schedule.")) == "time":
+        value, bound = (f"{spell(in_days(instance, each))} days" for each in figures)
+    else:
+        value, bound = (spell(each, style_of(instance, check.name)) for each in figures)
+    if not math.isfinite(check.value):
+        return check.name
+    return str(check) if value == bound else f"{name_checks([check])} ({value} against {bound})"
 
 
 def in_days(instance: Instance, time: float) -> float:

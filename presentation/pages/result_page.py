@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from perishlot.formulations.common.limits import LimitCheck
 from perishlot.presentation.page import Page
-from perishlot.presentation.pages.naming import name_checks, objective_name
+from perishlot.presentation.pages.key_inputs import key_inputs
+from perishlot.presentation.pages.naming import name_checks, objective_name, spoken_notes
 from perishlot.presentation.pages.operations.figures import operations_of
 from perishlot.presentation.pages.result_tables import result_tables
+from perishlot.presentation.pages.rhythm import rhythm
 from perishlot.presentation.spelling import spell
 from perishlot.solvers.checking.assessment import assess
 from perishlot.solvers.checking.verification import added_terms
@@ -21,9 +23,10 @@ def result_page(result: Result) -> Page:
     page = Page(
         title=_headline(result),
         status=result.status,
-        facts=[*_origin(result), *_binding(result)],
+        finding=rhythm(result),
+        facts=[*key_inputs(result.instance), *_origin(result), *_binding(result)],
         tables=result_tables(result),
-        notes=result.notes,
+        notes=spoken_notes(result),
     )
     if plan := operations_of(result):
         from perishlot.presentation.pages.operations.briefing import briefing

@@ -170,6 +170,7 @@ def _limits(result: Result) -> Table:
             Column("state", states, "state"),
         ],
         glance=_LIMITS_AT_A_GLANCE,
+        gist="" if "broken" in states else "all met",
     )
 
 

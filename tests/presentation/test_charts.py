@@ -35,7 +35,7 @@ def test_a_buyers_name_keeps_its_underscores():
 def test_a_dated_plan_is_captioned_by_its_start(tmp_path):
     plan = perishlot.dated_plan(started("wong-s1"), "2027-03-01", until="2027-03-31")
     texts = svg_texts(plan, tmp_path)
-    assert "from 1 March 2027" in texts
+    assert "from Monday 1 March 2027" in texts
     assert "2027-Apr" not in texts
 
 
@@ -65,8 +65,8 @@ def test_every_study_draws_what_it_found(kind, tmp_path):
         "tornado": {"buyers.*.demand_rate", "parameter 10% higher"},
         "frontier": {"deterioration_share", "greedy-waste", "0.4%"},
         "limit_prices": {"limits.max_deterioration_share", "1,447.23"},
-        "gains": {"B5", "-954.28", "vendor"},
-        "dated_plan": {"B5", "production", "delivery"},
+        "gains": {"B5", "-954.28", "vendor", "after compensation"},
+        "dated_plan": {"B5", "production", "delivery", "3,023", "Mon"},
     }
     assert expected[kind] <= svg_texts(study(kind), tmp_path)
 

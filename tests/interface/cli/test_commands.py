@@ -53,7 +53,8 @@ def test_compare_sets_heuristic_beside_optimum(command):
     out, _ = command(f"compare wong-s5 --set {WASTE_LIMIT} {methods}")
     assert row_of("greedy-waste", out)[1:4] == ["feasible", "233,993.17", "0.545%"]
     assert row_of("auto", out)[1:4] == ["optimal", "232,723.92", "0.000%"]
-    assert "two-stage: The policy breaks max_deterioration_share" in out
+    assert row_of("two-stage", out)[1:5] == ["breaks", "a", "limit", "230,296.07"]
+    assert "two-stage: The plan breaks max_deterioration_share (0.7988% against 0.7%)" in out
     assert "Left out yan: it is for one buyer" in out
 
 
@@ -232,3 +233,10 @@ def test_schema_and_version(command):
 def test_help_lists_the_commands_of_every_module(command):
     out, _ = command("--help")
     assert all(name in out for name in ("solve", "frontier", "batch", "reproduce", "schema"))
+
+
+@pytest.mark.parametrize("name", ["", "solve", "batch", "reproduce", "examples"])
+def test_help_shows_no_type_of_python(command, name):
+    out, _ = command(f"{name} --help")
+    assert "--help" in out
+    assert "<" not in out
