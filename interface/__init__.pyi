@@ -1,11 +1,13 @@
 from perishlot import constraints as constraints
 from perishlot._catalogue import batch as batch
 from perishlot._export import export as export
+from perishlot._fit import fit as fit
 from perishlot._reading.load import load as load
 from perishlot._reading.plans import load_plan as load_plan
 from perishlot._reading.plugins import load_plugin as load_plugin
 from perishlot._reading.saved import load_result as load_result
 from perishlot._reading.schema import schema as schema
+from perishlot._replay import replay as replay
 from perishlot.base.errors import InputError as InputError
 from perishlot.base.errors import NotApplicableError as NotApplicableError
 from perishlot.base.errors import PerishlotError as PerishlotError
@@ -59,6 +61,7 @@ from perishlot.studies.frontier import frontier as frontier
 from perishlot.studies.gains import gains as gains
 from perishlot.studies.limit_prices import limit_prices as limit_prices
 from perishlot.studies.production_modes import production_modes as production_modes
+from perishlot.studies.random_demand import simulate_demand as simulate_demand
 from perishlot.studies.reproduce import reproduce as reproduce
 from perishlot.studies.sensitivity import sensitivity as sensitivity
 from perishlot.studies.study import Study as Study

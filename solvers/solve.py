@@ -62,6 +62,7 @@ def solve(
     progress: Progress | None = None,
     options: SolverOptions | None = None,
     start: Policy | Mapping[str, Any] | Result | None = None,
+    fill_rate: float | str | None = None,
 ) -> Result:
     """Find a policy for an instance, or for a model that `build` returned and you edited.
 
@@ -73,6 +74,8 @@ def solve(
     Ctrl-C returns the best policy so far. A local search starts from the values that an edited
     model holds, and that model receives the values of a feasible policy.
     An infeasible result says in its notes which limits conflict.
+    `fill_rate` adds to a daily plan the safety stock with which it serves that share of demand, at
+    the demand's `spread`; `details["safety_stock"]` says how much, and whether it was enough.
 
     >>> import perishlot
     >>> result = solve(perishlot.load("wong-s1"))
@@ -81,6 +84,14 @@ def solve(
     """
     time_limit, gap, seed = validate_options(time_limit, gap, seed)
     settings = Settings(method, gap, seed, routed(options, method), progress, start)
+    if fill_rate is not None:
+        from perishlot.solvers.fill_rate import solve_for_fill_rate
+
+        def plan(model: Instance, seconds: float | None, explains: bool) -> Result:
+            own = settings._replace(explains=explains)
+            return solve_with(model, partial(prepare, model, extend), Deadline(seconds), own)
+
+        return solve_for_fill_rate(instance, fill_rate, plan, Deadline(time_limit), seed)
     result = solve_with(
         instance, partial(prepare, instance, extend), Deadline(time_limit), settings
     )

@@ -1,6 +1,6 @@
 """What every study returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from perishlot.base.answer import Answer
@@ -41,3 +41,31 @@ class Study(Answer, list[dict[str, Any]]):
             "notes": list(self.notes),
             "interrupted": self.interrupted,
         }
+
+
+class Evidence(Study):
+    """A study of a planner's data, with no single solves behind it."""
+
+    def __init__(
+        self,
+        kind: str,
+        records: Iterable[dict[str, Any]],
+        notes: Sequence[str],
+        *,
+        terms: Mapping[str, Any],
+        tables: Mapping[str, list[dict[str, Any]]] | None = None,
+        interrupted: bool = False,
+    ) -> None:
+        super().__init__(kind, records, (), notes, interrupted)
+        self.terms = dict(terms)
+        """What was asked."""
+        self.tables = dict(tables or {})
+        """Further records, by what they are about."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The records stand in for the results."""
+        outline = self.outline()
+        return {**outline, "results": outline["records"]}
+
+    def outline(self) -> dict[str, Any]:
+        return {**super().outline(), "terms": to_plain(self.terms), "tables": to_plain(self.tables)}

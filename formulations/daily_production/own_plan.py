@@ -42,10 +42,7 @@ class Lot(Amount):
 
 
 def read_plan(instance: DailyProduction, tables: PlanTables) -> OwnPlan:
-    source = tables.main("dispatch", "lots", "deliveries", "delivery days", "plan", "buyers")
-    # A copy of the buyers' table may serve, and a dispatch sheet says when each lot arrives.
-    others = Buyer.model_fields.keys() - {"name", "delivery_days"}
-    lines = _lines(instance, source, Lot, "dispatch", "arrives", *others)
+    source, lines = _dispatch(instance, tables)
     made = source if lines.has_items else tables.named("production")
     production = _production(instance, made) if made else None
     if _has_lots(lines):
@@ -54,6 +51,24 @@ def read_plan(instance: DailyProduction, tables: PlanTables) -> OwnPlan:
         return OwnPlan(dict(from_lots(instance, _lots(instance, lines), production)))
     days = _rounds(instance, lines)
     return OwnPlan(dict(from_rounds(instance, days, production)), None if made else days)
+
+
+def read_days_of_arrival(instance: DailyProduction, tables: PlanTables) -> Flags:
+    """By buyer and day, from a plan that gives only its days."""
+    _, lines = _dispatch(instance, tables)
+    if _has_lots(lines):
+        raise lines.table.error("has products or amounts; give only each buyer's delivery_days")
+    leaves = _rounds(instance, lines)
+    arrives = np.zeros_like(leaves)
+    np.put_along_axis(arrives, Network.of(instance).arrival_day, leaves, axis=1)
+    return arrives
+
+
+def _dispatch(instance: DailyProduction, tables: PlanTables) -> tuple[Source, Lines]:
+    source = tables.main("dispatch", "lots", "deliveries", "delivery days", "plan", "buyers")
+    # A copy of the buyers' table may serve, and a dispatch sheet says when each lot arrives.
+    others = Buyer.model_fields.keys() - {"name", "delivery_days"}
+    return source, _lines(instance, source, Lot, "dispatch", "arrives", *others)
 
 
 def _lines(

@@ -29,7 +29,7 @@ def _table_option(flag: str, metavar: str, meaning: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class _Tables:
     instance: Annotated[
         str,
         typer.Argument(help="A TOML, JSON or xlsx file, a folder of tables, or an example's name."),
@@ -51,6 +51,10 @@ class Inputs:
     sales: Annotated[
         str | None, _table_option("--sales", "TABLE", "Estimate the demand from past sales.")
     ] = None
+
+
+@dataclass(frozen=True)
+class TableFlags:
     encoding: Annotated[
         str | None,
         _table_option("--encoding", "NAME", "The code page of files that are not Unicode."),
@@ -78,6 +82,21 @@ class Inputs:
         list[str] | None, _table_option("--ignore-column", "HEADING", "Leave a column out.")
     ] = None
 
+    def options(self) -> TableOptions:
+        return given_options(
+            encoding=self.encoding,
+            decimal=self.decimal,
+            dates=self.date_order,
+            missing=self.missing,
+            separator=self.separator,
+            sheet=self.sheet,
+            columns=dict(map(_heading_and_field, self.columns)) if self.columns else None,
+            ignore=self.ignore or None,
+        )
+
+
+@dataclass(frozen=True)
+class Inputs(TableFlags, _Tables):
     def load(self) -> Instance:
         return self._instance
 
@@ -102,18 +121,6 @@ class Inputs:
         tables = {name: getattr(self, name) for name in ("buyers", "products", "demand", "stock")}
         settings = parse_settings(self.settings)
         return read_instance(self.instance, settings, tables, self.options(), taken, sales)
-
-    def options(self) -> TableOptions:
-        return given_options(
-            encoding=self.encoding,
-            decimal=self.decimal,
-            dates=self.date_order,
-            missing=self.missing,
-            separator=self.separator,
-            sheet=self.sheet,
-            columns=dict(map(_heading_and_field, self.columns)) if self.columns else None,
-            ignore=self.ignore or None,
-        )
 
 
 def _heading_and_field(text: str) -> tuple[str, str]:

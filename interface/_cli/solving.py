@@ -20,6 +20,13 @@ from perishlot.studies.study import Study
 VerifyOption = Annotated[
     bool, typer.Option("--verify", help="Check the plan by simulating its stocks and cash flows.")
 ]
+FillRateOption = Annotated[
+    str | None,
+    typer.Option(metavar="F", help="Add the safety stock that serves this share of demand."),
+]
+SimulateOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Try a daily plan on N runs of random demand.")
+]
 _POLICY_HELP = "Your own plan as a table, JSON or TOML, or a saved result."
 
 
@@ -65,17 +72,28 @@ def solve(
     start_from: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A plan to beat, in any form of --policy.")
     ] = None,
+    fill_rate: FillRateOption = None,
+    simulate: SimulateOption = None,
 ) -> None:
     """Find the best plan for an instance."""
     with display.working() as progress:
         instance, own = inputs.load_with_plan(start_from) if start_from else (inputs.load(), None)
         options = search.keywords()
-        result = perishlot.solve(instance, method, progress=progress, start=own, **options)
+        if simulate is not None:
+            from perishlot.studies.random_demand import check_runs
+
+            check_runs(simulate, instance)
+        result = perishlot.solve(
+            instance, method, progress=progress, start=own, fill_rate=fill_rate, **options
+        )
         result = perishlot.verify(result) if verify else result
-        studies = dates.plan(result)
+        studies = [*_simulation(result, simulate, search.seed), *dates.plan(result)]
         if prices and not result.interrupted:
             studies.insert(
-                0, perishlot.limit_prices(instance, method=method, progress=progress, **options)
+                0,
+                perishlot.limit_prices(
+                    result.instance, method=method, progress=progress, **options
+                ),
             )
     display.finish(result, include=studies)
 
@@ -120,12 +138,14 @@ def evaluate(
     display: Display,
     extend: ExtendOption = None,
     verify: VerifyOption = False,
+    simulate: SimulateOption = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of --simulate.")] = 0,
 ) -> None:
     """Price a policy exactly, and check it against every limit."""
     with display.working():
         result = _evaluate(inputs, policy, extend)
         result = perishlot.verify(result) if verify else result
-        studies = dates.plan(result)
+        studies = [*_simulation(result, simulate, seed), *dates.plan(result)]
     display.finish(result, include=studies)
 
 
@@ -164,6 +184,12 @@ def export(
     with stdout_to_stderr():
         perishlot.export(inputs.load(), out, extend=extension_from(extend))
     tell(f"wrote {out}")
+
+
+def _simulation(result: Result, runs: int | None, seed: int) -> list[Study]:
+    if runs is None or result.objective is None:
+        return []
+    return [perishlot.simulate_demand(result, runs, seed=seed)]
 
 
 def _evaluate(inputs: Inputs, path: Path, extend: Path | None) -> Result:

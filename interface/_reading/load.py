@@ -15,7 +15,7 @@ from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
 from perishlot.base.files.writing import note_input
 from perishlot.base.validation import excerpt
-from perishlot.data.examples import example_names, example_text
+from perishlot.data.examples import example_names, example_text, table_or_example
 from perishlot.formulations.common.instance import Instance
 from perishlot.formulations.common.labels import is_labelled
 from perishlot.formulations.common.overrides import apply_overrides
@@ -131,7 +131,7 @@ def read_instance(
         placeholders = sales.placeholders(model) if sales else {}
         if sales:  # After the rows that it names, and before the stock that needs its rows.
             first = {name: own for name, own in found.items() if name in model.tables()}
-            found = first | {SALES: (sales.table, options)} | found
+            found = first | {SALES: (table_or_example(sales.table), options)} | found
         if is_last and not found and (unused := options.model_fields_set - {"encoding"}):
             raise InputError(f"{min(unused)}: is an option for a table, but no table is read")
     if is_last and len(found) > 1:

@@ -1,11 +1,12 @@
 """The chart that goes with each answer."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from perishlot.base.errors import InputError
-from perishlot.presentation.charts import curves, dated, plans, rankings, summaries
+from perishlot.presentation.charts import curves, dated, evidence, plans, rankings, summaries
 from perishlot.presentation.charts.canvas import house_style, render
 from perishlot.presentation.charts.operations import operations_chart
 from perishlot.presentation.pages.answers import check_answer
@@ -13,13 +14,16 @@ from perishlot.presentation.pages.operations.figures import operations_of
 from perishlot.solvers.result import Result
 from perishlot.studies.study import Study
 
-_STUDY_CHARTS: dict[str, Callable[[Study], Figure]] = {
+_STUDY_CHARTS: dict[str, Callable[[Any], Figure]] = {
     "batch": summaries.batch_chart,
     "compare": rankings.compare_chart,
     "dated_plan": dated.dated_plan_chart,
+    "demand_simulation": evidence.simulation_chart,
+    "fit": evidence.fit_chart,
     "frontier": curves.frontier_chart,
     "gains": rankings.gains_chart,
     "limit_prices": rankings.limit_prices_chart,
+    "replay": evidence.replay_chart,
     "reproduce": summaries.reproduction_chart,
     "sensitivity": curves.sensitivity_chart,
     "tornado": rankings.tornado_chart,

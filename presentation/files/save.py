@@ -9,7 +9,7 @@ from perishlot.base.errors import InputError
 from perishlot.base.files.writing import AnyPath, Content, check_output, write_whole
 from perishlot.presentation.pages.answers import check_answer
 from perishlot.solvers.result import Result, to_plain
-from perishlot.studies.study import Study
+from perishlot.studies.study import Evidence, Study
 
 
 def json_pieces(answer: Result | Study, include: Sequence[Study] = ()) -> Iterator[str]:
@@ -18,7 +18,7 @@ def json_pieces(answer: Result | Study, include: Sequence[Study] = ()) -> Iterat
     A study's results come one at a time, so that those of a catalogue are never all in memory.
     """
     included = {study.kind: to_plain(study) for study in include}
-    if isinstance(answer, Result):
+    if isinstance(answer, Result | Evidence):
         yield _json(answer.to_dict() | included) + "\n"
         return
     yield _json(answer.outline() | included).removesuffix("\n}") + ',\n  "results": ['

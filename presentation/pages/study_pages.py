@@ -146,13 +146,17 @@ def _batch(study: Study) -> Page:
     )
 
 
+_EVIDENCE = "perishlot.presentation.pages.evidence"
 _LAYOUTS: dict[str, Callable[[Study], Page]] = {
     "batch": _batch,
     "compare": comparison_page,
+    "demand_simulation": deferred(_EVIDENCE, "simulation_page"),
+    "fit": deferred(_EVIDENCE, "fit_page"),
     "frontier": _frontier,
     "gains": _gains,
     "limit_prices": _limit_prices,
     "production_modes": _production_modes,
+    "replay": deferred(_EVIDENCE, "replay_page"),
     "reproduce": deferred("perishlot.presentation.pages.reproduction", "reproduction_page"),
     "sensitivity": _sensitivity,
     "tornado": _tornado,

@@ -1,0 +1,101 @@
+"""A plan carried out as it stands, many times over, while demand is drawn at random."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.daily_production.decisions import Decisions
+from perishlot.formulations.daily_production.equations import older_by, oldest, overnight
+from perishlot.formulations.daily_production.evaluation import evaluate_decisions
+from perishlot.formulations.daily_production.flows import play
+from perishlot.formulations.daily_production.instance import DailyProduction, Policy
+from perishlot.formulations.daily_production.ledger import Ledger
+from perishlot.formulations.daily_production.network import Network
+
+_CELLS_AT_ONCE = 500_000
+_SETTLING_DAYS = 21
+
+
+class Runs(NamedTuple):
+    """Totals over the horizon, for each run."""
+
+    demand: Floats
+    short: Floats
+    waste: Floats
+    cost: Floats
+    supply: float
+
+    @property
+    def fill_rate(self) -> float:
+        """Over all runs together."""
+        return float(1 - self.short.sum() / (self.demand.sum() or 1))
+
+
+def play_at_random(
+    instance: DailyProduction, policy: Policy, mean: Floats, runs: int, random: np.random.Generator
+) -> Runs:
+    """Demand has this mean and the instance's spread, and is independent by row and day.
+
+    The buyers sell all that they can, and write off only what expires.
+    """
+    n, decisions = Network.of(instance), Decisions.of(policy)
+    planned, buyers = (
+        evaluate_decisions(instance, decisions),
+        play(n, decisions, by_age=True).buyers,
+    )
+    kinds = ("holding", "deterioration", "lost_sales")
+    sure_cost = planned.objective - sum(planned.member_costs[kind].sum() for kind in kinds)
+    sure_waste = planned.quantities["waste"] - buyers.waste.sum()
+    arrivals, size = _arrivals(n, buyers), max(_CELLS_AT_ONCE // buyers.opening.size, 1)
+    parts = [
+        _play(n, buyers.opening, arrivals, mean, min(size, runs - done), random)
+        for done in range(0, runs, size)
+    ]
+    demand, short, waste, cost = np.hstack(parts)
+    supply = float(planned.quantities["supply"])
+    return Runs(demand, short, waste + sure_waste, cost + sure_cost, supply)
+
+
+def _arrivals(n: Network, buyers: Ledger) -> Floats:
+    """By day, row and age: what was there on each day, less what the night before left."""
+    assert buyers.by_age
+    there = np.sum(buyers.by_age, axis=0).transpose(1, 0, 2)
+    nights = buyers.by_age.kept.transpose(1, 0, 2)[:-1] * n.survival[:, None]
+    mornings = np.array([buyers.opening, *(older_by(night, 1) for night in nights)])
+    arrivals: Floats = np.maximum(there - mornings, 0)
+    return arrivals
+
+
+def _play(
+    n: Network,
+    opening: Floats,
+    arrivals: Floats,
+    mean: Floats,
+    runs: int,
+    random: np.random.Generator,
+) -> Floats:
+    """The demand, shortage, waste and cost at the buyers, by run."""
+    life, survival = np.tile(n.shelf_life[n.product], runs), np.tile(n.survival, runs)
+    stock, sums = np.tile(opening, (runs, 1)), np.zeros((4, len(life)))
+    # A plan that repeats is measured once its stocks have forgotten the plan's own.
+    settling = -(-_SETTLING_DAYS // n.days) * n.days * n.repeat
+    for step in range(-settling, n.days):
+        day = step % n.days
+        demand = _draw(mean[:, day], n.spread[:, day], runs, random).ravel()
+        stock = stock + np.tile(arrivals[day], (runs, 1))
+        sold = oldest(stock, demand)
+        gone, kept, stock = overnight(stock - sold, life, survival)
+        if step >= 0:
+            held, short = kept.sum(axis=1), np.maximum(demand - sold.sum(axis=1), 0)
+            sums += [demand, short, gone.sum(axis=1) + held * (1 - survival), held]
+    demand, short, waste, held = sums.reshape(4, runs, -1)
+    cost = short @ n.lost_sale_cost + waste @ n.deterioration_cost + held @ n.holding_cost
+    return np.array([demand.sum(axis=1), short.sum(axis=1), waste.sum(axis=1), cost])
+
+
+def _draw(mean: Floats, spread: Floats, runs: int, random: np.random.Generator) -> Floats:
+    """From a gamma distribution, which has any mean and spread and is never negative."""
+    varies = (spread > 1e-9 * mean) & (mean > 1e-9 * spread)
+    shape = (np.where(varies, mean, 1) / np.where(varies, spread, 1)) ** 2
+    return mean * np.where(varies, random.standard_gamma(shape, (runs, len(mean))) / shape, 1)

@@ -1,0 +1,1 @@
+"""Plan again as time passes, and play real sales through the stock."""

@@ -1,0 +1,114 @@
+"""An instance moved to other dates, with other demand and stock.
+
+The copies are not validated again: all that goes into them has been, and a replay may be longer
+than any horizon.
+"""
+
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from perishlot.base.errors import InputError
+from perishlot.base.validation import excerpt
+from perishlot.formulations.common.instance import Floats
+from perishlot.formulations.daily_production.instance import DailyProduction
+from perishlot.formulations.daily_production.quantities import QUANTITIES
+from perishlot.formulations.daily_production.rows import Horizon, Shipment
+from perishlot.studies.replay.stocks import Stocks
+
+Record = TypeVar("Record", bound=BaseModel)
+
+_TOTALS = {
+    f"{side}_{quantity.name}": (rounded if quantity.kind == "count" else float)
+    for quantity in QUANTITIES
+    if "days" not in quantity.over and quantity.kind not in ("share", "rate")
+    for side, rounded in (("max", math.ceil), ("min", math.floor))
+}
+_NO_STOCK = {"opening_stock": None, "opening_age": None}
+
+
+def moved(instance: DailyProduction, first: date, demand: Floats) -> DailyProduction:
+    """With this demand by row and day from `first`, and with its own opening stock on that day.
+
+    A limit on a total is scaled to the new number of days.
+    """
+    old, days = instance.horizon, demand.shape[1]
+    shift = first - old.start
+
+    def copy(record: Record, **values: Any) -> Record:
+        for key in record.__pydantic_fields_set__:
+            value = getattr(record, key)
+            if key in _TOTALS and value is not None and math.isfinite(value):
+                values[key] = _TOTALS[key](round(value * days / old.days, 9))
+            elif key in ("setup_cost", "ordering_cost") and isinstance(value, tuple):
+                values[key] = _on_other_days(
+                    value, shift.days, days, f"{dict(record)['name']}.{key}"
+                )
+        return record.model_copy(update=values) if values else record
+
+    def on_road(lots: Sequence[Shipment] | None) -> tuple[Shipment, ...]:
+        due = (lot for lot in lots or () if (lot.arrives - old.start).days < days)
+        return tuple(lot.model_copy(update={"arrives": lot.arrives + shift}) for lot in due)
+
+    rows = [
+        copy(row, quantities=tuple(own), spread=None, in_transit=on_road(row.in_transit))
+        for row, own in zip(instance.demand, demand.tolist(), strict=True)
+    ]
+    return instance.model_copy(
+        update={
+            "horizon": Horizon.model_construct(start=first, days=days, repeat=False),
+            "products": tuple(map(copy, instance.products)),
+            "buyers": tuple(map(copy, instance.buyers)),
+            "demand": tuple(rows),
+            "limits": copy(instance.limits),
+        }
+    )
+
+
+def _on_other_days(costs: tuple[float, ...], shift: int, days: int, key: str) -> tuple[float, ...]:
+    if len(costs) % 7 and not 0 <= shift <= len(costs) - days:
+        raise InputError(
+            f"{excerpt(key)}: has a value for each day of the horizon, which a replay repeats; "
+            "give one number, or whole weeks"
+        )
+    return tuple(costs[(shift + day) % len(costs)] for day in range(days))
+
+
+def stocked(instance: DailyProduction, stocks: Stocks) -> DailyProduction:
+    """With this stock on the first morning."""
+    start, days = instance.horizon.start, instance.horizon.days
+    on_road: list[list[Shipment]] = [[] for _ in instance.demand]
+    for day, row, age in np.argwhere(stocks.road[:days]).tolist():
+        units, arrives = float(stocks.road[day, row, age]), start + timedelta(day)
+        on_road[row].append(Shipment.model_construct(arrives=arrives, quantity=units, age=age))
+    products = [
+        product.model_copy(update=_NO_STOCK | {"opening_stock": tuple(own)})
+        for product, own in zip(instance.products, stocks.vendor.tolist(), strict=True)
+    ]
+    rows = [
+        row.model_copy(update=_NO_STOCK | {"opening_stock": tuple(own), "in_transit": tuple(lots)})
+        for row, own, lots in zip(instance.demand, stocks.buyers.tolist(), on_road, strict=True)
+    ]
+    return instance.model_copy(update={"products": tuple(products), "demand": tuple(rows)})
+
+
+def standard_week(instance: DailyProduction, first: date, demand: Floats) -> DailyProduction:
+    """These seven days for ever, with no holidays and no opening stock."""
+    week = moved(instance, first, demand)
+
+    def without(records: Sequence[Record], **values: None) -> tuple[Record, ...]:
+        return tuple(record.model_copy(update=values) for record in records)
+
+    return week.model_copy(
+        update={
+            "horizon": week.horizon.model_copy(update={"repeat": True}),
+            "vendor": week.vendor.model_copy(update={"closed": None}),
+            "products": without(week.products, **_NO_STOCK),
+            "buyers": without(week.buyers, closed=None),
+            "demand": without(week.demand, in_transit=None, **_NO_STOCK),
+        }
+    )
