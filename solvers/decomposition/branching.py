@@ -84,7 +84,7 @@ class Branching:
         return float(swings[is_mixed].sum())
 
     def apart(self, weights: Floats) -> list[Region]:
-        """Two regions, if one of the chain's blocks mixes cells that lie apart, as across a step."""
+        """Whether a coordinate is a range of counts, or a cell within this reduced cost is."""
         menu, region = self._view.menu, self._view.region
         taken = np.flatnonzero((weights > 1e-9) & (menu.block < menu.leading))
         block, cell = menu.block[taken], menu.cell[taken]
