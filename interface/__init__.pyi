@@ -59,6 +59,7 @@ from perishlot.studies.compare import compare as compare
 from perishlot.studies.dated_plan import dated_plan as dated_plan
 from perishlot.studies.frontier import frontier as frontier
 from perishlot.studies.gains import gains as gains
+from perishlot.studies.investment import invest as invest
 from perishlot.studies.limit_prices import limit_prices as limit_prices
 from perishlot.studies.production_modes import production_modes as production_modes
 from perishlot.studies.random_demand import simulate_demand as simulate_demand

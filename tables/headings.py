@@ -100,7 +100,9 @@ class Headings:
         if key in self._ignored or key in self._chosen:
             return self._chosen.get(key)
         if self._keeps_extras and heading.lower().startswith(f"{EXTRA}."):
-            return f"{EXTRA}.{'_'.join(without_brackets(heading)[len(EXTRA) + 1 :].split())}"
+            return (
+                f"{EXTRA}.{'_'.join(without_brackets(heading).lower()[len(EXTRA) + 1 :].split())}"
+            )
         return self._known.get(key_of(without_brackets(heading[:_LONGEST_HEADING])))
 
     def count_in(self, row: Sequence[object]) -> int:

@@ -37,6 +37,7 @@ _WRITERS: dict[str, Callable[[Result | Study, Sequence[Study]], Content]] = {
     ".json": json_pieces,
     ".csv": deferred("perishlot.presentation.files.delimited", "csv_text"),
     ".xlsx": deferred("perishlot.presentation.files.workbook", "workbook_bytes"),
+    ".tex": deferred("perishlot.presentation.files.latex", "latex_text"),
     ".png": deferred("perishlot.presentation.charts.plot", "png_bytes"),
     ".svg": deferred("perishlot.presentation.charts.plot", "svg_bytes"),
     ".html": deferred("perishlot.presentation.files.report", "report_html"),
@@ -44,7 +45,7 @@ _WRITERS: dict[str, Callable[[Result | Study, Sequence[Study]], Content]] = {
 
 
 def save(answer: Result | Study, path: AnyPath, *, include: Iterable[Study] = ()) -> Path:
-    """Write a result or a study as .json, .csv, .xlsx, .png, .svg or .html, and return the path.
+    """Write a result or a study as .json, .csv, .xlsx, .tex, .png, .svg or .html; return the path.
 
     `include` adds studies that go with the answer, such as its dated plan. The file is written
     whole or not at all, and never over one from which this process has read an instance.

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from perishlot.base.deferred import deferred
+from perishlot.formulations.common.overrides import ON_MODEL
 from perishlot.presentation.page import Page, Table
 from perishlot.presentation.pages.comparison import comparison_page
 from perishlot.presentation.pages.naming import in_days, kind_of, period_of
@@ -22,6 +23,8 @@ from perishlot.solvers.result import Result
 from perishlot.studies.attempts import ERROR
 from perishlot.studies.study import Study
 
+_MOST_ADDED = 4
+
 
 def lay_out(study: Study) -> Page:
     """A study of an unknown kind is shown as its records stand."""
@@ -36,6 +39,7 @@ def _sensitivity(study: Study) -> Page:
     decisions = [{} if each["status"] == ERROR else _decisions(next(results)) for each in study]
     rows = [{**record, **own} for record, own in zip(study, decisions, strict=True)]
     keys = " ".join(["setting status objective objective_change:change", *max(decisions, key=len)])
+    keys += _added_keys(study)
     tables = [
         Table(parameter, styled_columns(records, keys), glance=None)
         for parameter, records in grouped(rows, "parameter").items()
@@ -47,6 +51,13 @@ def _sensitivity(study: Study) -> Page:
         tables=[*tables, in_full(study)],
         notes=messages(study, "parameter", "setting"),
     )
+
+
+def _added_keys(study: Study, but: str = "") -> str:
+    """An extension's first few figures. The records hold all."""
+    keys = dict.fromkeys(key for record in study for key in record if key.startswith(ON_MODEL))
+    shown = [key for key in keys if key != but and not {" ", ":"} & set(key)]
+    return "".join(f" {key}" for key in shown[:_MOST_ADDED])
 
 
 def _decisions(result: Result) -> dict[str, Any]:
@@ -95,10 +106,13 @@ def _frontier(study: Study) -> Page:
     curve = [row for row in rows if not row["heuristic"]]
     points = [row for row in rows if row["heuristic"]]
     marginal = "marginal_cost_per_unit:cost_of_last_unit"
+    added = _added_keys(study, but=ON_MODEL + study[0]["quantity"])
     return Page(
         title=f"Best {objective_label(study)} against {quantity}",
         tables=[
-            Table("Frontier", styled_columns(curve, f"{keys} {marginal}", styles), glance=None),
+            Table(
+                "Frontier", styled_columns(curve, f"{keys} {marginal}{added}", styles), glance=None
+            ),
             Table("Heuristics", styled_columns(points, f"method {keys}", styles), labels=2),
             in_full(study),
         ],

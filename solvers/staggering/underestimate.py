@@ -22,8 +22,9 @@ from perishlot.formulations.batch_production.staggered.equations import cover
 from perishlot.formulations.batch_production.stock_modelling import system_stock
 from perishlot.formulations.common.formulation import Expression, Model
 from perishlot.formulations.modelling.series import lot_cover
+from perishlot.solvers.deadline import building_by
 from perishlot.solvers.diagnosis.conditions import Addition, conditions_of, transplant, with_only
-from perishlot.solvers.extension.building import build_model, find_extension
+from perishlot.solvers.extension.building import admitted, build_model
 from perishlot.solvers.problem import Problem
 
 # What neither the offsets nor the production rate change.
@@ -69,7 +70,8 @@ def underestimate(problem: Problem[BatchProduction], near: Policy) -> Underestim
         and (each.low is None or uses.rises(-each.body))
     ]
 
-    model = build_model(twin)
+    with building_by(problem.deadline):
+        model = build_model(twin)
     lower = _underestimates(source, instance, chain, near)
     formulas = [*uses.defined, *((source.component(name), lower[name]) for name in lower)]
     model.objective.expr = transplant(model, kept, formulas)(goal.expr)
@@ -78,7 +80,7 @@ def underestimate(problem: Problem[BatchProduction], near: Policy) -> Underestim
     exact = exact and all(uses.unaffected(each.body) for each in additions)
     relaxed = Problem(
         twin,
-        extension=find_extension(model, None)[1],
+        extension=admitted(model),
         deadline=problem.deadline,
         gap=max(problem.gap, 1e-4),
         seed=problem.seed,

@@ -72,11 +72,12 @@ def test_a_parameter_is_varied_in_one_model_unless_its_value_was_taken(function,
 def test_one_parameter_goes_back_when_the_next_key_is_varied():
     vary = {"model.fee": ["+100%"], "limits.max_cycle_time": ["1 year"]}
     extend = Counted(fee)
-    doubled, loose = perishlot.sensitivity(CHAIN, vary, extend=extend)
+    doubled, loose = study = perishlot.sensitivity(CHAIN, vary, extend=extend)
     assert (doubled["base_value"], doubled["value"], extend.calls) == (100, 200, 1)
     assert loose["objective"] == pytest.approx(loose["base_objective"])
     assert doubled["objective"] > loose["objective"]
     assert doubled["model.trips"] == pytest.approx(2 * doubled["delivery_rate"])
+    assert "model.trips" in str(study)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def by_distance(model):
 def test_columns_are_kept_read_and_saved(tmp_path):
     columns = {"Distance (km)": "extra", "Zone": "extra.region"}
     chain = load(
-        tmp_path, "Distance (km);Zone;extra.post", "12,5;north;01234", "3;;98765", columns=columns
+        tmp_path, "Distance (km);Zone;EXTRA.Post", "12,5;north;01234", "3;;98765", columns=columns
     )
     assert chain.buyers[0].extra == {"distance": 12.5, "region": "north", "post": "01234"}
     assert chain.buyers[1].extra == {"distance": 3, "post": "98765"}
