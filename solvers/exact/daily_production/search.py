@@ -2,7 +2,12 @@
 
 import math
 
+import numpy as np
+
+from perishlot.formulations.daily_production.decisions import Decisions, age_entries
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
+from perishlot.formulations.daily_production.network import Network
+from perishlot.formulations.daily_production.policies import start
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.search.daily.plan import Plan
@@ -27,7 +32,8 @@ def run(problem: Problem[DailyProduction]) -> Outcome:
         problem.report("exact", planner.nodes)
         return max(give_way_at - deadline.elapsed, 0) if refused else math.inf
 
-    problem.offer(problem.formulation.start(instance))
+    if not problem.offer(first := start(instance)).feasible:
+        problem.offer(_cut_to_capacity(Network.of(instance), Decisions.of(first)).policy())
     setting = Setting(instance, instance.stated_limits())
     planner = Planner(setting, deadline, problem.gap, problem.seed, announce)
     planner.begin()
@@ -41,3 +47,12 @@ def run(problem: Problem[DailyProduction]) -> Outcome:
         solver_status="optimal" if problem.proves(planner.bound) else unfinished,
         details={"nodes": planner.nodes},
     )
+
+
+def _cut_to_capacity(n: Network, daily: Decisions) -> Decisions:
+    """Shrink the lots of each day on which the line cannot make them: a plan for the least time."""
+    work, room = n.unit_time @ daily.production, 1 - n.setup_time @ (daily.production > 0)
+    lots = daily.lots * np.clip(room / np.maximum(work, 1e-9), 0, 1)
+    case = n.case_size[n.product, None]
+    lots = np.where(case > 0, case * np.floor(lots / np.where(case > 0, case, 1) + 1e-9), lots)
+    return Decisions(n.by_product(lots), lots, age_entries(lots[..., None]), daily.write_offs)

@@ -6,8 +6,9 @@ import numpy as np
 
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily.ascent import Ascent
+from perishlot.solvers.search.daily.part import Part
 from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Part, Program
+from perishlot.solvers.search.daily.program import Program
 from perishlot.solvers.search.daily.rounding import rounded_plan
 from perishlot.solvers.search.daily.routing import cheapest_plan, open_paths, shortlist
 from perishlot.solvers.search.daily.setting import Choice

@@ -64,12 +64,8 @@ class Incumbent:
         for _ in range(_JUDGING_ROUNDS):
             settled = settled.settled(set_up)
             before = settled.bound
-            settled.climb(
-                _JUDGING_STEPS,
-                self.target(settled, 0.01 if self.estimate == np.inf else np.inf),
-                self.estimate,
-                deadline,
-            )
+            target = self.estimate if self.estimate < np.inf else settled.above(0.01)
+            settled.climb(_JUDGING_STEPS, target, self.estimate, deadline)
             rising = settled.above(_NOISE) < self.floor or settled.above(-4 * _NOISE) > before
             if settled.bound >= self.estimate or not rising:
                 break
@@ -83,9 +79,8 @@ class Incumbent:
         """Make a plan with these set-ups, unless that has been done or cannot pay."""
         if settled is None or settled.bound >= self.cutoff:
             return
-        if (
-            key := settled.setups.may.tobytes() + settled.delivered.tobytes()
-        ) not in self._completed:
+        key = settled.setups.may.tobytes() + settled.delivered.tobytes()
+        if key not in self._completed:
             self._completed.add(key)
             began = self.deadline.elapsed
             self.take(complete(settled, self.deadline))

@@ -32,6 +32,8 @@ class Measures:
         self.priced_count = self.count
         self.vendor_stock = self._next(*n.setup_cost.shape)
         self.buyer_stock = self._next(*n.demand.shape)
+        self.is_flow = np.ones(self.count, dtype=bool)
+        self.is_flow[self.set_up] = self.is_flow[self.delivered] = False
         self.owner = np.full(self.count, -1)
         self.owner[self.load] = self.owner[self.delivered] = np.arange(len(self.load))[:, None]
         self.owner[self.buyer_stock], self.owner[self.unmet] = n.buyer[:, None], n.buyer
@@ -108,15 +110,14 @@ class LimitRows:
         self.row: Integers = row[order]
         self.place: Integers = place[order]
         self.weight: Floats = weight[order]
-        is_flow = np.ones(m.count, dtype=bool)
-        is_flow[m.set_up] = is_flow[m.delivered] = False
         lower = (self.weight < 0) & (self.row != self.share_row)
-        self.wants_surplus = self._rows_with(lower & is_flow[self.place])
-        self.wants_empties = bool((lower & (self.side[self.row] < 0) & ~is_flow[self.place]).any())
-        self.priced = ~self.wants_surplus & ~self._rows_with(self.place >= m.priced_count)
-        self.are_counts = ~self._rows_with(is_flow[self.place]) & ~self._rows_with(
-            self.weight % 1 > 0
+        self.wants_surplus = self._rows_with(lower & m.is_flow[self.place])
+        """By row: whether units that nobody buys could help to meet it."""
+        self.wants_empties = bool(
+            (lower & (self.side[self.row] < 0) & ~m.is_flow[self.place]).any()
         )
+        self.priced = ~self.wants_surplus & ~self._rows_with(self.place >= m.priced_count)
+        self.are_counts = ~self._rows_with(m.is_flow[self.place] | (self.weight % 1 > 0))
         self.count_losses = self.involve(m.waste, m.unmet)
         self._priced_terms = slice(np.searchsorted(self.place, m.priced_count))
         self.owner = np.full(len(self.side), -1)

@@ -92,7 +92,9 @@ class Planner:
             if self.setting.is_plain:
                 use(incumbent.judge(root, root.mean_set_up > 0.5, in_time()))
             elif turn == 0 and phase.remaining < _HURRY * phase.elapsed:
-                use(self._roughly(root.mean_set_up > 0.1, _ROUND_STEPS // 2))
+                rough = self._roughly(root.mean_set_up > 0.1, _ROUND_STEPS // 2)
+                rough.mean_delivered[:] = rough.delivered  # With none in doubt, the LP is small.
+                use(rough)
         if not self.is_done:
             found = incumbent.judge(root, self._setups.dive(in_time()), in_time())
             if found and found.bound * (1 - incumbent.gap / 2) < root.bound:

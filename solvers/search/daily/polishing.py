@@ -4,8 +4,9 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.search.daily.part import Part
 from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Part, Program
+from perishlot.solvers.search.daily.program import Program
 from perishlot.solvers.search.daily.routing import open_paths
 from perishlot.solvers.search.daily.setting import Choice, Setting
 

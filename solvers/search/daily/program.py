@@ -1,11 +1,12 @@
 """The MILP over some paths: a column for each path, set-up, delivery and lot of whole cases."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.solvers.search.daily.limits import totals
+from perishlot.solvers.search.daily.part import Part
 from perishlot.solvers.search.daily.paths import SOLD, Paths, figures, limit_terms
 from perishlot.solvers.search.daily.plan import Plan
 from perishlot.solvers.search.daily.routing import sale_of
@@ -13,27 +14,6 @@ from perishlot.solvers.search.daily.setting import Choice, Setting
 from perishlot.solvers.search.milp import Entries, Milp, Solution
 
 _NOISE = 1e-11
-
-
-class Part(NamedTuple):
-    """Some buyers, and what the others leave them."""
-
-    buyers: Flags
-    room: Floats
-    """The side of each row of the limits."""
-    stock: Floats
-    """The units of each opening lot."""
-
-    @classmethod
-    def beside(cls, buyers: Flags, others: Plan) -> "Part":
-        limits, opening = others.setting.limits, others.setting.opening
-        room = np.where(np.r_[buyers, True][limits.owner], limits.side, np.inf)
-        return cls(buyers, room, opening.units).less(others)
-
-    def less(self, plan: Plan) -> "Part":
-        lot = plan.paths.opening_lot
-        drawn = totals(lot[lot >= 0], plan.units[lot >= 0], len(self.stock))
-        return Part(self.buyers, self.room - plan.usage, np.maximum(self.stock - drawn, 0))
 
 
 class Program:
@@ -148,9 +128,7 @@ class Program:
         (path, row, amount), room = self._terms, self.part.room
         case = setting.case_size[paths.row] * (paths.leaves >= 0) / np.maximum(unit.shipped, 1e-9)
         needed = -np.minimum(room, 0)
-        switched = np.isin(
-            limits.place, np.r_[limits.measures.set_up.flat, limits.measures.delivered.flat]
-        )
+        switched = ~limits.measures.is_flow[limits.place]
         needed += totals(limits.row, np.maximum(limits.weight, 0) * switched, len(room))
         most, lifts = np.zeros(len(case)), limits.wants_surplus[row] & (amount < 0)
         np.maximum.at(most, path[lifts], needed[row[lifts]] / -amount[lifts])

@@ -5,6 +5,7 @@ import pytest
 
 import perishlot
 from benchmarks.daily_chains import random_shops
+from perishlot.formulations.daily_production.policies import start
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.daily import completion, stand_in
 from perishlot.solvers.search.daily.planner import Planner
@@ -72,6 +73,15 @@ def test_many_buyers_are_planned_from_a_sample_and_in_blocks(changes, monkeypatc
         result = perishlot.evaluate(shops, each.decisions().policy())
         assert result.feasible
         assert planner.bound <= result.objective <= plan.cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("case_size", [None, 6])
+def test_with_no_time_there_is_still_a_plan_within_capacity(case_size):
+    shops = random_shops(5, 2, 7, utilization=0.9).with_values({"products.*.case_size": case_size})
+    result = perishlot.solve(shops, time_limit=1e-6)
+    assert result.status == "feasible"
+    assert not perishlot.evaluate(shops, start(shops)).feasible
+    assert all(map(any, result.policy.lots))
 
 
 def test_cases_are_not_rounded_down_against_opening_stock():

@@ -63,6 +63,44 @@ def test_the_tree_proves_the_same_optimum(seed, monkeypatch):
     assert result.objective == pytest.approx(best.objective, rel=2e-6)
 
 
+def without_rows(instance, *names):
+    rows = [
+        row
+        for row in instance.to_dict()["demand"]
+        if f"{row['buyer']}/{row['product']}" not in names
+    ]
+    return instance.from_dict(instance.to_dict() | {"demand": rows})
+
+
+MILK = {"setup_cost": 9, "holding_cost": 0.1, "deterioration_cost": 1, "lost_sale_cost": 2}
+CORNERS = {
+    "no demand": one_shop([0, 0], product=MILK),
+    "no costs": one_shop([3, 4]),
+    "one day": one_shop([30], product=MILK),
+    "one day repeats": one_shop([30], repeat=True, product=MILK, buyer={"transit_time": 3}),
+    "never open": one_shop([3, 4], product=MILK, vendor={"working_days": ["Sun"]}),
+    "too far": one_shop([3, 4], product=MILK, buyer={"transit_time": 5}),
+    "expires on the road": one_shop(
+        [3, 4], product=MILK | {"shelf_life": 1}, buyer={"transit_time": 1}
+    ),
+    "fast decay": one_shop([30] * 6, product=MILK | {"deterioration_rate": 9, "unit_cost": 0.1}),
+    "millions": one_shop(
+        [3e6, 1, 4e6], product=MILK | {"production_rate": 3.5e6, "setup_cost": 1e6}
+    ),
+    "missing rows": without_rows(small("shelf-life"), "S0/P0", "S0/P1", "S1/P0"),
+    "unsold product": without_rows(small("shelf-life"), "S0/P0", "S1/P0", "S2/P0"),
+}
+
+
+@pytest.mark.parametrize("name", CORNERS)
+def test_corners_are_proven_at_the_same_cost(name):
+    instance = CORNERS[name]
+    best, result = (perishlot.solve(instance, method) for method in ("highs", "exact"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best.objective, rel=2e-6))
+    assert climbed(instance, best.objective).bound <= best.objective * (1 + 1e-7)
+    assert perishlot.solve(instance, "rounded-cycle").objective >= best.objective * (1 - 2e-6)
+
+
 @pytest.mark.parametrize(("name", "cost"), [("shelf-life", 1076.8142), ("weekly", 562.7568)])
 def test_prices_alone_reach_an_optimum_that_has_no_gap(name, cost):
     assert climbed(small(name), cost, 200).bound == pytest.approx(cost, rel=1e-4)
