@@ -17,6 +17,7 @@ from perishlot.solvers.conclusion import conclude, describe, list_checks
 from perishlot.solvers.deadline import Deadline, building_by
 from perishlot.solvers.extension.functions import Extend as Extend
 from perishlot.solvers.extension.functions import functions_of
+from perishlot.solvers.few_divisors import with_cost_of_few_divisors
 from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.method import Method, Outcome
 from perishlot.solvers.problem import (
@@ -92,9 +93,10 @@ def solve(
             return solve_with(model, partial(prepare, model, extend), Deadline(seconds), own)
 
         return solve_for_fill_rate(instance, fill_rate, plan, Deadline(time_limit), seed)
-    result = solve_with(
-        instance, partial(prepare, instance, extend), Deadline(time_limit), settings
-    )
+    deadline = Deadline(time_limit)
+    result = solve_with(instance, partial(prepare, instance, extend), deadline, settings)
+    if method == AUTO and isinstance(instance, Instance) and not functions_of(extend):
+        return with_cost_of_few_divisors(result, deadline)
     if result.policy and result.feasible and not isinstance(instance, Instance):
         from perishlot.solvers.extension.building import write_back
 

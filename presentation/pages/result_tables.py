@@ -166,12 +166,17 @@ def _limits(result: Result) -> Table:
             Column(_owner_noun(result.instance), [check.member for check in checks], "text"),
             Column("value", [check.value for check in checks], styles),
             Column("bound", [check.bound for check in checks], styles),
-            Column("slack", [check.slack for check in checks], styles),
+            Column("slack", list(map(_slack, checks)), styles),
             Column("state", states, "state"),
         ],
         glance=_LIMITS_AT_A_GLANCE,
         gist="" if "broken" in states else "all met",
     )
+
+
+def _slack(check: LimitCheck) -> float:
+    """Rounding would otherwise show a limit that is just met as passed by 7e-16."""
+    return 0.0 if abs(check.slack) < 1e-12 * abs(check.bound) else check.slack
 
 
 def _owner_noun(instance: Instance) -> str:
