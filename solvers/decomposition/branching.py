@@ -84,7 +84,7 @@ class Branching:
         return float(swings[is_mixed].sum())
 
     def apart(self, weights: Floats) -> list[Region]:
-        """Whether a coordinate is a range of counts, or a cell within this reduced cost is."""
+        """Two regions, if a block of the chain mixes cells that lie apart, as across a step."""
         menu, region = self._view.menu, self._view.region
         taken = np.flatnonzero((weights > 1e-9) & (menu.block < menu.leading))
         block, cell = menu.block[taken], menu.cell[taken]
@@ -100,7 +100,7 @@ class Branching:
         ]
 
     def has_ranges_within(self, reach: float) -> bool:
-        """Whether a coordinate is a range of counts, or a cell that is less dear than this."""
+        """Whether a coordinate is a range of counts, or a cell within this reduced cost is."""
         return self._has_wide_count or bool((self._is_range & (self._dearer < reach)).any())
 
     def children(

@@ -7,6 +7,7 @@ from perishlot.solvers.search.graph import ONE, Range
 
 TOLERANCE = 1e-9
 """Relative to its size, a rule is widened by this, so that rounding cuts no policy off."""
+_ROUNDING = 1e-14
 _MOST_PASSES = 8
 
 
@@ -14,7 +15,7 @@ def tightened(
     ranges: dict[int, Range], rules: list[Rule], longest: float = math.inf
 ) -> tuple[dict[int, Range], list[Rule]] | None:
     """The ranges, and the rules that these do not imply. None if they contradict each other."""
-    ranges = {key: _within(each, each.low, each.high) for key, each in ranges.items()}
+    ranges = dict(ranges)
     linear, others = list[Rule](), list[Rule]()
     for rule in rules:
         weights = rule.term.weights
@@ -35,28 +36,35 @@ def _propagate(rule: Rule, ranges: dict[int, Range]) -> bool:
     """Whether the rule is still needed. A contradiction is left as an empty range under `ONE`."""
     constant, weights = rule.term.constant, rule.term.without(ONE).weights
     low, high = rule.low - constant, rule.high - constant
-    ends = {key: sorted((w * ranges[key].low, w * ranges[key].high)) for key, w in weights.items()}
-    least, most = (sum(each[side] for each in ends.values()) for side in (0, 1))
-    sizes = [constant, rule.low, rule.high]
-    slack = TOLERANCE * max(abs(each) for each in sizes if abs(each) < math.inf or each is constant)
+    lows, highs = [], []
+    for key, weight in weights.items():
+        ends = ranges[key]
+        lows.append(weight * ends[weight < 0])
+        highs.append(weight * ends[weight > 0])
+    least, most = sum(lows), sum(highs)
+    size = _largest([constant, rule.low, rule.high, *(lows + highs if len(lows) > 1 else ())])
+    slack = TOLERANCE * _largest([constant, rule.low, rule.high]) + _ROUNDING * size
     fraction = rule.whole and not weights and abs(constant - round(constant)) > slack
     if not (least <= high + slack and most >= low - slack) or fraction:
         ranges[ONE] = Range(1, 0)
         return False
-    for key, weight in weights.items():
-        rest = [sum(each[side] for other, each in ends.items() if other != key) for side in (0, 1)]
-        limits = sorted(((low - rest[1]) / weight, (high - rest[0]) / weight))
-        ranges[key] = _within(ranges[key], *limits)
-    if rule.whole and weights:
-        return True
-    return len(weights) > 1 and (least < low - slack or most > high + slack)
+    is_implied = least >= low - slack and most <= high + slack
+    for at, (key, weight) in enumerate(() if is_implied else weights.items()):
+        rest = sum(lows[:at] + lows[at + 1 :]), sum(highs[:at] + highs[at + 1 :])
+        first, last = (low - rest[1]) / weight, (high - rest[0]) / weight
+        ranges[key] = _within(ranges[key], min(first, last), max(first, last), slack / abs(weight))
+    return bool(weights) and (rule.whole or (len(weights) > 1 and not is_implied))
 
 
-def _within(known: Range, low: float, high: float) -> Range:
+def _largest(numbers: list[float]) -> float:
+    return max([size for size in map(abs, numbers) if size < math.inf], default=0.0)
+
+
+def _within(known: Range, low: float, high: float, slack: float) -> Range:
     if known.integer:
-        low = math.ceil(low - TOLERANCE * abs(low)) if abs(low) < math.inf else low
-        high = math.floor(high + TOLERANCE * abs(high)) if abs(high) < math.inf else high
+        low = math.ceil(low - slack) if abs(low) < math.inf else low
+        high = math.floor(high + slack) if abs(high) < math.inf else high
     low, high = max(known.low, float(low)), min(known.high, float(high))
-    if 0 < low - high <= TOLERANCE * abs(low) and not known.integer:
+    if 0 < low - high <= slack and not known.integer:
         low = high = min(max(high, known.low), known.high)
     return Range(low, high, known.integer)

@@ -35,6 +35,7 @@ class Extension:
         self.maximises: bool = edits.objective.sense == pyo.maximize
         self._blueprint = blueprint
         self.edits = edits
+        self._names: dict[int, tuple[Any, str]] = {}
         # Equal bounds keep a fixing in force while policies are written into the model.
         for variable in model.component_data_objects(pyo.Var):
             if variable.fixed:
@@ -56,11 +57,6 @@ class Extension:
             used |= added_in(constraint.body)
         self._variables = list(used.values())
         self._continuous = {key for key, each in used.items() if each.is_continuous()}
-
-    @property
-    def variable_names(self) -> list[str]:
-        """The added variables that a constraint or the objective uses."""
-        return [variable.name for variable in self._variables]
 
     def shown(self, variables: Mapping[str, float]) -> dict[str, float]:
         """An assessment's variables, less those that the gate added."""
@@ -92,10 +88,13 @@ class Extension:
 
     def values_in(self, solved: Model) -> dict[str, float] | None:
         """The values of the added variables in this model or a clone, if all have one."""
-        twins = [solved.find_component(variable) for variable in self._variables]
+        twins = self._variables
+        if solved is not self.model:
+            twins = [solved.find_component(variable) for variable in twins]
         if any(twin.value is None for twin in twins):
             return None
-        return {twin.name: settled_value(twin) for twin in twins}
+        pairs = zip(self._variables, twins, strict=True)
+        return {self._name(variable): settled_value(twin) for variable, twin in pairs}
 
     def judge(
         self, assessment: Assessment, variables: Mapping[str, float] | None, deadline: Deadline
@@ -116,12 +115,13 @@ class Extension:
     ) -> Assessment:
         values = {}
         for variable in self._variables:
-            value = None if variables is None else variables.get(variable.name)
+            name = self._name(variable)
+            value = None if variables is None else variables.get(name)
             variable.set_value(value, skip_validation=True)
             if value is not None:
                 # A method's integers may be whole, and within their bounds, only roughly.
-                values[variable.name] = self._settled(variable)
-                variable.set_value(values[variable.name], skip_validation=True)
+                values[name] = self._settled(variable)
+                variable.set_value(values[name], skip_validation=True)
         checks = list(assessment.checks)
         for variable, _ in self.edits.defined:
             if variable.value is None:
@@ -137,7 +137,8 @@ class Extension:
         return replace(assessment, objective=objective, checks=checks, variables=values)
 
     def _check_constraint(self, constraint: Any) -> list[LimitCheck]:
-        name, body, low, high = constraint.name, constraint.body, constraint.lb, constraint.ub
+        name = self._name(constraint)
+        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         checks = _check(name, body, low, high)
         if checks and -FEASIBILITY_TOLERANCE <= checks[0].slack < 0 and not checks[0].met:
             # Added variables that are 0 but for rounding give the constraint no scale.
@@ -148,6 +149,12 @@ class Extension:
             }
             checks = _check(name, body, low, high, largest_term(body, known=typical))
         return checks
+
+    def _name(self, component: Any) -> str:
+        """Pyomo spells a name out anew each time, which costs more than a check."""
+        if id(component) not in self._names:
+            self._names[id(component)] = component, component.name
+        return self._names[id(component)][1]
 
     def _settled(self, variable: Any) -> float:
         members = self.edits.domains.get(id(variable))
