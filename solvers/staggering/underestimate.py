@@ -2,7 +2,7 @@
 
 Its production is instant, so it has no capacity and its own stock is not used. In place of that
 stands an underestimate of the staggered stock, which is a sum over the buyers at any cycle time.
-docs/staggered.md has the argument.
+docs/proofs/staggered.md has the argument.
 """
 
 import math

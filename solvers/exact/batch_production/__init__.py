@@ -1,4 +1,4 @@
-"""The exact search for batch production. docs/exact.md argues that its bound is valid."""
+"""The exact search for batch production. docs/proofs/batch-production.md has the proof."""
 
 from operator import attrgetter
 

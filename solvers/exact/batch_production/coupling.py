@@ -77,7 +77,8 @@ class Coupling:
         values[5:7] = lead_for_stock(k, load, cycle, values[3:5] / demand)
         values[7], values[8:] = 0, np.inf
         if not boxes.are_points:
-            # How far w may stray from its chord, in T and then in the load: see docs/exact.md.
+            # How far w may stray from its chord, in T and then in the load.
+            # See docs/proofs/batch-production.md.
             width, spread = long - short, (1 + k * most / demand) * (heavy - light) * long
             spread = np.where(heavy > light, spread, 0)
             curved = k * (13 / 12 * width**2 + spread**2) * np.exp(k * (width + spread)) / 8

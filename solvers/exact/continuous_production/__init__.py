@@ -1,4 +1,4 @@
-"""The exact search for continuous production. docs/choices.md argues that its bound is valid."""
+"""The exact search for continuous production. docs/proofs/choices.md has the proof."""
 
 from perishlot.solvers.exact import exact_search
 

@@ -1,4 +1,4 @@
-"""The exact search for daily production. docs/daily-search.md argues that its bound is valid."""
+"""The exact search for daily production. docs/proofs/daily-production.md has the proof."""
 
 from perishlot.solvers.exact import exact_search
 

@@ -1,4 +1,4 @@
-"""The exact search for priced production. docs/boxes.md argues that its bound is valid."""
+"""The exact search for priced production. docs/proofs/boxes.md has the proof."""
 
 from perishlot.solvers.exact import exact_search
 

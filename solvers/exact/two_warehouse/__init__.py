@@ -1,4 +1,4 @@
-"""The exact search for the two-warehouse model. docs/boxes.md argues that its bound is valid."""
+"""The exact search for the two-warehouse model. docs/proofs/boxes.md has the proof."""
 
 from perishlot.solvers.exact import exact_search
 

@@ -1,1 +1,1 @@
-"""The exact search with staggered first deliveries. docs/staggered.md argues for its bounds."""
+"""The exact search with staggered first deliveries. docs/proofs/staggered.md has the proof."""
