@@ -13,8 +13,8 @@ from perishlot.solvers.decomposition.relaxation import Relaxation, View
 from perishlot.solvers.decomposition.separation import Separation
 from perishlot.solvers.problem import Problem
 from perishlot.solvers.search.core import FIRST_SPARE_OPTIONS, solve_core
-from perishlot.solvers.search.knapsack import knapsack_bound
 from perishlot.solvers.search.menu import Found, Response
+from perishlot.solvers.search.priced_sides import knapsack_bound
 from perishlot.solvers.search.pricing import Priced, best_prices
 
 _FINEST, _FINEST_TO_MEET_A_RULE = 1e-8, 1e-11

@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression
 
 from perishlot.formulations.common.formulation import Expression
-from perishlot.formulations.modelling import steps
 from perishlot.formulations.modelling.definitions import definitions
 from perishlot.formulations.modelling.values import value_or_none
 from perishlot.solvers.decomposition.ownership import SHARED, owners_of, variables_in
@@ -178,7 +178,9 @@ class Reading:
     def _decision(self, variable: Any) -> Term:
         values = Range(*_ends(*variable.bounds), variable.is_integer())
         if values.integer:
-            values = Range(float(steps.ceil(values.low)), float(steps.floor(values.high)), True)
+            values = Range(
+                float(np.ceil(values.low - 1e-9)), float(np.floor(values.high + 1e-9)), True
+            )
         term = self.graph.decision(values, self._owners.get(id(variable), SHARED))
         self.variables[term.node] = variable
         if id(variable) in self._added:

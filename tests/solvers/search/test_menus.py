@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.core import widening_cores
-from perishlot.solvers.search.knapsack import knapsack_bound
 from perishlot.solvers.search.menu import Menu, Response
+from perishlot.solvers.search.priced_sides import knapsack_bound
 from perishlot.solvers.search.pricing import best_prices
 
 BLOCKS, OPTIONS = 6, 3
@@ -23,7 +23,7 @@ def random_menu(rng, corners, sides, apart):
     use[0] = 20 - use[1:].mean(axis=0) + rng.uniform(0, 1, len(block))
     if apart:
         use[1:] *= block % sides == np.arange(sides)[:, None]
-    use = use * rng.uniform(0.98, 1.02, (corners, *use.shape))
+    use = use * rng.uniform(0.85, 1.15, (corners, *use.shape))
     constant = -use.sum(axis=2) / OPTIONS * rng.uniform(0.75, 0.95, (corners, 1 + sides))
     constant[:, 0] = rng.uniform(0, 0.3, corners)
     slots = np.broadcast_to(np.arange(1 + sides)[:, None], use.shape[1:])
@@ -42,7 +42,7 @@ def optimum(menu):
     return best
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(60))
 def test_no_bound_passes_the_optimum_and_the_last_meets_it(seed):
     corners, sides, apart = 1 + seed % 2, 1 + seed // 2 % 3, seed // 6 % 2
     menu, clock = random_menu(np.random.default_rng(seed), corners, sides, apart), Deadline(None)
@@ -57,3 +57,12 @@ def test_no_bound_passes_the_optimum_and_the_last_meets_it(seed):
     if corners == sides == 1 and (found := knapsack_bound(priced.response, math.inf, 1e-9, clock)):
         assert found.bound == pytest.approx(best, abs=1e-7)
         assert (menu.use[0] @ found.weights + menu.constant[0])[0] == pytest.approx(best)
+
+
+def test_a_cell_that_can_fill_the_slack_leaves_none_to_be_priced():
+    """The first block mixes uses of 0 and 4 at a price of 1, and the second takes 0 or 5."""
+    use = np.array([[[0.0, -4, 0, -5], [0, 4, 0, 5]]])
+    slots, block = np.array([[0] * 4, [1] * 4]), np.array([0, 0, 1, 1])
+    menu = Menu(use, slots, np.array([[20.0, -7]]), block, np.array([0, 2]), np.array([0, 0, 1, 2]))
+    found = knapsack_bound(Response(menu, np.ones(2)), math.inf, 0, Deadline(None))
+    assert found.bound <= 13
