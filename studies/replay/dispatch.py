@@ -11,6 +11,7 @@ import numpy as np
 from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.formulations.daily_production.equations import older_by, oldest, overnight, pick
 from perishlot.formulations.daily_production.network import Network
+from perishlot.formulations.sales.forecast import ratio
 from perishlot.studies.replay.planning import Plan
 from perishlot.studies.replay.rationing import Rations
 from perishlot.studies.replay.stocks import Moves, Stocks, shop_day
@@ -52,13 +53,21 @@ class Dispatcher:
 
     def decide(self, day: int, stocks: Stocks, outlook: Outlook) -> Moves:
         orders, made = self._orders(day, stocks, outlook), self._plan.production[:, day]
+        lacking, leaving = self._until_next_batch(day, stocks, outlook)
         if made.any():
-            foreseen = self._batches(day, self._mornings[day], self._planned.from_day(day))
-            wanted = (made > 0) * (made + self._batches(day, stocks, outlook) - foreseen)
+            foreseen, _ = self._until_next_batch(
+                day, self._mornings[day], self._planned.from_day(day)
+            )
+            wanted = (made > 0) * (made + lacking - foreseen)
             made = self._rations.of_line(wanted * (wanted > _ROUNDING * made), made)
         vendor = stocks.vendor.copy()
         vendor[:, 0] += made
-        return self._moves(day, made, self._shipped(vendor, orders))
+        # If stock is short, today's lots must not take what tomorrow's are counting on.
+        share = ratio(vendor.sum(axis=1), leaving, 1)
+        most = np.where(
+            share < 1 - _ROUNDING, share * self._n.by_product(orders.sum(axis=1)), np.inf
+        )
+        return self._moves(day, made, self._shipped(vendor, orders, most))
 
     def _moves(self, day: int, made: Floats, shipped: Floats) -> Moves:
         plan = self._plan
@@ -104,30 +113,33 @@ class Dispatcher:
         orders[np.arange(len(lots)), youngest] += np.maximum(lots - orders.sum(axis=1), 0)
         return orders
 
-    def _batches(self, day: int, stocks: Stocks, outlook: Outlook) -> Floats:
-        """What must be made today for the lots that leave before each product's next batch."""
+    def _until_next_batch(
+        self, day: int, stocks: Stocks, outlook: Outlook
+    ) -> tuple[Floats, Floats]:
+        """By product: what the stock lacks for the lots until then, and all that they take."""
         n, production = self._n, self._plan.production
-        until = np.minimum(_days_to_next(production, day), n.shelf_life) * (production[:, day] > 0)
-        needed, vendor = np.zeros(len(until)), stocks.vendor
+        until = np.minimum(_days_to_next(production, day), n.shelf_life)
+        (needed, leaving), vendor = np.zeros((2, len(until))), stocks.vendor
         for days in range(until.max()):
             orders = self._orders(day + days, stocks, outlook.from_day(days))
             wanted = n.by_product(orders)
+            as_today = (days < until) / np.maximum(n.vendor_survival**days, 1e-6)
+            leaving += wanted.sum(axis=1) * as_today
             vendor, picked = pick(vendor, wanted)
             for age, units in picked.items():
                 wanted[:, age] -= units.sum(axis=1)
-            lacking = np.maximum(wanted, 0).sum(axis=1) * (days < until)
-            needed += lacking / np.maximum(n.vendor_survival**days, 1e-6)
+            needed += np.maximum(wanted, 0).sum(axis=1) * as_today
             vendor = overnight(vendor, n.shelf_life, n.vendor_survival).morning
             fresh = np.zeros_like(orders)
             fresh[:, 0] = orders.sum(axis=1)
             moves = self._moves(day + days, np.zeros_like(needed), older_by(fresh, days))
             stocks, _ = stocks.after(n, moves, outlook.demand[:, days])
-        return needed
+        return needed, leaving
 
-    def _shipped(self, vendor: Floats, orders: Floats) -> Floats:
+    def _shipped(self, vendor: Floats, orders: Floats, most: Floats) -> Floats:
         """Fill the orders as far as the stock goes, with older units for lack of young ones."""
         n, rations = self._n, self._rations
-        lots = rations.of_stock(orders.sum(axis=1), vendor.sum(axis=1))
+        lots = rations.of_stock(orders.sum(axis=1), np.minimum(vendor.sum(axis=1), most))
         vendor, shipped = _filled(n, vendor, oldest(orders, lots))
         rest = np.zeros_like(orders)
         usable = np.clip(n.oldest_leaving, 0, n.ages - 1)

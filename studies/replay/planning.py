@@ -6,6 +6,7 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.daily_production.decisions import Decisions
+from perishlot.formulations.daily_production.evaluation import evaluate_decisions
 from perishlot.formulations.daily_production.flows import play
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
@@ -29,6 +30,7 @@ class Plan(NamedTuple):
     shipped: Floats
     """By age too."""
     short: Floats
+    sold_on_last_day: Floats
     write_offs: Floats
     vendor_write_offs: Floats
     cost: float
@@ -47,13 +49,14 @@ class Brief(NamedTuple):
 def plan_for(instance: DailyProduction, days: Flags | None, brief: Brief) -> Plan:
     """A cheap plan, on these days of leaving if any are given."""
     n = Network.of(instance)
-    none, no_batches = np.zeros_like(n.demand), np.zeros_like(n.setup_cost)
-    idle = Plan(n.demand, no_batches, np.zeros((*none.shape, n.ages)), none, none, no_batches, 0.0)
+    by_row = {key: np.zeros_like(n.demand) for key in ("short", "sold_on_last_day", "write_offs")}
+    by_row["shipped"] = np.zeros((*n.demand.shape, n.ages))
     # So that a shop which opens later cannot change the search by being listed.
     busy = n.demand.sum(axis=1) + n.opening_stock.sum(axis=1) > 0
     busy[n.inbound_row] = True
     if not busy.any():
-        return idle
+        none = np.zeros_like(n.setup_cost)
+        return Plan(demand=n.demand, production=none, vendor_write_offs=none, cost=0.0, **by_row)
     rows = tuple(row for row, own in zip(instance.demand, busy, strict=True) if own)
     instance = instance.model_copy(update={"demand": rows})
     plan = _search(instance, days, brief)
@@ -63,10 +66,10 @@ def plan_for(instance: DailyProduction, days: Flags | None, brief: Brief) -> Pla
         strict = _search(_without_lost_sales(instance), days, brief)
         saved = by_product((plan.short - strict.short).sum(axis=1))
         plan = strict if (saved > allowed / 2).any() and saved.sum() > 0 else plan
-    by_row = {key: getattr(idle, key).copy() for key in ("shipped", "short", "write_offs")}
     for key, whole in by_row.items():
         whole[busy] = getattr(plan, key)
-    return plan._replace(demand=n.demand, **by_row)
+    lost = float(n.lost_sale_cost @ by_row["short"].sum(axis=1))
+    return plan._replace(demand=n.demand, cost=plan.cost + lost, **by_row)
 
 
 def _without_lost_sales(instance: DailyProduction) -> DailyProduction:
@@ -80,6 +83,7 @@ def _without_lost_sales(instance: DailyProduction) -> DailyProduction:
 
 
 def _search(instance: DailyProduction, days: Flags | None, brief: Brief) -> Plan:
+    """Its cost leaves out the lost sales."""
     n, deadline = Network.of(instance), Deadline(brief.time_limit)
     limits = instance.stated_limits()
     if days is not None:  # They settle how many deliveries there are.
@@ -100,16 +104,17 @@ def _search(instance: DailyProduction, days: Flags | None, brief: Brief) -> Plan
         decisions = found.decisions()
     else:  # The time ran out.
         decisions = Decisions.of(from_rounds(instance, n.may_leave if days is None else days, None))
-    flows, cost = play(n, decisions, by_age=True), found.cost if found else np.inf
+    flows, evaluation = play(n, decisions, by_age=True), evaluate_decisions(instance, decisions)
     assert flows.shipped_by_age is not None
-    if days is not None:
-        cost += float((n.ordering_cost + n.shipping_cost[:, None])[flows.delivered].sum())
+    assert flows.buyers.by_age
+    is_last = np.arange(n.ages) == n.shelf_life[n.product, None] - 1
     return Plan(
         demand=n.demand,
         production=decisions.production,
         shipped=flows.shipped_by_age,
         short=flows.buyers.short,
+        sold_on_last_day=(flows.buyers.by_age.issued * is_last[:, None]).sum(axis=2),
         write_offs=flows.buyers.written_off * brief.is_certain,
         vendor_write_offs=flows.vendor.written_off * brief.is_certain,
-        cost=cost,
+        cost=float(evaluation.objective - evaluation.member_costs["lost_sales"].sum()),
     )

@@ -12,7 +12,7 @@ from perishlot.formulations.sales.forecast import ratio
 
 _SLOPE = np.pi / np.sqrt(3)  # For a variance of 1.
 _FACTORS = np.array([4.0, -4.0])
-_CORRECTIONS = (0.02, 10.0)
+_CORRECTIONS = (0.02, 5.0)
 # The days over which the correction is a mean: at first, and at most.
 _MEMORY = (7, 28)
 # One bad day, such as the eve of a holiday, counts as at most so many usual ones.
@@ -21,8 +21,9 @@ _MAKING_UP_DAYS = (7, 42)
 _LEEWAY = 3.0
 
 
-def _loss(factor: Floats) -> Floats:
-    loss: Floats = np.log1p(np.exp(-_SLOPE * factor)) / _SLOPE
+def loss_function(factor: Floats) -> Floats:
+    """The mean excess of demand over so many spreads above its mean, in spreads."""
+    loss: Floats = np.logaddexp(0, -_SLOPE * factor) / _SLOPE
     return loss
 
 
@@ -40,7 +41,7 @@ class Steering:
         aim = np.clip(aim, self._allowed / _LEEWAY, self._allowed * _LEEWAY)
         # A lot lasts about two days, over which the errors partly cancel.
         scale = self._correction * spread / np.sqrt(2)
-        loss = np.clip(ratio(aim * demand, scale), *_loss(_FACTORS))
+        loss = np.clip(ratio(aim * demand, scale), *loss_function(_FACTORS))
         self._expected = scale * loss
         factors = -np.log(np.expm1(_SLOPE * loss)) / _SLOPE
         # More shortage than expected means that demand varies more than its spread says.

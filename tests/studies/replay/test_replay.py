@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import timedelta
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -14,8 +14,10 @@ from perishlot._reading.load import given_options, read_instance
 from perishlot._reading.sales import Sales
 from perishlot.studies.replay.outcome import outcome_of
 from perishlot.studies.replay.patterns import Pattern, finalists
+from perishlot.studies.replay.planning import Brief, plan_for
 from perishlot.studies.replay.run import run
 from perishlot.studies.replay.setup import Setup
+from perishlot.studies.replay.spare_day import choose_spared
 from tests.formulations.sales.samples import MONDAY, chain, sales
 
 SHOPS = ("Deli", "Hill", "Quay")
@@ -119,6 +121,22 @@ def test_the_fill_rate_is_reached_even_if_the_stated_spread_is_far_too_small(fil
     leaves = Pattern((True, False, True, False, True, True, False), True).on(setup.period())
     reached = outcome_of(setup, run(setup, leaves)).totals["fill_rate"]
     assert reached == pytest.approx(fill_rate, abs=0.01)
+
+
+@pytest.mark.parametrize(("spread", "spared"), [(0.0, False), (0.4, True)])
+def test_a_day_of_shelf_life_is_kept_in_hand_only_if_demand_is_uncertain(spread, spared):
+    data = chain(SHOPS, 12, shelf_life=4, setup_cost=100, deterioration_rate=0)
+    rows = [
+        row | {"spread": spread * row["quantity"]}
+        for shop in SHOPS
+        for row in sales(shop, range(-56, 12))
+    ]
+    setup = setup_of(data, rows, 12)
+    expected, factors = setup.forecast(0, 12), np.ones(3)
+    model = setup.planning_model(0, expected, factors)
+    plan_of = partial(plan_for, days=None, brief=Brief(0.01, None))
+    chosen, plan = choose_spared(model, plan_of, expected, factors, 0.01)
+    assert (chosen.tolist(), np.count_nonzero(plan.production)) == ([spared], 3 + spared)
 
 
 def test_a_delivery_that_falls_on_a_closed_day_comes_earlier():
