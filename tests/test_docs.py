@@ -21,6 +21,14 @@ def has_examples(page):
     return bool(languages & {"python", "console"})
 
 
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(
+        r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE
+    )
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def run_examples(page, folder):
     """In a process of its own, as a page may register methods and models."""
     script = "import sys, pathlib, tests.pages as p; p.run_page(pathlib.Path(sys.argv[1]))"
@@ -48,8 +56,10 @@ def test_output_that_a_command_does_not_print_is_caught(tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_leads_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
+    targets = [(page.parent / path if path else page, anchor) for path, anchor in links]
+    assert [path for path, _ in targets if not path.exists()] == []
+    assert [anchor for path, anchor in targets if anchor and anchor not in anchors_of(path)] == []
 
 
 def test_the_reference_is_current():
