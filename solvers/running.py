@@ -1,7 +1,7 @@
 """Run one named method, so that it either honours the whole problem or refuses it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -28,9 +28,10 @@ def run_method(method: Method, problem: Problem[Any]) -> Outcome:
     try:
         if method.kind == "exact" and problem.objective_changed and not method.reads_model:
             raise NotApplicableError("the extension changes the objective; use auto")
-        outcome = method.run(problem)
-        is_solver = method.kind == "backend" and method.name != AUTO
-        outcome = second_look(problem, outcome) if is_solver else outcome
+        if method.kind == "backend" and method.name != AUTO:
+            outcome = second_look(problem, _run_past_caps(method, problem))
+        else:
+            outcome = method.run(problem)
     except BuildStopped:
         problem.offer(problem.formulation.start(problem.instance))
         outcome = Outcome(notes=[UNBUILT])
@@ -45,6 +46,50 @@ def run_method(method: Method, problem: Problem[Any]) -> Outcome:
     bound = "no bound" if outcome.bound is None else f"bound {outcome.bound:.10g}"
     SEARCH.info("%s ends: %s", method.name, "infeasible" if outcome.infeasible else bound)
     return outcome
+
+
+def _run_past_caps(method: Method, problem: Problem[Any]) -> Outcome:
+    """A back end's outcome, with only the claims that also hold for what its model leaves out."""
+    find = problem.formulation.caps
+    caps = find(problem.instance, problem.extension is not None) if find else None
+    if caps is None:
+        return method.run(problem)
+    least = -math.inf if problem.objective_changed else caps.least_cost
+    with for_at_most(problem, math.inf, 0.5 if caps.constraints and least <= 0 else 1):
+        outcome = method.run(problem)
+    claimed = math.inf if outcome.infeasible else outcome.bound
+    if claimed is None or problem.sign * claimed <= least:
+        return outcome
+    bound = least
+    if caps.constraints and not problem.deadline.passed:
+        if outcome.policy is not None:
+            problem.offer(outcome.policy)
+        with _without(caps.constraints(problem.model)):
+            relaxed = method.run(problem)
+        if relaxed.infeasible or problem.proves(relaxed.bound):
+            return relaxed
+        if relaxed.bound is not None:
+            bound = max(bound, problem.sign * relaxed.bound)
+    if bound >= problem.sign * claimed:
+        return outcome
+    return replace(
+        outcome,
+        infeasible=False,
+        bound=problem.sign * bound if math.isfinite(bound) else None,
+        notes=[*outcome.notes, f"The solver's claim was weakened: {caps.reason}."],
+    )
+
+
+@contextmanager
+def _without(constraints: Iterable[Any]) -> Iterator[None]:
+    active = [constraint for constraint in constraints if constraint.active]
+    for constraint in active:
+        constraint.deactivate()
+    try:
+        yield
+    finally:
+        for constraint in active:
+            constraint.activate()
 
 
 def run_alone(method: Method, problem: Problem[Any]) -> Outcome:

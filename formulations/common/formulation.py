@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast
 from perishlot.base.deferred import deferred
 from perishlot.base.errors import InputError
 from perishlot.base.units import times_in
+from perishlot.formulations.common.caps import Caps
 from perishlot.formulations.common.evaluation import Evaluation
 from perishlot.formulations.common.instance import Floats, Instance, Policy
 from perishlot.formulations.common.labels import in_order, is_labelled, is_series
@@ -31,6 +32,7 @@ PolicyT = TypeVar("PolicyT", bound=Policy)
 
 _FILE_OF_PART = {
     "build": "minlp",
+    "caps": "caps",
     "read_policy": "minlp",
     "write_policy": "minlp",
     "simulate": "simulation",
@@ -64,6 +66,8 @@ class Formulation(Generic[InstanceT, PolicyT]):
     """
     start: Callable[[InstanceT], PolicyT]
     """A sensible policy, found at once, for solvers to start from. It may break limits."""
+    caps: Callable[[InstanceT, bool], Caps | None] | None = None
+    """What the Pyomo model may cut off that could be optimal, given whether it is extended."""
     fit: Callable[[InstanceT, PolicyT], PolicyT] | None = None
     """Fills in a policy's optional keys. Raises `InputError` if it is not for this instance."""
     read_policy: Callable[[InstanceT, Model], PolicyT] | None = None

@@ -48,6 +48,6 @@ FORMULATION = Formulation(
         "products.*.shelf_life",
     ),
     **deferred_parts(
-        __name__, "build", "simulate", "timeline", "shortages", "read_plan", "operations"
+        __name__, "build", "caps", "simulate", "timeline", "shortages", "read_plan", "operations"
     ),
 )

@@ -10,6 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.daily_production.caps import largest_amounts
 from perishlot.formulations.daily_production.cohorts import Cell, Cohorts
 from perishlot.formulations.daily_production.costs_modelling import add_costs
 from perishlot.formulations.daily_production.instance import DailyProduction
@@ -18,7 +19,6 @@ from perishlot.formulations.daily_production.stock_modelling import (
     carry_over,
     constraints,
     declare_units,
-    largest_amounts,
 )
 from perishlot.formulations.daily_production.tracing import add_tracing
 from perishlot.formulations.modelling.definitions import define

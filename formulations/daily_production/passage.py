@@ -114,7 +114,8 @@ def read_policy(instance: DailyProduction, model: Model) -> Policy:
     for (buyer, product, day, age), part in model.shipped.items():
         shipped[row_of[buyer, product], day, age] = part.value or 0.0
     shipped = clean(shipped, noise) * (n.shelf_life <= n.ages)[n.product, None, None]
-    shipped *= (lots / np.maximum(shipped.sum(axis=2), 1e-300))[..., None].clip(max=2)
+    by_age = shipped.sum(axis=2)
+    shipped *= (np.minimum(lots, 2 * by_age) / np.where(by_age > 0, by_age, 1))[..., None]
     decisions = Decisions(
         made,
         lots,

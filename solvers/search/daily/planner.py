@@ -136,7 +136,8 @@ class Planner:
         exact_leaves = setting.is_plain and not root.relaxation.size
         if (is_small(setting) and not exact_leaves) or (fits_milp(setting) and not incumbent.plan):
             self._bound = solve_milp(setting, root.setups, incumbent, seconds_left())
-            return
+            if self.is_done or self._bound < setting.most_milp_bound:
+                return
         for _ in range(_ROUNDS + bool(self._stand_in)):
             self._raise_root(Deadline(min(seconds_left(), incumbent.deadline.remaining)))
         self._tree = tree = Tree(root, incumbent)

@@ -16,6 +16,9 @@ from perishlot.solvers.search.daily.paths import (
 from perishlot.solvers.search.daily.plan import Plan
 from perishlot.solvers.search.daily.setting import Setting
 
+# Steep decay can call for more on one path than a policy can state.
+_MOST_UNITS = 1e24
+
 
 def open_paths(
     setting: Setting, rows: Integers, set_up: Flags, delivered: Flags, fresher: Flags | None = None
@@ -62,6 +65,8 @@ def cheapest_plan(
     """Each sale on its cheapest path. Unless the setting is plain, this is only an estimate."""
     paths = open_paths(setting, np.arange(len(setting.reach)), set_up, delivered, fresher)
     paths = paths.take(paths.meets_demand & (paths.opening_lot < 0))
+    demand = setting.opening.net_demand.ravel()[sale_of(setting, paths)]
+    paths = paths.take(demand <= _MOST_UNITS * figures(setting, paths).ended)
     paths = _cheapest(setting, paths, sale_of(setting, paths), prices, 1)
     demand = setting.opening.net_demand.ravel()[sale_of(setting, paths)]
     units = demand / np.maximum(figures(setting, paths).ended, 1e-100)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.common.limits import Limit
+from perishlot.formulations.daily_production.caps import cost_past_steep_decay
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.search.daily.limits import LimitRows
@@ -92,6 +94,11 @@ class Setting:
         unit = n.unit_cost[n.product] + n.unit_shipping_cost[n.buyer] + night * self.window
         each = unit[:, None] + fixed[:, None] / np.where(demand > 0, demand, np.inf)
         return _PENALTY * np.where(each > 0, each, 1)
+
+    @cached_property
+    def most_milp_bound(self) -> float:
+        """HiGHS may overlook a plan that costs this much, so no higher bound of its own holds."""
+        return cost_past_steep_decay(self.instance)
 
     @property
     def is_plain(self) -> bool:

@@ -109,11 +109,13 @@ class Tree:
 
     def _solve_leaf(self, node: _Node) -> None:
         """HiGHS has twice as long on each visit."""
-        if fits_milp(self._setting):
-            bound = solve_milp(self._setting, node.setups, self._incumbent, 2.0**node.visits)
-            self._push(node._replace(bound=max(node.bound, bound), visits=node.visits + 1))
+        setting, bound = self._setting, node.bound
+        if fits_milp(setting):
+            bound = max(bound, solve_milp(setting, node.setups, self._incumbent, 2.0**node.visits))
+        if fits_milp(setting) and bound < setting.most_milp_bound:
+            self._push(node._replace(bound=bound, visits=node.visits + 1))
         else:
-            self._closed_bound = min(self._closed_bound, node.bound)
+            self._closed_bound = min(self._closed_bound, bound)
 
 
 def doubt(ascent: Ascent) -> Floats:

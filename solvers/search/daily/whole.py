@@ -40,4 +40,4 @@ def solve_milp(setting: Setting, setups: Choice, incumbent: Incumbent, seconds: 
         incumbent.take(program.plan(found.values).trimmed())
     if found.interrupted:
         raise KeyboardInterrupt
-    return found.bound
+    return min(found.bound, setting.most_milp_bound)
