@@ -11,12 +11,12 @@ from perishlot.formulations.daily_production.flows import play
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 from perishlot.formulations.daily_production.rounds import from_rounds
+from perishlot.solvers.daily.limits import DELIVERY_COUNTS
+from perishlot.solvers.daily.planner import Planner
+from perishlot.solvers.daily.setting import Setting
+from perishlot.solvers.daily.whole import is_small
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.problem import DEFAULT_GAP
-from perishlot.solvers.search.daily.limits import DELIVERY_COUNTS
-from perishlot.solvers.search.daily.planner import Planner
-from perishlot.solvers.search.daily.setting import Setting
-from perishlot.solvers.search.daily.whole import is_small
 
 _GAP = 1e-3
 _PROOF_SECONDS = 10.0

@@ -8,11 +8,11 @@ from perishlot.formulations.daily_production.decisions import Decisions, age_ent
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
 from perishlot.formulations.daily_production.network import Network
 from perishlot.formulations.daily_production.policies import start
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.planner import Planner
+from perishlot.solvers.daily.setting import Setting
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.planner import Planner
-from perishlot.solvers.search.daily.setting import Setting
 
 # While its plans break a constraint that it does not know, it leaves most time to other methods.
 _SHARE_OF_TIME = 0.15

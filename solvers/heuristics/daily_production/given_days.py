@@ -2,10 +2,10 @@
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
+from perishlot.solvers.daily.limits import DELIVERY_COUNTS
+from perishlot.solvers.daily.planner import Planner
+from perishlot.solvers.daily.setting import Setting
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.limits import DELIVERY_COUNTS
-from perishlot.solvers.search.daily.planner import Planner
-from perishlot.solvers.search.daily.setting import Setting
 
 _GAP = 1e-4
 

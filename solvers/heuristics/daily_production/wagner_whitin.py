@@ -4,12 +4,12 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags
 from perishlot.formulations.daily_production.instance import DailyProduction
+from perishlot.solvers.daily.delivery_days import cheapest_days
+from perishlot.solvers.daily.setting import Setting
+from perishlot.solvers.daily.tariff import Tariff
 from perishlot.solvers.heuristics.daily_production.given_days import plan_for_days
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
-from perishlot.solvers.search.daily.delivery_days import cheapest_days
-from perishlot.solvers.search.daily.setting import Setting
-from perishlot.solvers.search.daily.tariff import Tariff
 
 
 def run(problem: Problem[DailyProduction]) -> Outcome:

@@ -6,11 +6,11 @@ import pytest
 import perishlot
 from benchmarks.daily_chains import random_shops
 from perishlot.formulations.daily_production.policies import start
+from perishlot.solvers.daily import completion, stand_in
+from perishlot.solvers.daily.planner import Planner
+from perishlot.solvers.daily.polishing import Polisher
+from perishlot.solvers.daily.setting import Setting
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily import completion, stand_in
-from perishlot.solvers.search.daily.planner import Planner
-from perishlot.solvers.search.daily.polishing import Polisher
-from perishlot.solvers.search.daily.setting import Setting
 from tests.formulations.daily_production.samples import COSTS, one_shop, small
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.search.daily.setting import Setting
+from perishlot.solvers.daily.setting import Setting
 
 SOLD, WRITTEN_OFF, LEFT, LOST = range(4)
 """How a path ends. What is `LEFT` is kept through the last night, and a `LOST` sale has no unit."""

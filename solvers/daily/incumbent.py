@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.completion import complete
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.completion import complete
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.relaxation import Relaxation
 
 _JUDGING_STEPS, _JUDGING_ROUNDS = 30, 8
 # Where limits have prices, two bounds that are this close may differ only in convergence.

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.setting import Choice
+from perishlot.solvers.daily.tree import Tree, branch_for, doubt
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.incumbent import Incumbent
-from perishlot.solvers.search.daily.setting import Choice
-from perishlot.solvers.search.daily.tree import Tree, branch_for, doubt
 
 _STEPS, _UNLIKELY = 10, 0.05
 _WINDOW_DAYS, _WINDOW_SETUPS, _WINDOW_NODES = (5, 14), 35, 40

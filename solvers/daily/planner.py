@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.polishing import Polisher
+from perishlot.solvers.daily.relaxation import Relaxation
+from perishlot.solvers.daily.setting import Setting
+from perishlot.solvers.daily.setups import SetupSearch
+from perishlot.solvers.daily.stand_in import stand_in_for
+from perishlot.solvers.daily.tree import Tree
+from perishlot.solvers.daily.whole import fits_milp, is_small, solve_milp
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.incumbent import Incumbent
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.polishing import Polisher
-from perishlot.solvers.search.daily.relaxation import Relaxation
-from perishlot.solvers.search.daily.setting import Setting
-from perishlot.solvers.search.daily.setups import SetupSearch
-from perishlot.solvers.search.daily.stand_in import stand_in_for
-from perishlot.solvers.search.daily.tree import Tree
-from perishlot.solvers.search.daily.whole import fits_milp, is_small, solve_milp
 
 _ROUND_STEPS, _ROUNDS = 25, 3
 # With time for fewer rounds than this, a rough plan comes before a good one.

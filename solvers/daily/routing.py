@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.paths import (
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.paths import (
     LEFT,
     LOST,
     SOLD,
@@ -13,8 +13,8 @@ from perishlot.solvers.search.daily.paths import (
     figures,
     limit_terms,
 )
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.setting import Setting
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.setting import Setting
 
 # Steep decay can call for more on one path than a policy can state.
 _MOST_UNITS = 1e24

@@ -6,8 +6,8 @@ A sale pays its share only if it uses the batch. Shares go by age, day and cell.
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.tariff import Tariff
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.tariff import Tariff
 
 _TINY = 1e-300
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.solvers.daily.delivery_days import cheapest_days
+from perishlot.solvers.daily.leftovers import Leftovers
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.setting import Choice, Setting
+from perishlot.solvers.daily.tariff import Tariff
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.delivery_days import cheapest_days
-from perishlot.solvers.search.daily.leftovers import Leftovers
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.setting import Choice, Setting
-from perishlot.solvers.search.daily.tariff import Tariff
 
 
 class Response(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.formulations.daily_production.network import NO_EXPIRY
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.paths import WRITTEN_OFF, Paths, figures, measured
-from perishlot.solvers.search.daily.setting import Setting
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.paths import WRITTEN_OFF, Paths, figures, measured
+from perishlot.solvers.daily.setting import Setting
 
 
 class Plan:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perishlot.formulations.common.instance import Floats
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.relaxation import Relaxation
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.relaxation import Relaxation
 
 
 def first_prices(relaxation: Relaxation) -> Floats:

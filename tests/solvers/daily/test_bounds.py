@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import perishlot
+from perishlot.solvers.daily import setting as settings
+from perishlot.solvers.daily import whole
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.relaxation import Relaxation
+from perishlot.solvers.daily.setting import Setting
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily import setting as settings
-from perishlot.solvers.search.daily import whole
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.relaxation import Relaxation
-from perishlot.solvers.search.daily.setting import Setting
 from tests.formulations.daily_production.samples import one_shop, random_instance, small
-from tests.solvers.search.daily.limited import LIMITS, limited_instance
+from tests.solvers.daily.limited import LIMITS, limited_instance
 
 FOREVER = Deadline(None)
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.solvers.daily.batch_shares import BatchShares
+from perishlot.solvers.daily.relaxation import Relaxation, Response
+from perishlot.solvers.daily.scales import first_prices, price_scales
+from perishlot.solvers.daily.setting import Choice
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.batch_shares import BatchShares
-from perishlot.solvers.search.daily.relaxation import Relaxation, Response
-from perishlot.solvers.search.daily.scales import first_prices, price_scales
-from perishlot.solvers.search.daily.setting import Choice
 
 # A step is a share of the way to the target. It grows while that pays, and shrinks on failures.
 _ROOT_STEP, _CHILD_STEP, _SETTLED_STEP = 0.1, 0.05, 0.3

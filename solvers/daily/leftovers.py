@@ -3,11 +3,11 @@
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.paths import SOLD, figures
+from perishlot.solvers.daily.routing import cheapest_leftovers, own_paths, sale_of
+from perishlot.solvers.daily.setting import Setting
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.paths import SOLD, figures
-from perishlot.solvers.search.daily.routing import cheapest_leftovers, own_paths, sale_of
-from perishlot.solvers.search.daily.setting import Setting
 
 
 class Leftovers:

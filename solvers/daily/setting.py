@@ -12,8 +12,8 @@ from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.daily_production.caps import cost_past_steep_decay
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.network import Network
-from perishlot.solvers.search.daily.limits import LimitRows
-from perishlot.solvers.search.daily.opening import OpeningLots
+from perishlot.solvers.daily.limits import LimitRows
+from perishlot.solvers.daily.opening import OpeningLots
 
 # Rows times days times nights of storage, for each of which the relaxation keeps a price.
 _MOST_PRICES = 4_000_000

@@ -5,7 +5,7 @@ import numpy as np
 from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.daily_production.instance import DailyProduction
 from perishlot.formulations.daily_production.rows import Product
-from perishlot.solvers.search.daily.setting import Setting
+from perishlot.solvers.daily.setting import Setting
 
 _SALES = 5000
 _LEAST_BUYERS = 25

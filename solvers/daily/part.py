@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.plan import Plan
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.plan import Plan
 
 
 class Part(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.common.limits import Limit
 from perishlot.formulations.daily_production.network import Network
-from perishlot.solvers.search.daily.opening import OpeningLots
+from perishlot.solvers.daily.opening import OpeningLots
 
 DELIVERY_COUNTS = frozenset({"deliveries", "day_deliveries", "total_deliveries"})
 # A surplus that is written off at once can meet a lower limit on these, at no more cost than any.

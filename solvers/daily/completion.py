@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.part import Part
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.program import Program
+from perishlot.solvers.daily.rounding import rounded_plan
+from perishlot.solvers.daily.routing import cheapest_plan, open_paths, shortlist
+from perishlot.solvers.daily.setting import Choice
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.part import Part
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Program
-from perishlot.solvers.search.daily.rounding import rounded_plan
-from perishlot.solvers.search.daily.routing import cheapest_plan, open_paths, shortlist
-from perishlot.solvers.search.daily.setting import Choice
 
 # Buyers are planned in blocks of about so many sales, so that time grows only with their number.
 # A sale whose delivery is in doubt counts several times.

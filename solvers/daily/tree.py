@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
-from perishlot.solvers.search.daily.ascent import Ascent
-from perishlot.solvers.search.daily.incumbent import Incumbent
-from perishlot.solvers.search.daily.setting import Choice
-from perishlot.solvers.search.daily.whole import fits_milp, solve_milp
+from perishlot.solvers.daily.ascent import Ascent
+from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.setting import Choice
+from perishlot.solvers.daily.whole import fits_milp, solve_milp
 
 _NODE_STEPS, _LEAF_STEPS, _LEAF_ROUNDS = 10, 30, 3
 # Beyond so many stored prices, a node starts from those of an ancestor.

@@ -3,12 +3,12 @@
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags
+from perishlot.solvers.daily.part import Part
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.program import Program
+from perishlot.solvers.daily.routing import open_paths
+from perishlot.solvers.daily.setting import Choice, Setting
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.part import Part
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Program
-from perishlot.solvers.search.daily.routing import open_paths
-from perishlot.solvers.search.daily.setting import Choice, Setting
 
 _FIRST_SALES = 40
 _SECONDS = 0.5

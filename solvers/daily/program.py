@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.part import Part
-from perishlot.solvers.search.daily.paths import SOLD, Paths, figures, limit_terms
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.routing import sale_of
-from perishlot.solvers.search.daily.setting import Choice, Setting
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.part import Part
+from perishlot.solvers.daily.paths import SOLD, Paths, figures, limit_terms
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.routing import sale_of
+from perishlot.solvers.daily.setting import Choice, Setting
 from perishlot.solvers.search.milp import Entries, Milp, Solution
 
 _NOISE = 1e-11

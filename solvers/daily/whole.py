@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from perishlot.solvers.search.daily.incumbent import Incumbent
-from perishlot.solvers.search.daily.part import Part
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Program
-from perishlot.solvers.search.daily.routing import open_paths
-from perishlot.solvers.search.daily.setting import Choice, Setting
+from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.part import Part
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.program import Program
+from perishlot.solvers.daily.routing import open_paths
+from perishlot.solvers.daily.setting import Choice, Setting
 
 _FEW_PATHS, _MOST_PATHS = 3000, 400_000
 

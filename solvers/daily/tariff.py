@@ -8,8 +8,8 @@ days before, or else one of the vendor's opening lots. A `wait` is a number of n
 import numpy as np
 
 from perishlot.formulations.common.instance import Floats
-from perishlot.solvers.search.daily.paths import nights_paid
-from perishlot.solvers.search.daily.setting import Setting
+from perishlot.solvers.daily.paths import nights_paid
+from perishlot.solvers.daily.setting import Setting
 
 # A path is followed until it takes e to this power for each unit that it sells.
 _MOST_DECAY = 16

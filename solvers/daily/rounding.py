@@ -3,12 +3,12 @@
 import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.solvers.daily.limits import totals
+from perishlot.solvers.daily.paths import LOST
+from perishlot.solvers.daily.plan import Plan
+from perishlot.solvers.daily.program import Program
+from perishlot.solvers.daily.routing import sale_of
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.daily.limits import totals
-from perishlot.solvers.search.daily.paths import LOST
-from perishlot.solvers.search.daily.plan import Plan
-from perishlot.solvers.search.daily.program import Program
-from perishlot.solvers.search.daily.routing import sale_of
 from perishlot.solvers.search.milp import Solution
 
 _WHOLE = 1e-9
