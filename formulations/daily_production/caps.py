@@ -108,4 +108,6 @@ def _cost_of_making(n: Network, units: Floats) -> Floats:
     unsold = np.minimum(n.vendor_deterioration_cost, np.inf if n.repeat else n.vendor_holding_cost)
     at_buyers = np.minimum(n.deterioration_cost, np.inf if n.repeat else n.holding_cost)
     np.minimum.at(unsold, n.product, at_buyers)
-    return n.unit_cost * units + unsold * np.maximum(units - n.by_product(n.demand.sum(axis=1)), 0)
+    surplus = np.maximum(units - n.by_product(n.demand.sum(axis=1)), 0)
+    costs: Floats = n.unit_cost * units + unsold * surplus
+    return costs
