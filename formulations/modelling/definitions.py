@@ -52,5 +52,10 @@ def definitions(model: Model) -> Iterator[tuple[Any, Expression]]:
     if block is not None:
         for equation in block.component_data_objects(pyo.Constraint):
             check_clock()
-            if hasattr(equation.parent_component(), "shape"):
+            if is_defining(equation.parent_component()):
                 yield equation.expr.args
+
+
+def is_defining(constraint: Any) -> bool:
+    """Whether `define` made this component. A user may put others in the same block."""
+    return hasattr(constraint, "shape")

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression
 
 from perishlot.formulations.common.formulation import Expression
-from perishlot.formulations.modelling.definitions import definitions
+from perishlot.formulations.modelling.definitions import definitions, is_defining
 from perishlot.formulations.modelling.values import value_or_none
 from perishlot.solvers.decomposition.ownership import SHARED, owners_of, variables_in
 from perishlot.solvers.decomposition.row_graph import RowGraph
@@ -105,12 +105,12 @@ class Reading:
             variable.set_value(value_or_none(formula), skip_validation=True)
 
     def _constraints(self) -> list[Any]:
-        own = self._model.component("definitions")
-        blocks = [each for each in self._model.block_data_objects(active=True) if each is not own]
         return [
             constraint
-            for block in blocks
-            for constraint in block.component_data_objects(pyo.Constraint, True, descend_into=False)
+            for component in self._model.component_objects(pyo.Constraint, active=True)
+            if not is_defining(component)
+            for constraint in component.values()
+            if constraint.active
         ]
 
     def _own_rows(self) -> dict[int, int]:

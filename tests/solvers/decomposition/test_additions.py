@@ -61,6 +61,10 @@ def fewest_large(m):
     m.few = pyo.Constraint(expr=sum(m.is_large.values()) <= 2)
 
 
+def among_definitions(m):
+    m.definitions.dock = pyo.Constraint(expr=sum(m.lot_size.values()) <= 1100 * ROWS)
+
+
 def cheapest_fleet(q):
     lorries = np.arange(9)[:, None, None]
     return (65 * lorries + 30 * np.ceil(np.maximum(q - 1300 * lorries, 0) / 500)).min(axis=0)
@@ -90,6 +94,7 @@ COSTS = {
     two_vehicles: lambda q, t, w: (cheapest_fleet(q) / t).sum(1),
     taxed_above: lambda q, t, w: np.where((rate := (1 / t).sum(1)) <= 75, 0, 40 * rate),
     fewest_large: lambda q, t, w: only_if((q > 1500).sum(1) <= 2),
+    among_definitions: lambda q, t, w: only_if(q.sum(1) <= 1100 * ROWS),
 }
 MAKERS = {"batch": random_chain, "line": random_line, "nonstop": random_nonstop}
 
