@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 FEASIBILITY_TOLERANCE = 1e-7
 _BINDING_TOLERANCE = 1e-6
+_DAY = r"\w{3} \d{4}-\d\d-\d\d"
 
 
 class Limit(NamedTuple):
@@ -51,7 +52,12 @@ def with_day(row: str, day: str) -> str:
 
 def without_day(member: str) -> str:
     """The row in what `with_day` gave. Any other `member` stays as it is."""
-    return re.sub(r" on \w{3} \d{4}-\d\d-\d\d$", "", member)
+    return re.sub(rf" on {_DAY}$", "", member)
+
+
+def is_day(member: str) -> bool:
+    """Whether a check is on a day alone, and on no row."""
+    return re.fullmatch(_DAY, member) is not None
 
 
 def check_limit(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from perishlot.base.errors import first_few
 from perishlot.formulations.common.instance import Instance
-from perishlot.formulations.common.limits import LimitCheck
+from perishlot.formulations.common.limits import LimitCheck, is_day
 from perishlot.formulations.common.quantities import Kind
 from perishlot.formulations.registry import formulation_of
 from perishlot.presentation.page import Style
@@ -57,12 +57,16 @@ def name_checks(checks: Sequence[LimitCheck]) -> str:
     counts = Counter(check.name for check in checks)
     owners = {check.name: check.member for check in checks}
     names = [
-        f"{name} ({count:,} times)"
-        if count > 1
-        else name + (f" of {owners[name]}" if owners[name] else "")
+        f"{name} ({count:,} times)" if count > 1 else name + _whose(owners[name])
         for name, count in counts.items()
     ]
     return first_few(names, _NAMED_AT_MOST)
+
+
+def _whose(member: str | None) -> str:
+    if not member:
+        return ""
+    return f" on {member}" if is_day(member) else f" of {member}"
 
 
 def spoken_notes(result: Result) -> list[str]:

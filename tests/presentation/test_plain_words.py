@@ -6,6 +6,7 @@ import pytest
 
 import perishlot
 from perishlot.presentation.pages.answers import page_of
+from perishlot.presentation.pages.naming import name_checks
 from tests.presentation.answers import ONE_OF_EACH_MODEL, started
 
 TODAY = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
@@ -88,3 +89,11 @@ def test_a_broken_limit_stays_in_view_and_no_plan_is_recommended():
     page = page_of(perishlot.evaluate(chain, TODAY))
     assert [table.gist for table in page.tables if table.title == "Limits"] == [""]
     assert not page.finding
+
+
+def test_a_limit_is_on_a_day_and_of_a_buyer():
+    checks = [
+        perishlot.check_limit(name, 1, 1, upper=True, member=member)
+        for name, member in (("capacity", "Tue 2027-03-02"), ("max_load", "Deli on Tue 2027-03-02"))
+    ]
+    assert name_checks(checks) == "capacity on Tue 2027-03-02, max_load of Deli on Tue 2027-03-02"
