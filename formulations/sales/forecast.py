@@ -31,8 +31,9 @@ class _Weeks(NamedTuple):
     """Whole weeks of records."""
 
     demand: Floats
-    """By pair and day: sales, plus what a stock-out hid. 0 where not `seen`."""
-    seen: Flags
+    """By pair and day: sales, plus what a stock-out hid. 0 on a day that is left out."""
+    seen: Floats
+    """The share of each day on which demand could show."""
     usual: Floats
     """By pair and place in the week."""
     stopped: Flags
@@ -93,7 +94,7 @@ def _weeks_until(history: History, last: date, count: int, *, closed_days_count:
         exposure = (seen - out) * np.tile(in_stock, count)
         expected = np.tile(usual(sold * (exposure > 0), exposure), count)
         sold = np.where(out == 1, np.maximum(sold, expected), sold + out * expected)
-    return _Weeks(sold, seen, usual(sold, seen.astype(np.float64)), stopped)
+    return _Weeks(sold, seen - out, usual(sold, seen.astype(np.float64)), stopped)
 
 
 def _weekday_means(sums: Floats, days: Floats, shut: Flags, product: Integers) -> Floats:
@@ -110,7 +111,8 @@ def _spread(weeks: _Weeks, product: Integers) -> Floats:
     """Half the weekday's own variance, and half the pair's, which goes with the size of the day."""
     demand, seen, usual, _ = weeks
     days = by_weekday(seen)
-    squares = by_weekday((seen * (demand - np.tile(usual, demand.shape[1] // 7))) ** 2)
+    # What a stock-out hid was filled in with the mean, so only the rest of its day can vary.
+    squares = by_weekday((seen > 0) * (demand - np.tile(usual, demand.shape[1] // 7)) ** 2)
     residuals = np.maximum(days - 1, 0) * (usual > 0)
     pooled = ratio(squares.sum(axis=1), (residuals * usual).sum(axis=1))[:, None] * usual
     variance = (pooled + ratio(squares, residuals, pooled)) / 2

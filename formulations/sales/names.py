@@ -4,7 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from perishlot.base.likeness import as_seen
+from perishlot.tables.coded import Coded
 
 _CODE = re.compile(r"\D*0*(\d+)")
 
@@ -24,6 +27,14 @@ def matched(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
         if not found[name] and name.isdecimal() and coded.get(_number_in(name)) not in taken:
             found[name] = coded.get(_number_in(name))
     return {name: own for name, own in found.items() if own}
+
+
+def merged(names: Coded[str]) -> Coded[str]:
+    """With one name, the first, for all that differ only in case or spacing."""
+    firsts: dict[str, str] = {}
+    own = [firsts.setdefault(_loosely(name), name) for name in names.values]
+    places = {name: place for place, name in enumerate(firsts.values())}
+    return Coded(list(places), np.array([places[name] for name in own])[names.codes])
 
 
 def _by(key: Callable[[str], str], known: Sequence[str]) -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.formulations.sales.names import merged
 from perishlot.tables.coded import Coded, coded_names
 from perishlot.tables.dated import long_entries, read_amounts
 from perishlot.tables.measures import Target
@@ -61,7 +62,7 @@ def read_waste(source: Source) -> WasteRecords:
     def names(field: str) -> Coded[str]:
         if field not in places:
             return Coded([""], np.zeros(count, dtype=np.int64))
-        return coded_names(table, places[field], field)
+        return merged(coded_names(table, places[field], field))
 
     waste = amounts("waste", 0 if source.options.missing == "zero" else np.nan)
     expired, days = amounts("expired", 0), amounts("days", 1)

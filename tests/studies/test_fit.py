@@ -63,6 +63,11 @@ def test_it_says_when_the_records_cannot_tell(waste, stock, reason):
     assert reason in found["message"]
 
 
+def test_a_site_is_one_however_it_is_typed():
+    rows = [{"site": site, "stock": 900, "waste": 30} for site in ("Old Quay", "OLD  QUAY") * 3]
+    assert [(row["site"], row["records"]) for row in perishlot.fit(rows)[1:]] == [("Old Quay", 6)]
+
+
 def test_no_waste_still_bounds_the_rate():
     (found,) = perishlot.fit([{"stock": 100, "waste": 0}] * 10)
     assert np.exp(-found["high"] * 1000) == pytest.approx(0.05)

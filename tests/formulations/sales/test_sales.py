@@ -55,6 +55,19 @@ def test_days_that_say_nothing_of_demand_do_not_move_the_estimate(rows):
     assert estimate(rows).quantities == pytest.approx(WEEK)
 
 
+def test_stock_outs_do_not_shrink_the_spread():
+    rng, names = np.random.default_rng(2), [f"S{place}" for place in range(30)]
+    rows = [row for name in names for row in sales(name, range(-84, 0))]
+    for row, out in zip(rows, rng.choice([0, 0.5, 0.8], len(rows)), strict=True):
+        row |= {"quantity": rng.poisson(100 * (1 - out)), "out_of_stock": out}
+    demand = perishlot.load(chain(names), sales=rows).demand
+    assert np.mean([row.quantities for row in demand]) == pytest.approx(100, rel=0.02)
+    # That of a Poisson count, widened by the error of a mean over seven days' worth of sales.
+    assert np.mean([row.spread for row in demand]) == pytest.approx(
+        10 * (1 + 1 / 7) ** 0.5, rel=0.08
+    )
+
+
 def test_a_weekday_on_which_a_shop_is_always_shut_has_no_demand():
     for rows in (
         changed(sales(), range(6, 56, 7), quantity=0),
