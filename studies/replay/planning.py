@@ -88,7 +88,7 @@ def _search(instance: DailyProduction, days: Flags | None, brief: Brief) -> Plan
     limits = instance.stated_limits()
     if days is not None:  # They settle how many deliveries there are.
         limits = [limit for limit in limits if limit.quantity not in DELIVERY_COUNTS]
-    # A day must go ahead even if no plan meets the limits. The outcome is checked against them.
+    # A day must go ahead even if no plan meets the limits. The run is checked against them.
     for stated in (limits, []) if limits else ([],):
         setting = Setting(instance, stated, days, may_fall_short=True)
         prove = brief.is_certain and is_small(setting)

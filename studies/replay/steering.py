@@ -49,7 +49,7 @@ class Steering:
         return np.where(spread > 0, factors * stretch, 0)
 
     def observe(self, demand: Floats, lost: Floats, avoidable: Floats) -> None:
-        """The day's outcome. Only what safety stock could have saved says how well that works."""
+        """Only what safety stock could have saved says how well that works."""
         self._debt += lost - self._allowed * demand
         surprise = np.minimum(ratio(avoidable, self._expected, 1), _WORST_DAY) - 1
         memory = min(_MEMORY[0] + self._days, _MEMORY[1])

@@ -11,7 +11,7 @@ from perishlot.formulations.common.instance import Flags
 from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.problem import Progress
 from perishlot.studies.parallel.workers import Workers
-from perishlot.studies.replay.outcome import Outcome, Record, outcome_of
+from perishlot.studies.replay.account import Account, Record, account_of
 from perishlot.studies.replay.patterns import days_of_leaving, finalists, with_start
 from perishlot.studies.replay.run import run
 from perishlot.studies.replay.setup import Setup
@@ -37,64 +37,64 @@ def run_replay(
     ways |= patterns
     names, total = list(ways), len(ways) * setup.days
 
-    def tasks() -> Iterator[tuple[int, Callable[[], Outcome]]]:
+    def tasks() -> Iterator[tuple[int, Callable[[], Account]]]:
         for place, leaves in enumerate(ways.values()):
             before = place * setup.days
             by_day = partial(_tell_day, tell, before, total) if workers.in_turn else id
             yield place, partial(_replayed, setup, leaves, by_day)
 
-    outcomes: dict[str, Outcome] = {}
+    accounts: dict[str, Account] = {}
     tell("replay", 0, total)
     with suppress(KeyboardInterrupt):
-        for place, outcome in workers.run(tasks()):
-            if isinstance(outcome, Exception):
-                raise outcome
-            outcomes[names[place]] = outcome
-            tell("replay", len(outcomes) * setup.days, total)
-    if not outcomes:
+        for place, account in workers.run(tasks()):
+            if isinstance(account, Exception):
+                raise account
+            accounts[names[place]] = account
+            tell("replay", len(accounts) * setup.days, total)
+    if not accounts:
         raise KeyboardInterrupt
-    tried = {name: outcomes[name] for name in patterns if name in outcomes}
-    return _study(setup, outcomes, tried, interrupted=len(outcomes) < len(ways))
+    tried = {name: accounts[name] for name in patterns if name in accounts}
+    return _study(setup, accounts, tried, interrupted=len(accounts) < len(ways))
 
 
 def _tell_day(tell: Progress, before: int, total: int, day: int) -> None:
     tell("replay", before + day, total)
 
 
-def _replayed(setup: Setup, leaves: Flags | None, tell: Callable[[int], object]) -> Outcome:
-    return outcome_of(
+def _replayed(setup: Setup, leaves: Flags | None, tell: Callable[[int], object]) -> Account:
+    return account_of(
         setup, run(setup, None if leaves is None else with_start(setup, leaves), tell)
     )
 
 
 def _study(
-    setup: Setup, outcomes: dict[str, Outcome], patterns: dict[str, Outcome], *, interrupted: bool
+    setup: Setup, accounts: dict[str, Account], patterns: dict[str, Account], *, interrupted: bool
 ) -> Evidence:
-    def reaches(outcome: Outcome) -> bool:
-        return bool(outcome.totals["fill_rate"] >= setup.fill_rate - _MARGIN)
+    def reaches(account: Account) -> bool:
+        return bool(account.totals["fill_rate"] >= setup.fill_rate - _MARGIN)
 
     def rank(name: str) -> tuple[float, float]:
         totals = patterns[name].totals
         return 0 if reaches(patterns[name]) else 1 - totals["fill_rate"], totals["cost"]
 
     best = min(patterns, key=rank, default=None)
-    outcomes = outcomes | ({FIXED: patterns[best]} if best else {})
+    accounts = accounts | ({FIXED: patterns[best]} if best else {})
     shown = {
-        name: outcomes[name] for name in (OPTIMISED, EVERY_DAY, FIXED, OWN) if name in outcomes
+        name: accounts[name] for name in (OPTIMISED, EVERY_DAY, FIXED, OWN) if name in accounts
     }
     records: list[Record] = [
         {"plan": name}
-        | outcome.totals
-        | {"reaches_fill_rate": reaches(outcome), "pattern": best if name == FIXED else None}
-        for name, outcome in shown.items()
+        | account.totals
+        | {"reaches_fill_rate": reaches(account), "pattern": best if name == FIXED else None}
+        for name, account in shown.items()
     ]
     tables = {
         table: [{"plan": name} | row for name, own in shown.items() for row in own.tables[table]]
         for table in ("costs", "products", "days")
     }
     tables["patterns"] = [
-        {"pattern": name} | {key: outcome.totals[key] for key in ("fill_rate", "cost")}
-        for name, outcome in patterns.items()
+        {"pattern": name} | {key: account.totals[key] for key in ("fill_rate", "cost")}
+        for name, account in patterns.items()
     ]
     last = setup.first + timedelta(setup.days - 1)
     terms = {"from": setup.first, "until": last, "fill_rate": setup.fill_rate, "every": setup.every}
@@ -134,7 +134,8 @@ def _cautions(setup: Setup) -> Iterator[str]:
     if empty.any():
         yield (
             f"{empty.sum() / max(known.sum(), 1):.0%} of the recorded days had a stock-out. The "
-            "fill rate is of the recorded sales, which then understate demand."
+            "plans are for the demand behind them, but only recorded sales are played, so the fill "
+            "rate is of those and the waste is overstated."
         )
     if not n.may_lose.all():
         yield "Where there is no lost_sale_cost, a lost sale adds nothing to the cost."

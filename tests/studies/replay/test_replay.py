@@ -12,7 +12,7 @@ import perishlot
 from perishlot import InputError, NotApplicableError
 from perishlot._reading.load import given_options, read_instance
 from perishlot._reading.sales import Sales
-from perishlot.studies.replay.outcome import outcome_of
+from perishlot.studies.replay.account import account_of
 from perishlot.studies.replay.patterns import Pattern, finalists
 from perishlot.studies.replay.planning import Brief, plan_for
 from perishlot.studies.replay.run import run
@@ -87,7 +87,7 @@ def test_later_sales_do_not_choose_the_patterns_that_are_tried():
 def test_every_unit_is_accounted_for_and_every_rule_kept():
     setup = setup_of(awkward(), noisy(15), 15)
     played = run(setup, None)
-    totals = outcome_of(setup, played).totals
+    totals = account_of(setup, played).totals
     assert totals["opening_stock"] == 30 + 50 + 24
     assert totals["opening_stock"] + totals["made"] == pytest.approx(
         totals["sold"] + totals["wasted"] + totals["left"], rel=1e-9
@@ -107,7 +107,7 @@ def test_with_demand_as_forecast_a_replay_costs_what_the_plan_said(product):
     rows = [row for shop in SHOPS[:2] for row in sales(shop, range(-28, 5))]
     plan = perishlot.solve(perishlot.load(data, sales=rows))
     setup = replace(setup_of(data, rows, 5), every=2)
-    totals = outcome_of(setup, run(setup, None)).totals
+    totals = account_of(setup, run(setup, None)).totals
     assert plan.status == "optimal"
     assert totals["cost"] == pytest.approx(plan.objective, rel=1e-5)
     assert totals["fill_rate"] == pytest.approx(plan.quantities["fill_rate"])
@@ -119,7 +119,7 @@ def test_the_fill_rate_is_reached_even_if_the_stated_spread_is_far_too_small(fil
     rows = [row | {"spread": 0.1 * 45} for row in noisy(84, 1, shops)]
     setup = replace(setup_of(chain(shops, production_rate=4000), rows, 84, fill_rate), every=14)
     leaves = Pattern((True, False, True, False, True, True, False), True).on(setup.period())
-    reached = outcome_of(setup, run(setup, leaves)).totals["fill_rate"]
+    reached = account_of(setup, run(setup, leaves)).totals["fill_rate"]
     assert reached == pytest.approx(fill_rate, abs=0.01)
 
 
@@ -148,7 +148,7 @@ def test_a_delivery_that_falls_on_a_closed_day_comes_earlier():
 def test_a_limit_that_real_sales_break_is_named():
     data = chain(SHOPS) | {"limits": {"min_fill_rate": 0.999, "max_total_deliveries": 9}}
     setup = setup_of(data, noisy(14), 14, 0.9)
-    totals = outcome_of(setup, run(setup, None)).totals
+    totals = account_of(setup, run(setup, None)).totals
     assert totals["broken_limits"] == "min_fill_rate"
     assert 9 < totals["deliveries"] <= 18, "a limit for one week is doubled for two"
 

@@ -15,12 +15,12 @@ from perishlot.studies.replay.setup import Setup
 Record = dict[str, Any]
 
 
-class Outcome(NamedTuple):
+class Account(NamedTuple):
     totals: Record
     tables: dict[str, list[Record]]
 
 
-def outcome_of(setup: Setup, run: Run) -> Outcome:
+def account_of(setup: Setup, run: Run) -> Account:
     period, made = setup.period(setup.sales()), run.decisions.production
     n, evaluation = Network.of(period), evaluate_decisions(period, run.decisions)
     flows, quantities = play(n, run.decisions), evaluation.quantities
@@ -62,7 +62,7 @@ def outcome_of(setup: Setup, run: Run) -> Outcome:
         "demand": n.demand.sum(axis=0),
         "sold": flows.buyers.issued.sum(axis=0),
     }
-    return Outcome(
+    return Account(
         totals, {"costs": [costs], "products": _records(products), "days": _records(days)}
     )
 
