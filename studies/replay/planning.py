@@ -40,7 +40,7 @@ class Brief(NamedTuple):
     """What a plan is asked for."""
 
     may_lose: float
-    """If it pays to lose more than this share of a product's demand, the plan must avoid that."""
+    """The plan must avoid losing more of a product's demand, or of all if that is certain."""
     time_limit: float | None
     is_certain: bool = False
     """Only certain demand makes it worth proving a small plan, or writing stock off early."""
@@ -62,7 +62,10 @@ def plan_for(instance: DailyProduction, days: Flags | None, brief: Brief) -> Pla
     plan = _search(instance, days, brief)
     by_product = Network.of(instance).by_product
     allowed = brief.may_lose * by_product(plan.demand.sum(axis=1))
-    if (by_product(plan.short.sum(axis=1)) > allowed).any() and n.may_lose.any():
+    too_short = (by_product(plan.short.sum(axis=1)) > allowed).any()
+    if brief.is_certain:
+        too_short = plan.short.sum() > allowed.sum()
+    if too_short and n.may_lose.any():
         strict = _search(_without_lost_sales(instance), days, brief)
         saved = by_product((plan.short - strict.short).sum(axis=1))
         plan = strict if (saved > allowed / 2).any() and saved.sum() > 0 else plan

@@ -43,7 +43,9 @@ def run(setup: Setup, leaves: Flags | None, tell: Callable[[int], object] = id) 
         if day % setup.every == 0 or (selling & ~planned_for).any():
             model = stocked(setup.planning_model(day, expected, factor), stocks)
             days = None if leaves is None else leaves[:, day : day + model.horizon.days]
-            brief = Brief(setup.may_lose, setup.time_limit, is_certain=not expected.spread.any())
+            is_certain = not expected.spread.any()
+            may_lose = 1 - setup.fill_rate if is_certain else setup.may_lose
+            brief = Brief(may_lose, setup.time_limit, is_certain)
             plan_of = partial(plan_for, days=days, brief=brief)
             if day >= review_on:
                 spared, plan = choose_spared(model, plan_of, expected, factor, setup.may_lose)

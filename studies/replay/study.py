@@ -137,5 +137,13 @@ def _cautions(setup: Setup) -> Iterator[str]:
             "plans are for the demand behind them, but only recorded sales are played, so the fill "
             "rate is of those and the waste is overstated."
         )
+    sales, whole = setup.sales(), Network.of(setup.period())
+    first_arrival = (whole.may_leave.argmax(axis=1) + n.transit_time)[n.buyer, None]
+    too_soon = sales[np.arange(setup.days) < first_arrival].sum() / (sales.sum() or 1)
+    if not n.opening_supply and too_soon > _MARGIN / 2:
+        yield (
+            f"The shelves start empty, and {too_soon:.1%} of demand comes before any delivery can; "
+            "give --stock, or start on another day."
+        )
     if not n.may_lose.all():
         yield "Where there is no lost_sale_cost, a lost sale adds nothing to the cost."

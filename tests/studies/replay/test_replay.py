@@ -113,6 +113,21 @@ def test_with_demand_as_forecast_a_replay_costs_what_the_plan_said(product):
     assert totals["fill_rate"] == pytest.approx(plan.quantities["fill_rate"])
 
 
+def test_certain_demand_may_be_lost_as_far_as_the_fill_rate_allows():
+    data, rows = chain(SHOPS[:2], 4), sales(days=range(-28, 4)) + sales("Hill", range(-28, 4), 0.02)
+    plan = perishlot.solve(perishlot.load(data, sales=rows))
+    setup = setup_of(data, rows, 4, 0.975)
+    assert plan.quantities["deliveries"][1] == 0
+    assert account_of(setup, run(setup, None)).totals["cost"] == pytest.approx(plan.objective)
+
+
+def test_demand_that_comes_before_any_delivery_is_pointed_out():
+    data, rows = chain(), sales(days=range(-28, 2))
+    data["buyers"][0]["transit_time"] = 1
+    notes = perishlot.replay(data, rows, MONDAY, day(1), 0.97).notes
+    assert any("53.3% of demand comes before any delivery" in note for note in notes)
+
+
 @pytest.mark.parametrize("fill_rate", [0.9, 0.98])
 def test_the_fill_rate_is_reached_even_if_the_stated_spread_is_far_too_small(fill_rate):
     shops = [f"S{place}" for place in range(12)]
