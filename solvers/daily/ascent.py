@@ -66,6 +66,13 @@ class Ascent:
         sold = self._batches.total(self._use * self._batches.demand)
         return sold * self.relaxation.tariff.unit_money[:, None]
 
+    def near_choice(self, random: np.random.Generator, noise: float) -> tuple[Flags, Floats]:
+        """The buyers' deliveries at prices of the limits that are near the best, and those."""
+        prices = self._prices.astype(np.float64)
+        of_limits = self.relaxation.split(prices)[0]
+        of_limits *= random.lognormal(0, noise, len(of_limits))
+        return self.relaxation.respond(prices, None, self.setups).delivered, of_limits
+
     def under(self, setups: Choice) -> "Ascent":
         """A fresh ascent for a narrower, or any settled, choice. It starts from these prices."""
         other = copy(self)

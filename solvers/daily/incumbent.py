@@ -31,6 +31,8 @@ class Incumbent:
         self.cost = np.inf
         self.setups: Ascent | None = None
         """The settled set-ups with the lowest bound so far."""
+        self.rough: Plan | None = None
+        """The cheapest completed plan that nothing has yet tried to improve."""
         self.floor = 0.0
         """A bound on all plans. A lower one for some set-ups has not converged."""
         self._dearest = relaxation.dearest_optimum()
@@ -83,7 +85,10 @@ class Incumbent:
         if key not in self._completed:
             self._completed.add(key)
             began = self.deadline.elapsed
-            self.take(complete(settled, self.deadline))
+            plan = complete(settled, self.deadline)
+            if plan and not (self.rough and self.rough.cost <= plan.cost):
+                self.rough = plan
+            self.take(plan)
             self._completion_seconds = self.deadline.elapsed - began
 
     def take(self, plan: Plan | None) -> None:

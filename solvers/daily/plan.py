@@ -8,7 +8,7 @@ from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.formulations.daily_production.network import NO_EXPIRY
 from perishlot.solvers.daily.limits import totals
-from perishlot.solvers.daily.paths import WRITTEN_OFF, Paths, figures, measured
+from perishlot.solvers.daily.paths import WRITTEN_OFF, Paths, figures, limit_terms, measured
 from perishlot.solvers.daily.setting import Setting
 
 
@@ -74,6 +74,21 @@ class Plan:
         amounts = totals(place, amount * self.units[path], m.count)
         amounts[m.set_up], amounts[m.delivered] = self.set_up, self.delivered
         return limits.usage(amounts)
+
+    def by_buyer(self, rows: Integers) -> tuple[Floats, Floats]:
+        """What each buyer's part costs, and what it takes of these rows of the limits."""
+        setting, limits, count = self.setting, self.setting.limits, len(self.delivered)
+        buyer = np.r_[setting.network.buyer, count][self.paths.row]
+        costs = totals(buyer, self._unit.cost * self.units, count + 1)[:count]
+        path, row, amount = limit_terms(setting, self.paths, self._unit)
+        trip, trip_row, weight = limits.terms(limits.measures.delivered[self.delivered])
+        buyer = np.r_[buyer[path], np.nonzero(self.delivered)[0][trip]]
+        column = np.full(len(limits.side), len(rows))
+        column[rows] = np.arange(len(rows))
+        usage = np.zeros((count + 1, len(rows) + 1))
+        amounts = np.r_[amount * self.units[path], weight]
+        np.add.at(usage, (buyer, column[np.r_[row, trip_row]]), amounts)
+        return costs + (setting.delivery_cost * self.delivered).sum(axis=1), usage[:-1, :-1]
 
     def decisions(self) -> Decisions:
         n, paths, units = self.setting.network, self.paths, self.units

@@ -7,6 +7,7 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.solvers.daily.ascent import Ascent
 from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.matching import Matcher, can_match
 from perishlot.solvers.daily.plan import Plan
 from perishlot.solvers.daily.polishing import Polisher
 from perishlot.solvers.daily.relaxation import Relaxation
@@ -21,6 +22,8 @@ _ROUND_STEPS, _ROUNDS = 25, 3
 # With time for fewer rounds than this, a rough plan comes before a good one.
 _HURRY = 60
 _BRIEF_SECONDS, _BRIEF_WINDOWS = 2.0, 2
+# The share of what the buyers' plans could still gain that makes a turn of work worthwhile.
+_WORTHWHILE = 0.005
 
 
 class Planner:
@@ -39,6 +42,10 @@ class Planner:
         self._root = Ascent(relaxation)
         self._setups = SetupSearch(self._root, self.incumbent, seed)
         self._polisher = Polisher(setting, seed)
+        self._matcher = Matcher(setting, seed) if can_match(setting) else None
+        self._idle_seconds = np.zeros(2)
+        """What matching and polishing have each used since they last paid."""
+        self._matching_gain = 0.0
         self._bound = np.inf if relaxation.tariff.has_stranded_demand() else 0.0
         self._tree: Tree | None = None
         self._fruitless_windows = 0
@@ -140,6 +147,8 @@ class Planner:
                 return
         for _ in range(_ROUNDS + bool(self._stand_in)):
             self._raise_root(Deadline(min(seconds_left(), incumbent.deadline.remaining)))
+        if self._matcher and not self.is_done and seconds_left() > 0:
+            self._polish()
         self._tree = tree = Tree(root, incumbent)
         tasks, due = (tree.step, self._search_window, self._polish), np.zeros(3)
         while not (self.is_done or tree.is_finished) and seconds_left() > 0:
@@ -178,5 +187,21 @@ class Planner:
             incumbent.complete(incumbent.setups)
 
     def _polish(self) -> None:
-        if plan := self.incumbent.plan:
-            self.incumbent.take(self._polisher.improved(plan, self.incumbent.deadline))
+        incumbent, idle = self.incumbent, self._idle_seconds
+        if not (plan := incumbent.plan):
+            return
+        began, before = incumbent.deadline.elapsed, incumbent.cost
+        rough, incumbent.rough = incumbent.rough, None
+        # A rough plan with other set-ups may only seem worse, as the best has had this work.
+        rival = rough if rough and rough.cost - self._matching_gain <= before else None
+        matcher = self._matcher if rival or idle[0] <= idle[1] else None
+        if matcher is None:
+            incumbent.take(self._polisher.improved(plan, incumbent.deadline))
+        elif found := matcher.improved(
+            rival or plan, incumbent.setups or self._root, incumbent.deadline
+        ):
+            self._matching_gain = max(self._matching_gain, (rival or plan).cost - found.cost)
+            incumbent.take(found)
+        paid = before - incumbent.cost > _WORTHWHILE * (before - incumbent.estimate)
+        tool = int(matcher is None)
+        idle[tool] = 0 if paid else idle[tool] + incumbent.deadline.elapsed - began

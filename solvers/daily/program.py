@@ -169,6 +169,12 @@ class Program:
     def charge(self, columns: Integers, costs: Floats) -> None:
         self.milp.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
+    def charge_limits(self, prices: Floats) -> None:
+        """Let each path also pay for what it takes of the limits."""
+        path, row, amount = self._terms
+        costs = self.unit.cost + totals(path, amount * prices[row], len(self.size))
+        self.charge(np.arange(len(costs)), costs * self.size / self.money)
+
     def is_open(self, values: Floats) -> Flags:
         """By path: whether its set-up and its delivery take place."""
         (path, switch), is_open = self._needs, np.ones(len(self.size), dtype=bool)

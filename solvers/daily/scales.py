@@ -34,7 +34,8 @@ def price_scales(relaxation: Relaxation) -> Floats:
     give[m.waste] = n.by_product(sales * decay**2) * n.days * t.ages
     give[m.unmet] = sales * n.days
     give[m.set_up] = 1 / (n.by_product(sales * unit[n.product] ** 2) + 1e-12)[:, None]
-    give[m.delivered] = 1 / (n.by_buyer(sales * unit[n.product] ** 2) + 1e-12)[:, None]
+    trip = n.by_buyer(sales * unit[n.product] ** 2) + 2 * setting.delivery_cost.mean(axis=1)
+    give[m.delivered] = 1 / (trip + 1e-12)[:, None]
     total = totals(limits.row, limits.weight**2 * give[limits.place], len(limits.side))
 
     scale = np.zeros(relaxation.size)
