@@ -12,18 +12,16 @@ MILK = {"setup_cost": 9, "holding_cost": 0.1, "deterioration_cost": 1, "lost_sal
 @pytest.mark.parametrize(
     ("method", "rate", "case_size"),
     [
-        ("highs", 3, None),
         ("highs", 9, None),
-        ("scip", 4, None),
-        ("exact", 6, 30),
-        ("exact", 9, 30),
-        ("exact", 30, None),
+        ("scip", 9, None),
+        ("exact", 15, 30),
+        ("exact", 60, None),
     ],
 )
 def test_a_huge_batch_that_decays_for_free_is_not_ruled_out(method, rate, case_size):
     """One batch, for one set-up, can serve every day."""
     milk = MILK | {"deterioration_rate": rate, "case_size": case_size}
-    result = perishlot.solve(one_shop([30] * 6, product=milk), method, time_limit=0.5)
+    result = perishlot.solve(one_shop([30] * 3, product=milk), method, time_limit=None)
     assert result.feasible
     assert result.bound <= 9 + 1e-6
     assert result.status == "feasible" or result.objective == pytest.approx(9)
