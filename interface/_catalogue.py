@@ -47,8 +47,9 @@ def batch(
     executor: Where = None,
     options: SolverOptions | None = None,
 ) -> Study:
-    """Solve every TOML and JSON instance in a folder, with `overrides` set in each.
+    """Solve every TOML, JSON and xlsx instance in a folder, with `overrides` set in each.
 
+    A workbook counts if it has a settings sheet, and no other instance names it or has its name.
     Each result is saved as NAME.json in `results`, by default `folder`/results, as it finishes.
     With `resume`, a saved result stands if its instance, extension and options are unchanged.
     An instance that fails has the status "error" and a `message`, and the rest go on.
@@ -88,18 +89,33 @@ def _mentions(instance: Path, name: str, encoding: str | None) -> bool:
 def _instance_names(folder: Path) -> list[str]:
     """In natural order, so that milk-2 comes before milk-10."""
     try:
-        names = [
-            path.name
-            for path in folder.iterdir()
-            if path.suffix.lower() in _INSTANCE_SUFFIXES
-            and not path.name.startswith(".")
-            and not path.is_dir()
+        files = [
+            path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()
         ]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read as a folder: {error.strerror}") from None
+    texts = [path for path in files if path.suffix.lower() in _INSTANCE_SUFFIXES]
+    names = [path.name for path in files if _is_own_workbook(path, texts)]
+    names += [path.name for path in texts]
     if not names:
-        raise InputError(f"{folder}: holds no .toml or .json file")
+        raise InputError(f"{folder}: holds no .toml or .json file, and no workbook with settings")
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
+
+
+def _is_own_workbook(path: Path, texts: list[Path]) -> bool:
+    """Other workbooks in a folder are the tables of its instances, copies of them, or results."""
+    if path.suffix.lower() != ".xlsx":
+        return False
+    from perishlot._reading.book import SETTINGS
+    from perishlot.tables.book import Book
+
+    try:
+        if SETTINGS not in Book(path):
+            return False
+    except InputError:
+        return False
+    stem = path.stem.casefold()
+    return not any(x.stem.casefold() == stem or _mentions(x, path.name, None) for x in texts)
 
 
 def _make_folder(target: Path, source: Path) -> None:

@@ -19,7 +19,7 @@ _EXIT_STATUS = {"error": BAD_INPUT, "infeasible": INFEASIBLE, "unknown": NOTHING
 
 @command
 def batch(
-    folder: Annotated[Path, typer.Argument(help="A folder of TOML and JSON instances.")],
+    folder: Annotated[Path, typer.Argument(help="A folder of TOML, JSON and xlsx instances.")],
     search: Search,
     parallel: Parallel,
     display: Display,

@@ -13,6 +13,7 @@ import pytest
 
 import perishlot
 from perishlot import InputError, batch
+from perishlot.presentation.files.instance_workbook import instance_bytes
 
 
 def write_shops(folder, sources):
@@ -24,6 +25,17 @@ def write_shops(folder, sources):
 
 def column(study, key):
     return [record[key] for record in study]
+
+
+def test_workbooks_count_only_if_they_are_instances_of_their_own(tmp_path):
+    chain = perishlot.load("wong-s1")
+    for name in ("book", "copy", "table"):
+        (tmp_path / f"{name}.xlsx").write_bytes(instance_bytes(chain))
+    (tmp_path / "~$book.xlsx").write_bytes(b"Excel's lock")
+    (tmp_path / "copy.json").write_text(json.dumps(chain.to_dict() | {"source": "table.xlsx"}))
+    perishlot.save(perishlot.solve(chain), tmp_path / "plan.xlsx")
+    assert column(batch(tmp_path), "status") == ["optimal"] * 2
+    assert {path.stem for path in (tmp_path / "results").iterdir()} == {"book", "copy"}
 
 
 def test_bad_instances_do_not_stop_the_rest(shop, tmp_path):
