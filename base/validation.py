@@ -69,6 +69,8 @@ def _cause(finding: Mapping[str, Any], record: type[BaseModel]) -> str:
             wanted = "should be a table of keys and values"
         case "float_type" | "int_type" if _NUMERAL.fullmatch(repr(finding["input"])):
             wanted = "should be a number without quotes"
+        case "bool_type":
+            wanted = "should be true or false"
         case "tuple_type":
             wanted = "should be a list"
         case "greater_than_equal" if finding["input"] <= 0 < finding["ctx"]["ge"] < 1:

@@ -136,3 +136,8 @@ def test_a_missing_date_is_refused(start):
 def test_a_rate_may_state_its_period(rate):
     shop = SHOP.with_values({"time_unit": "Weeks", "deterioration_rate": rate})
     assert (shop.time_unit, shop.deterioration_rate) == ("week", pytest.approx(0.14))
+
+
+def test_a_switch_says_how_it_is_spelt():
+    with pytest.raises(InputError, match="common_deliveries: should be true or false, not 'no'"):
+        perishlot.load("wong-s1", {"schedule.common_deliveries": "no"})
