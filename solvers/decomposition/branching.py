@@ -81,7 +81,8 @@ class Branching:
         # To mix two neighbouring cells of a real decision is to take a value between them.
         is_mixed = apart > np.minimum.reduceat(self._is_sloped[taken], starts)
         swings = np.maximum.reduceat(costs, starts) - np.minimum.reduceat(costs, starts)
-        return float(swings[is_mixed].sum())
+        # Options that cost the same may still differ in what they add to a link.
+        return (float(swings[is_mixed].sum()) or math.inf) if is_mixed.any() else 0.0
 
     def apart(self, weights: Floats) -> list[Region]:
         """Two regions, if a block of the chain mixes cells that lie apart, as across a step."""

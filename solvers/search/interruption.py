@@ -1,34 +1,55 @@
-"""HiGHS within a Python process: Ctrl-C during a run, and a fork after one."""
+"""Solvers within a Python process: Ctrl-C during a call, and a fork after a run of HiGHS."""
 
 import os
 import signal
 import sys
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+
+@contextmanager
+def _on_ctrl_c(react: Callable[[], object]) -> Iterator[list[int]]:
+    """Yields the presses so far. Other threads, and a program's own handler, are left alone."""
+    presses: list[int] = []
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield presses
+        return
+
+    def note(number: int, _: object) -> None:
+        presses.append(number)
+        react()
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield presses
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def ctrl_c_kept() -> Iterator[None]:
+    """For calls into a library, such as casadi, that may swallow `KeyboardInterrupt`."""
+    with _on_ctrl_c(lambda: signal.default_int_handler(signal.SIGINT, None)) as presses:
+        try:
+            yield
+        finally:
+            if presses:
+                raise KeyboardInterrupt
 
 
 def run_until_ctrl_c(highs: Any) -> bool:
     """Run HiGHS. True if Ctrl-C stopped it: the caller keeps what it found, and then raises."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        highs.run()
-        return False
-    pressed = False
-
-    def stop(*_: object) -> None:
-        nonlocal pressed
-        pressed = True
-        highs.cancelSolve()
-
-    # HiGHS now calls back into Python as it works, which lets the handler run.
-    highs.HandleUserInterrupt = True
-    signal.signal(signal.SIGINT, stop)
-    try:
-        highs.run()
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        highs.HandleUserInterrupt = False
-    return pressed
+    with _on_ctrl_c(highs.cancelSolve) as presses:
+        # HiGHS now calls back into Python as it works, which lets the handler run.
+        highs.HandleUserInterrupt = threading.current_thread() is threading.main_thread()
+        try:
+            highs.run()
+        finally:
+            highs.HandleUserInterrupt = False
+    return bool(presses)
 
 
 def stop_highs_threads() -> None:

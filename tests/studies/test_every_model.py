@@ -51,5 +51,6 @@ def test_every_study_takes_the_options_of_solve_and_runs_in_parallel(name):
         return {key: each.default for key, each in signature(function).parameters.items()}
 
     shared = defaults(perishlot.solve) | {"jobs": 1, "executor": None}
-    del shared["instance"]
+    # A start is a plan of one instance, and a fill rate rewrites one instance's demand.
+    del shared["instance"], shared["start"], shared["fill_rate"]
     assert shared.items() <= defaults(getattr(perishlot, name)).items()

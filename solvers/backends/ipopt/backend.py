@@ -19,6 +19,7 @@ from perishlot.solvers.backends.scaled import Column, OutOfTimeError, ScaledMode
 from perishlot.solvers.logs import solver_log
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.interruption import ctrl_c_kept
 from perishlot.solvers.solver_options import options_for
 
 _FUNCTIONS = {
@@ -44,13 +45,14 @@ def run(problem: Problem[Any]) -> Outcome:
 
     rng = np.random.default_rng(problem.seed)
     try:
-        scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True, rule=_conditional)
-        starts = [scaled.values_at(problem.start)] if problem.start else []
-        starts.append([column.start for column in scaled.columns])
-        starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
+        with ctrl_c_kept():
+            scaled = ScaledModel(problem, new_symbol, _FUNCTIONS, inline=True, rule=_conditional)
+            starts = [scaled.values_at(problem.start)] if problem.start else []
+            starts.append([column.start for column in scaled.columns])
+            starts += [scaled.scattered(rng) for _ in range(_RANDOM_STARTS)]
+            task = Task(_program(scaled, symbols), np.array(starts), _day_cycle(problem, scaled))
     except OutOfTimeError:
         return Outcome(notes=["There was no time to hand the model to ipopt."])
-    task = Task(_program(scaled, symbols), np.array(starts), _day_cycle(problem, scaled))
     points: list[Point] = []
 
     def receive(point: Point) -> None:

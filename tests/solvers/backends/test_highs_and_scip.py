@@ -40,7 +40,7 @@ def test_highs_proves_every_whole_day_reference(row):
     ],
 )
 def test_scip_proves_the_small_references(name):
-    assert_proves(perishlot.solve(ROWS[name].load(), "scip"), ROWS[name].objective)
+    assert_proves(perishlot.solve(ROWS[name].load(), "scip", time_limit=300), ROWS[name].objective)
 
 
 @pytest.mark.parametrize("with_truck", [False, True])

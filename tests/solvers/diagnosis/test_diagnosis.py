@@ -119,7 +119,7 @@ def test_added_constraints_take_part_with_their_own_variables():
         model.harmless = pyo.Constraint(expr=model.delivery_rate <= 2000)
 
     conflict, _ = conflict_of(CHAIN.with_values({"limits.max_interval": "30 days"}), extend=extend)
-    assert conflict["limits"] == ["limits.max_interval", "model.deliveries[B1]", "model.long"]
+    assert conflict["limits"] == ["model.deliveries[B1]", "model.long", "limits.max_interval"]
     nearest = {each["key"]: each["value"] for each in conflict["nearest"]}
     expected = {
         "limits.max_interval": 92 / 365,

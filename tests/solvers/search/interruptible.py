@@ -7,24 +7,36 @@ import time
 import numpy as np
 
 import perishlot
+from perishlot.solvers.decomposition.incumbent import Incumbent
 from tests.formulations.batch_production.samples import random_instance
 
 # These end too soon for a signal to be aimed at them, so they wait for it at their first policy.
-QUICK = ("genetic", "exact")
+QUICK = ("genetic", "exact", "highs")
 
 
-def solve_until_interrupted(chain, method, offer=perishlot.Problem.offer):
+def solve_until_interrupted(
+    chain, method, offer=perishlot.Problem.offer, consider=Incumbent.consider
+):
     announced = []
 
-    def announce(problem, *arguments):
-        assessment = offer(problem, *arguments)
-        if problem.best and not announced:
-            announced.append(problem.best.objective)
+    def announce(cost):
+        if cost < np.inf and not announced:
+            announced.append(cost)
             print("ready", flush=True)
             time.sleep(600 * (method in QUICK))
+
+    def offer_aloud(problem, *arguments):
+        assessment = offer(problem, *arguments)
+        announce(problem.ceiling)
         return assessment
 
-    perishlot.Problem.offer = announce
+    def consider_aloud(incumbent, *arguments):
+        """`highs` keeps its plans to itself until it stops, and prices them to rounding."""
+        cost = consider(incumbent, *arguments)
+        announce(cost * (1 + 1e-12))
+        return cost
+
+    perishlot.Problem.offer, Incumbent.consider = offer_aloud, consider_aloud
     result = perishlot.solve(chain, method, time_limit=None, gap=1e-9)
     print(result.status, result.interrupted, result.objective <= announced[0], flush=True)
 

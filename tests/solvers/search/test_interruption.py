@@ -3,11 +3,13 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import highspy
 import numpy as np
+import pytest
 
-from perishlot.solvers.search.interruption import run_until_ctrl_c
+from perishlot.solvers.search.interruption import ctrl_c_kept, run_until_ctrl_c
 from tests.support import ROOT
 
 METHODS = ["genetic", "exact", "highs", "scip", "ipopt", "pyomo:scip_direct"]
@@ -28,6 +30,16 @@ def test_ctrl_c_returns_the_best_policy_so_far_from_each_kind_of_method():
         finally:
             watchdog.cancel()
             process.kill()
+
+
+def test_ctrl_c_outlives_a_library_that_swallows_it():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), ctrl_c_kept(), suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_ctrl_c_stops_highs_in_the_middle_of_a_run():

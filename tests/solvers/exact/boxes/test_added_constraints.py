@@ -1,5 +1,7 @@
 """What the box search makes of a user's additions, on the two-warehouse model."""
 
+import math
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -107,7 +109,11 @@ def test_a_search_that_is_cut_short_gives_a_valid_bound():
             self.looks += 1
             return self.looks > 3
 
-    outcome = run(Problem(CHAIN, deadline=ThreeRounds(None)))
+    problem = Problem(CHAIN, deadline=ThreeRounds(None))
+    problem.deadline.looks = -math.inf  # Building the model looks at the deadline too.
+    assert problem.model is not None
+    problem.deadline.looks = 0
+    outcome = run(problem)
     assert outcome.solver_status == "stopped"
     assert outcome.policy is not None
     assert outcome.bound > OPTIMUM + 1
