@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import EqualityExpression, identify_variables
 
 from perishlot.base.deferred import deferred
 from perishlot.formulations.common.formulation import Expression, Model
@@ -108,7 +108,27 @@ class Extension:
             if judged.feasible or not self._variables:
                 return judged
         best = _complete(self._variables, self._open_constraints, self.edits.objective, deadline)
-        return self._judge_with(assessment, best)
+        judged = self._judge_with(assessment, best)
+        if judged.feasible or best is None:
+            return judged
+        again = self._judge_with(assessment, {**best, **self._from_equations()})
+        return again if again.feasible else judged
+
+    def _from_equations(self) -> dict[str, float]:
+        """The value of each real variable that stands alone on a side of an added equation.
+
+        A steep formula, such as a root near 0, turns a solver's rounding into a visible error.
+        """
+        values = {}
+        for constraint in self._open_constraints:
+            sides = constraint.expr.args if isinstance(constraint.expr, EqualityExpression) else ()
+            for variable, formula in (sides, sides[::-1]) if sides else ():
+                value = value_or_none(formula) if id(variable) in self._continuous else None
+                if value is not None:
+                    variable.set_value(value, skip_validation=True)
+                    values[self._name(variable)] = value
+                    break
+        return values
 
     def _judge_with(
         self, assessment: Assessment, variables: Mapping[str, float] | None

@@ -105,7 +105,8 @@ def _with_ties(response: Response, side: int, is_open: Flags) -> Floats:
 
     Any weights from 0 up give a valid side. These leave it to the rows alone, or nearly.
     """
-    menu, weights = response.menu, np.eye(1, len(response.prices), side)[0]
+    menu = response.menu
+    weights: Floats = np.eye(1, len(response.prices), side)[0]
     leading = np.flatnonzero(is_open & (menu.block < menu.leading))
     figures, slots = menu.use[response.corner][:, leading], menu.sides[:, leading]
     own, *ties = ((figures * (slots == each)).sum(axis=0) for each in (side, *menu.ties))
