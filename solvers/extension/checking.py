@@ -107,18 +107,18 @@ class Extension:
             judged = self._judge_with(assessment, variables or {})
             if judged.feasible or not self._variables:
                 return judged
-        best = _complete(self._variables, self._open_constraints, self.edits.objective, deadline)
-        judged = self._judge_with(assessment, best)
-        if judged.feasible or best is None:
+        task = self._variables, self._open_constraints, self.edits.objective, deadline
+        judged = self._judge_with(assessment, best := _complete(*task))
+        if judged.feasible or best is None or not assessment.feasible:
             return judged
+        # SCIP meets the constraints only to its tolerance, which steep formulas and steps magnify.
         again = self._judge_with(assessment, {**best, **self._from_equations()})
+        if not again.feasible:
+            again = self._judge_with(assessment, _complete(*task, clear_of_steps=True))
         return again if again.feasible else judged
 
     def _from_equations(self) -> dict[str, float]:
-        """The value of each real variable that stands alone on a side of an added equation.
-
-        A steep formula, such as a root near 0, turns a solver's rounding into a visible error.
-        """
+        """The value of each real variable that stands alone on a side of an added equation."""
         values = {}
         for constraint in self._open_constraints:
             sides = constraint.expr.args if isinstance(constraint.expr, EqualityExpression) else ()

@@ -26,7 +26,7 @@ Value = Term | float
 POLE_MARGIN = 1e-6
 """How near to 0 a logarithm's operand or a divisor may come, as a share of its size."""
 # A strict comparison holds by this share: a tie, and as much again as SCIP's tolerances.
-_STRICTLY = 3 * steps.TIE
+STRICTLY = 3 * steps.TIE
 _LARGEST_BIG_M, _PARTS_OF_M = 1e7, 1000
 _MOST_WHOLE_EXPONENTS = 20
 _RELATIONS = nodes.EqualityExpression | nodes.InequalityExpression | nodes.RangedExpression
@@ -40,7 +40,9 @@ class Cases:
         scip: Any,
         add_row: Callable[[float | None, Any, float | None, float], None],
         translate: Callable[[Expression], Value],
+        strictly: float,
     ) -> None:
+        self._strictly = strictly
         self._scip, self._add_row, self._translate = scip, add_row, translate
         self.branch: Value = 1.0
         """1 where the node in hand counts, and 0 where it does not."""
@@ -144,7 +146,7 @@ class Cases:
         if excess.high <= steps.TIE or excess.low > steps.TIE:
             return float(excess.high <= steps.TIE)
         # Between whole numbers the next value is a whole one away.
-        margin = 1 / size if _is_whole(total([a, -b])) else _STRICTLY
+        margin = 1 / size if _is_whole(total([a, -b])) else self._strictly
         holds, over = self._binary(), as_term(self._named(excess, 1.0))
         self._at_most_zero_where(holds, over, 1.0)
         self._at_most_zero_where(_not(holds), as_term(total([margin, -over])), 1.0)
@@ -162,8 +164,8 @@ class Cases:
         whole = self._scip.addVar(vtype="I", lb=max(low, -1e20), ub=min(high, 1e20))
         x, below = as_term(self._named(operand, _size(node))).expression, whole - 1
         self._add_row(None, x - whole, 0, 1.0)
-        for margin in (_STRICTLY, _STRICTLY * below, -_STRICTLY * below):
-            self._add_row(0, x - below - margin, None, 1.0)
+        for size in (1.0, below, -below):
+            self._add_row(0, x - below - self._strictly * size, None, 1.0)
         return Term(whole + 0.0, low, high)
 
     def _raised(self, base: Expression, exponent: Expression) -> Value:

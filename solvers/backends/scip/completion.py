@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from perishlot.base.errors import InputError
+from perishlot.solvers.backends.scip.cases import STRICTLY
 from perishlot.solvers.backends.scip.program import Program
 from perishlot.solvers.deadline import Deadline
 
@@ -12,10 +13,18 @@ _LEAST_SECONDS = 0.5
 
 
 def complete(
-    variables: Sequence[Any], constraints: Sequence[Any], objective: Any, deadline: Deadline
+    variables: Sequence[Any],
+    constraints: Sequence[Any],
+    objective: Any,
+    deadline: Deadline,
+    *,
+    clear_of_steps: bool = False,
 ) -> dict[str, float] | None:
-    """Values by name, or None if none were found that meet the constraints."""
-    program = Program()
+    """Values by name, or None if none were found that meet the constraints.
+
+    `clear_of_steps` keeps values so far past a step that rounding cannot take them back over it.
+    """
+    program = Program(STRICTLY * (1000 if clear_of_steps else 1))
     for variable in variables:
         variable.set_value(None)
         program.add_variable(variable)

@@ -14,7 +14,7 @@ from pyomo.core.expr import SumExpression
 
 from perishlot.formulations.common.formulation import Expression
 from perishlot.formulations.modelling.values import value_or_none
-from perishlot.solvers.backends.scip.cases import Cases
+from perishlot.solvers.backends.scip.cases import STRICTLY, Cases
 from perishlot.solvers.backends.scip.log import relaying_log
 from perishlot.solvers.backends.scip.terms import FUNCTIONS, Term, as_term, total
 from perishlot.solvers.backends.translation import Algebra
@@ -50,13 +50,13 @@ class Program:
     A variable that was not added counts as a constant.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, strictly: float = STRICTLY) -> None:
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
         self.scip.setParams(_SETTINGS)
         self.contradictory = False
         """Whether a constraint on constants alone is broken."""
-        self._cases = Cases(self.scip, self.add_row, self._operand)
+        self._cases = Cases(self.scip, self.add_row, self._operand, strictly)
         self._algebra = Algebra(self._term, FUNCTIONS, total, self._operand, self._cases.rule)
         self._terms: dict[int, Term | float] = {}
         self._uses: Counter[int] = Counter()
@@ -83,6 +83,7 @@ class Program:
         # A value that is 0 but for rounding is no scale: SCIP would drop the variable's terms.
         if formula is None:
             least = 1e-6 * (high - low) if math.isfinite(high - low) else 0.0
+            least = max(least, min(high - low, 1.0)) if abs(variable.value or 0) < least else least
         else:
             least = 1e-2 * _size(formula)
         scale = 1.0 if integer else max(abs(variable.value or 0), least) or 1.0
