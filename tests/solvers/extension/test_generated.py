@@ -21,7 +21,7 @@ def test_auto_proves_what_brute_force_finds(seed):
     assert not falsehoods(case, result), case
 
 
-@pytest.mark.parametrize("seed", [*range(19), 118, 225, 343, 681, 1060, 3072, 3978, 4339])
+@pytest.mark.parametrize("seed", [*range(19), 118, 225, 343, 681, 1060, 3072, 3978, 4339, 4920])
 def test_the_best_listed_policy_is_completed_and_priced_rightly(seed):
     case = generate(seed)
     best = brute_force(case)
