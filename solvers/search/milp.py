@@ -1,6 +1,7 @@
 """A linear or mixed-integer program in arrays, minimised by HiGHS."""
 
 import math
+import os
 from typing import Any, NamedTuple
 
 import highspy
@@ -54,6 +55,7 @@ class Milp:
             self.highs.setOptionValue(option, value)
         if log := solver_log("highs"):
             self.highs.setOptionValue("log_to_console", False)
+            self.highs.setOptionValue("log_file", os.devnull)  # Older versions need an outlet.
             self.highs.setOptionValue("output_flag", True)
             self.highs.cbLogging.subscribe(lambda event: log_lines(log, event.message))
         self.highs.changeObjectiveOffset(offset)
