@@ -1,10 +1,9 @@
 """Load an instance from a file, a bundled name or a mapping, with its rows from tables."""
 
-import gc
 import os
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from perishlot._reading.sources import find_tables, refuse_untaken
 from perishlot.base.errors import InputError, suggestion
 from perishlot.base.files.reading import FilePath, naming
 from perishlot.base.files.writing import note_input
+from perishlot.base.garbage import collection_paused
 from perishlot.base.validation import excerpt
 from perishlot.data.examples import example_names, example_text, table_or_example
 from perishlot.formulations.common.instance import Instance
@@ -74,18 +74,6 @@ def load(
     )
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Rows form no cycles, and searching them for some would take a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def given_options(**options: Any) -> TableOptions:
     """The options of `load`, of which None is one that was not given."""
     if isinstance(options.get("ignore"), str):
@@ -93,7 +81,7 @@ def given_options(**options: Any) -> TableOptions:
     return TableOptions(**_given(options))
 
 
-@_without_collection()
+@collection_paused()  # Collecting would take a third of the time.
 def read_instance(
     source: FilePath | Mapping[str, Any],
     overrides: Mapping[str, object] | None,

@@ -1,15 +1,13 @@
 """Branch and bound over regions: the queue of them, lowest bound first."""
 
-import gc
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from perishlot.base.garbage import collection_paused
 from perishlot.formulations.common.instance import Floats
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.decomposition.incumbent import Incumbent
@@ -43,7 +41,7 @@ def run(problem: Problem[Any]) -> Outcome:
     # Infinities and NaN stand for rules that are absent, and for regions too wide to bound.
     with np.errstate(all="ignore"):
         try:
-            with _no_garbage_collection():
+            with collection_paused():
                 separation = separate(problem)
                 search = None if separation.is_empty else _Search(problem, separation, began)
         except TimeoutError:
@@ -57,18 +55,6 @@ def run(problem: Problem[Any]) -> Outcome:
     if problem.best is None and problem.deadline.passed:
         problem.offer(problem.formulation.start(problem.instance))
     return search.queue.outcome()
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Reading makes many small objects and no garbage; each collection would walk the model."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class _Search:

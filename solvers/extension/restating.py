@@ -8,6 +8,7 @@ from pyomo.core.expr import RangedExpression, identify_variables
 
 from perishlot.base.errors import InputError
 from perishlot.formulations.common.formulation import Expression, Model
+from perishlot.formulations.modelling.definitions import is_defining
 
 AUXILIARY = "_auxiliary"
 """The name of the variables that a restatement adds. Results leave them out."""
@@ -97,7 +98,7 @@ def sort_definitions(
     kept, settled = [], set(settled)
     for component in added:
         equations = list(component.values())
-        if hasattr(component, "shape") and all(_follows(each, settled) for each in equations):
+        if is_defining(component) and all(_follows(each, settled) for each in equations):
             kept += [each.expr.args for each in equations]
             settled.update(id(each.expr.args[0]) for each in equations)
             continue
