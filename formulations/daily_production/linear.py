@@ -179,6 +179,15 @@ class LinearModel:
         self.at_most(left, right)
         self.at_least(left, right)
 
+    def matrix(self) -> Any:
+        """`A`, as a SciPy CSR array."""
+        from scipy import sparse
+
+        row, place, weight = map(np.concatenate, zip(*self.entries, strict=True))
+        matrix = sparse.csr_array((weight, (row, place)), (len(self.sides), len(self.lower)))
+        matrix.eliminate_zeros()
+        return matrix
+
     def add_rows(self, row: Integers, place: Integers, weight: Floats, sides: Floats) -> None:
         """Rows of `A v <= b` by their terms, with `row` counted from 0."""
         self.entries.append((len(self.sides) + row, place, weight))

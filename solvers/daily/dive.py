@@ -6,8 +6,8 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import sum_by
+from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.paths import LOST, UNSOLD, PathPlan
-from perishlot.solvers.daily.problem import Fixings
 from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
@@ -17,22 +17,28 @@ _WHOLE = 1e-9
 
 def completed(settled: Volume, deadline: Deadline) -> PathPlan | None:
     """A plan with some of the deliveries that the buyers have lately chosen."""
-    problem = settled.problem
-    plan = settled.relaxed_plan()
-    z = settled.problem.model.delivered.places
+    problem, plan, z = (
+        settled.problem,
+        settled.relaxed_plan(),
+        settled.problem.model.delivered.places,
+    )
     best, mean, least = settled.best[z] > 0, settled.mean[z], problem.parameters.least_mean
-    likely = Fixings(problem.deliveries.must | (best & (mean > 1 - least)), best | (mean > least))
+    likely = settled.domain.within(z, best & (mean > 1 - least), best | (mean > least))
     return plan.trimmed() if problem.is_plain else in_blocks(plan, likely, settled.price, deadline)
 
 
 def in_blocks(
-    plan: PathPlan, days: Fixings, price: Floats, deadline: Deadline, lots: Floats | None = None
+    plan: PathPlan,
+    domain: ExplicitDomain,
+    price: Floats,
+    deadline: Deadline,
+    lots: Floats | None = None,
 ) -> PathPlan | None:
     """Plan one block of buyers after another, so that the time grows only with their number.
 
-    The set-ups stay. So do the cases of any `lots`, or else the added integers if there are cases.
+    The domain has the set-ups settled. The cases of any `lots` stay too.
     """
-    problem, buyers, setups = plan.problem, len(days.may), Fixings.at(plan.set_up)
+    problem, days, buyers = plan.problem, domain.deliveries, len(domain.deliveries.may)
     sales, most = problem.demand.size, problem.parameters.block_sales
     # A delivery that is in doubt brings many paths.
     count = math.ceil(sales * (1 + 12 * days.undecided.mean() * (sales > most / 2)) / most)
@@ -51,9 +57,7 @@ def in_blocks(
         )
         own, rest = (problem.magnitudes @ np.r_[x, x.mean()][problem.buyer_of] for x in masks)
         sides = problem.sides + plan.excess * (1 - own / np.maximum(rest, 1e-300))
-        part = Restriction(plan, masks[0][problem.network.buyer], setups, days)
-        if lots is None and problem.case_size.any():
-            part.hold_added_integers(plan.v)
+        part = Restriction(plan, masks[0][problem.network.buyer], domain)
         program = PathProgram(part, part.paths(price if lots is None else None), sides=sides)
         if (found := dived(program, deadline, lots)) is None:
             return None
@@ -85,7 +89,7 @@ class _Dive:
     def __init__(self, program: PathProgram, deadline: Deadline) -> None:
         self._program, self._deadline = program, deadline
         self._ranges = np.array([program.part.lower, program.part.upper])[:, program.free]
-        self._rounded = np.zeros(len(program.cases), dtype=bool)
+        self._rounded, self._tolerance = np.zeros(len(program.cases), dtype=bool), 1.0
         self._settle(program.explicit, *self._ranges)
 
     def _cost_within(self, columns: Integers, low: Floats, high: Floats) -> float:
@@ -128,8 +132,9 @@ class _Dive:
         prices = (np.abs(program.problem.cost[program.free[own]]) / 2 + program.money).cumsum()
         while True:
             cost = self._cost_within(columns[:count], *sides[int(up), :, :count])
-            if cost <= before + prices[count - 1]:
+            if cost <= before + self._tolerance * prices[count - 1]:
                 break
+            self._tolerance *= program.problem.parameters.tolerance_growth
             if count == 1:
                 up ^= self._cost_within(columns[:1], *sides[int(not up), :, :1]) < cost
                 self._settle(columns[:1], *sides[int(up), :, :1])

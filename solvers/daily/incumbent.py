@@ -7,9 +7,10 @@ import numpy as np
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.solvers.daily.dive import completed, in_blocks
+from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.fix_and_optimise import FixAndOptimise
 from perishlot.solvers.daily.paths import PathPlan
-from perishlot.solvers.daily.problem import DailyProblem, Fixings
+from perishlot.solvers.daily.problem import DailyProblem
 from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.surrogates import without_cases
 from perishlot.solvers.daily.volume import Volume
@@ -31,13 +32,16 @@ class Incumbent:
         """Called after each better plan, and after each step of the tree with its nodes."""
         easier = without_cases(problem)
         self.unrounded = self if easier is problem else Incumbent(easier, deadline, gap, seed)
-        self._improver, self._has_start = FixAndOptimise(problem, seed), False
+        self._least_gain = problem.parameters.least_gain
+        if self.unrounded is not self:
+            self.unrounded._least_gain = problem.parameters.least_unrounded_gain
+        self._improver, self._has_start = FixAndOptimise(problem, deadline, seed), False
         self._near: Volume | None = None
         """Multipliers that suit the plan that is being improved."""
         self._challenger: PathPlan | None = None
         """A plan that is dearer than the best, but may become cheaper once it is improved."""
         self._last_rounded: PathPlan | None = None
-        self._completed: set[bytes] = set()
+        self._completed: dict[bytes, float] = {}
         self._completion_seconds = 0.0
 
     @property
@@ -60,50 +64,61 @@ class Incumbent:
 
     def start_from(self, start: Decisions, root: Volume) -> None:
         """Keep its set-ups, deliveries and cases, as far as the rules on each alone allow."""
-        problem, z = self.problem, self.problem.model.delivered.places
+        problem, m = self.problem, self.problem.model
         set_up, days = start.production > 0, problem.network.by_buyer(start.lots) > 0
         for flags, empty in ((set_up, start.empty_setups), (days, start.empty_deliveries)):
             flags[*(np.zeros((2, 0), dtype=np.int64) if empty is None else empty.T)] = True
-        if (near := root.settled(set_up & problem.setups.may | problem.setups.must)).bound < np.inf:
+        if (near := root.settled(problem.domain.fixed(m.set_up.places, set_up))).bound < np.inf:
             self._near, self._has_start = near, True
-            fixings = Fixings.at(days.clip(problem.lower[z], problem.upper[z]) > 0)
+            domain = near.domain.fixed(m.delivered.places, days)
             plan = near.relaxed_plan().within(problem)
-            self._take(in_blocks(plan, fixings, near.price, self.deadline, lots=start.lots))
+            self._take(in_blocks(plan, domain, near.price, self.deadline, lots=start.lots))
 
-    def complete(self, settled: Volume) -> None:
-        """Make a plan with these set-ups, which are those of the problem without cases."""
-        if (key := settled.setups.may.tobytes() + settled.best.tobytes()) not in self._completed:
-            self._completed.add(key)
+    def complete(self, settled: Volume) -> float:
+        """Make a plan with these set-ups, of the problem without cases. Returns its merit there."""
+        if (key := settled.domain.upper.tobytes() + settled.best.tobytes()) not in self._completed:
             began, near = self.deadline.elapsed, self.unrounded._near or settled
-            promises = settled.bound < near.bound and (settled.setups.may != near.setups.may).any()
-            self.unrounded._consider(completed(settled, self.deadline), settled, bool(promises))
+            plan = completed(settled, self.deadline)
+            self._completed[key] = plan.merit if plan else np.inf
+            is_new = (settled.domain.setups.may != near.domain.setups.may).any()
+            self.unrounded._consider(plan, settled, bool(is_new and settled.bound < near.bound))
             self._round()
             self._completion_seconds = self.deadline.elapsed - began
+        return self._completed[key]
 
-    def improve(self, near: Volume | None = None) -> None:
-        """One step of fix-and-optimise, first on the plan without cases while that gains."""
+    def improve(self, near: Volume | None = None) -> float:
+        """One step of fix-and-optimise, first on the plan without cases. Returns what it gains."""
         unrounded, patience = self.unrounded, self.problem.parameters.patience
-        has_time = self.deadline.elapsed < 2 * self.deadline.remaining
+        has_time = self.deadline.elapsed < 2 * self.deadline.remaining and self.cost < np.inf
         if unrounded is not self and unrounded.plan and unrounded.failures < patience and has_time:
-            unrounded.improve()
-            last, plan = self._last_rounded, unrounded.plan
+            gain, last, plan = unrounded.improve(), self._last_rounded, unrounded.plan
             if not last or plan.merit < last.merit - 0.01 * abs(last.cost):
                 self._round()
-            return
+            return gain
         self._round()
         self.failures += 1
-        if (before := self._challenger or self.plan) and (near := near or self._near):
-            plan = self._improver.improved(before, near, self.deadline)
-            self.failures *= plan.merit >= before.merit - 1e-5 * abs(before.cost)
-            self._take(plan)
-            self._challenger = plan if plan is not self.plan and self.failures < 3 else None
+        if not ((before := self._challenger or self.plan) and (near := near or self._near)):
+            return 0.0
+        self._take(plan := self._improver.improved(before, near))
+        gain = float(np.clip(before.merit - plan.merit, 0, abs(before.cost) / 100))
+        self.failures *= gain <= self._least_gain * abs(before.cost)
+        self._challenger = plan if plan is not self.plan and self.failures < 3 else None
+        return gain
 
-    def solve_milp(self, setups: Fixings, seconds: float) -> float:
-        """Hand HiGHS every path that these set-ups leave open. Returns its bound."""
+    def repair(self, steps: float = np.inf) -> None:
+        """While the plan breaks a rule, for at most so many steps, and until it stalls."""
+        while (
+            self.cost == np.inf and steps > 0 and not (self.has_stalled() or self.deadline.passed)
+        ):
+            self.improve()
+            steps -= 1
+
+    def solve_milp(self, domain: ExplicitDomain, seconds: float) -> float:
+        """Hand HiGHS every path that the domain leaves open. Returns its bound."""
         problem, rows = self.problem, np.ones(len(self.problem.demand), dtype=bool)
-        whole = Restriction(PathPlan.empty(problem), rows, setups, problem.deliveries, exact=True)
+        whole = Restriction(PathPlan.empty(problem), rows, domain, exact=True)
         program = PathProgram(whole, whole.paths(), elastic=False)
-        has_start = self.cost < np.inf and bool(setups.undecided.any())
+        has_start = self.cost < np.inf and bool(domain.setups.undecided.any())
         program.make_whole(self.plan if has_start else None)
 
         def keep(values: Floats) -> None:
@@ -119,9 +134,13 @@ class Incumbent:
         """Round the best plan without cases to whole ones, unless that has been done."""
         plan, near = self.unrounded.plan, self.unrounded._near
         if self.unrounded is not self and plan and near and plan is not self._last_rounded:
-            self._last_rounded, days = plan, Fixings.at(plan.delivered)
-            start = plan.within(self.problem)
-            self._consider(in_blocks(start, days, near.price, self.deadline), near, True)
+            self._last_rounded, start = plan, plan.within(self.problem)
+            problem, m, time = self.problem, self.problem.model, self.deadline
+            rounded = in_blocks(start, start.holding(problem.integers), near.price, time)
+            if rounded and rounded.penalty and len(problem.added):  # They may have to follow suit.
+                domain = start.holding(m.set_up.places, m.delivered.places)
+                rounded = in_blocks(rounded, domain, near.price, time, rounded.v[m.lots.places])
+            self._consider(rounded, near, True)
 
     def _consider(self, plan: PathPlan | None, near: Volume, is_promising: bool) -> None:
         if self._take(plan) or (plan and is_promising):

@@ -1,6 +1,19 @@
 """The tuning constants of the daily search. None of them bears on whether a bound is valid."""
 
 from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+
+class Ascent(NamedTuple):
+    """A run of the volume algorithm. It aims at most a share `reach` above the bound."""
+
+    steps: int
+    """In each round."""
+    reach: float
+    rounds: int = 1
+    """The most. It stops sooner after a round that raises the bound by under a share `rise`."""
+    rise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -24,19 +37,15 @@ class DailyParameters:
     excess_penalty: float = 20.0  # Times the dearest day's sales, for passing a rule by one term.
     loss_reward: float = 0.8  # The share of a lost sale's margin that the cut for cases gives back.
 
-    # The volume algorithm, at the root, at a node, and where all set-ups are settled. The target is
-    # at most a share `reach` above the bound, and a step is a share of the way there.
-    root_step: float = 0.1
-    node_step: float = 0.05
+    # The volume algorithm, at the root, at a node, and where the shared integers are settled.
+    root: Ascent = Ascent(25, 0.15, 3)
+    node: Ascent = Ascent(5, 0.01, 4, 8e-4)
+    leaf: Ascent = Ascent(20, 0.01, 12, 1.5e-4)
+    proof: Ascent = Ascent(500, inf)  # That there is no plan.
+    root_step: float = 0.1  # The first, as a share of the way to the aim.
+    node_step: float = 0.15
     leaf_step: float = 0.3
-    root_reach: float = 0.15
-    node_reach: float = 0.1
-    leaf_reach: float = 0.01
-    root_steps: int = 25  # In each round.
-    node_steps: int = 10
-    leaf_steps: int = 30
-    root_rounds: int = 3
-    leaf_rounds: int = 8  # At most.
+    node_weight: float = 0.12  # Of the latest solution in the running means, which a node inherits.
     step_range: tuple[float, float] = (1e-3, 2.0)
     step_growth: float = 1.2  # After a success, if the bound still rises there.
     step_shrinkage: float = 0.66  # After two failures in a row.
@@ -48,19 +57,25 @@ class DailyParameters:
 
     # Set-ups.
     nearly_whole: float = 0.1  # A node is rounded if y (1 - y) is below this for all its set-ups.
+    usual_loss: float = 0.005  # A plan that is further above its bound counts against its set-ups.
+    beam_widths: tuple[int, int] = (2, 8)  # It grows while no window brings a better plan.
     window_days: tuple[int, int] = (5, 14)  # A small tree frees the set-ups of so many days,
     window_setups: int = 35  # for as many products as make this number,
-    window_nodes: int = 40  # and stops after so many nodes.
 
     # Plans.
     least_mean: float = 0.04  # A delivery with less is left out of a dive; as near 1, it is held.
-    batches_per_sale: int = 3  # A dive has only the cheapest for each sale and delivery.
+    tolerance_growth: float = 1.2  # Each rounding that a dive refuses makes it less choosy.
     drafts: int = 6  # The plans of each buyer that the pool gains in a round,
     plans_per_buyer: int = 30  # and those that it keeps.
+    guidance: float = 6.0  # How much more likely to be freed is a set-up that the LP doubts.
+    least_gain: float = 3e-6  # A MILP that gains a smaller share has failed,
+    least_unrounded_gain: float = 2e-4  # or this share, where the plan is yet to be rounded to cases.
     patience: int = 4  # Fix-and-optimise has stalled after so many MILPs in a row without a gain.
 
     # Time.
     neighbourhood_seconds: float = 0.7  # Fix-and-optimise sizes its MILPs to take about this.
+    neighbourhood_growth: float = 1.15  # Without cases, that grows by this with each failure.
+    longest_seconds: float = 4.0
     brief_seconds: float = 2.0  # HiGHS's first turn at a whole problem or at a leaf.
     first_phase: float = 0.3  # The most of the time for the first set-ups.
     leaf_share: float = 0.3  # The most for HiGHS at leaves, while the tree has other nodes.

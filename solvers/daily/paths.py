@@ -14,7 +14,8 @@ from scipy import sparse
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import NO_EXPIRY, sum_by
-from perishlot.solvers.daily.problem import DailyProblem, Fixings, Matrix
+from perishlot.solvers.daily.domain import ExplicitDomain, Fixings
+from perishlot.solvers.daily.problem import DailyProblem, Matrix
 
 SOLD, UNSOLD, LOST = range(3)
 """An `UNSOLD` unit is written off on its last day, or outlasts the horizon. `LOST` has no unit."""
@@ -283,6 +284,11 @@ class PathPlan:
         if other is None or bool(self.penalty) != bool(other.penalty):
             return other is None or not self.penalty
         return self.merit < other.merit - 1e-10 * abs(other.merit)
+
+    def holding(self, *places: Integers) -> ExplicitDomain:
+        """The problem's domain, with these explicit variables as they are here."""
+        held = np.concatenate([each.ravel() for each in places])
+        return self.problem.domain.fixed(held, self.v[self.problem.explicit[held]])
 
     @property
     def merit(self) -> float:

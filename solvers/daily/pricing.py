@@ -198,7 +198,8 @@ def _with_disposal(g: SalesGrid, storage: Storage) -> Storage:
     of_lots[own] = at_buyers[left[own], opening.day[own], opening.row[own]]
     if (lot := g.opening_lot[g.ages :, :, g.kind]).size:
         there = storage.of_waits[0] + at_buyers[np.clip(last_day[lot] - days, 0, top), days, g.row]
-        shipped = storage.of_sources[g.ages :, :, g.kind] + there / g.taken[g.ages :, :, g.kind]
+        drawn = (price[g.source] + storage.of_sources)[g.ages :, :, g.kind]
+        shipped = drawn + there / g.taken[g.ages :, :, g.kind]
         np.minimum.at(of_lots, lot[lot >= 0], shipped[lot >= 0])
         storage.of_sources[g.ages :] -= of_lots[g.opening_lot[g.ages :]]
 

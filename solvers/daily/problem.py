@@ -7,40 +7,24 @@ Set-ups, deliveries and added variables are explicit: they are chosen directly.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.linear import LinearModel
 from perishlot.formulations.daily_production.opening import OpeningLots
+from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.parameters import DailyParameters
-from perishlot.solvers.search.milp import tightened
+from perishlot.solvers.search.presolve import IntegerRows
 
 Matrix = Any
 """A SciPy sparse array."""
 
 # A sale for which more than e to this power must be made is beyond floating point.
 _STEEPEST_DECAY = 16
-
-
-class Fixings(NamedTuple):
-    """The set-ups, or deliveries, that must take place and those that may."""
-
-    must: Flags
-    may: Flags
-
-    @classmethod
-    def at(cls, flags: Flags) -> "Fixings":
-        return cls(flags, flags)
-
-    @property
-    def undecided(self) -> Flags:
-        return self.may & ~self.must
-
-    def with_value(self, where: Flags, value: bool) -> "Fixings":
-        return Fixings(np.where(where, value, self.must), np.where(where, value, self.may))
 
 
 class DailyProblem:
@@ -79,6 +63,7 @@ class DailyProblem:
         """What is shipped of each of the vendor's opening lots."""
         self._classify_variables()
         self._presolve()
+        self._find_owners()
         self._follow_units()
         self._add_penalties(may_fall_short)
 
@@ -114,10 +99,8 @@ class DailyProblem:
         m, n, count = self.model, self.network, len(self.model.lower)
         self.cost = np.bincount(m.cost.place, m.cost.weight, count).astype(np.float64)
         self.constant = float(m.cost.constant)
-        row, place, weight = map(np.concatenate, zip(*m.entries, strict=True))
-        matrix = sparse.csr_array((weight, (row, place)), shape=(len(m.sides), count))
-        matrix.eliminate_zeros()
-        lower, upper = tightened(matrix.tocoo(), m.sides, m.lower, m.upper, m.integer)
+        matrix = m.matrix()
+        lower, upper = IntegerRows(matrix.tocoo(), m.sides, m.integer).tightened(m.lower, m.upper)
         upper[self.loss[~n.may_lose]] = 0
         lower[m.set_up.places[lower[m.production.places] > 0]] = 1
         lower[m.delivered.places[n.by_buyer(lower[m.lots.places]) > 0]] = 1
@@ -143,13 +126,35 @@ class DailyProblem:
         charged[self.matrix.indices[self.matrix.data > 0]] = True
         self.rewards_surplus = bool((rewarded & self.is_flow & ~self.is_loss).any())
         """Whether a rule, or the cost, could call for a unit that is not sold."""
-        y, z = m.set_up.places, m.delivered.places
-        self.setups = Fixings(lower[y] > 0, upper[y] > 0)
-        # A delivery that nothing counts against may as well run.
-        self.deliveries = Fixings((lower[z] > 0) | (~charged[z] & (upper[z] > 0)), upper[z] > 0)
-        on_setups = self.magnitudes[:, y.ravel()].sum(axis=1) > 0
-        logical = np.flatnonzero(on_setups & (self.magnitudes @ self.is_flow == 0))
-        self._logic = self.matrix[logical][:, self.explicit].tocoo(), self.sides[logical]
+        z, explicit = m.delivered.places, self.explicit
+        lower[z] = np.where(charged[z], lower[z], upper[z])  # What costs nothing may as well run.
+        own = np.flatnonzero(self.magnitudes @ self.is_flow == 0)
+        terms = self.matrix[own][:, explicit].tocoo()
+        logic = IntegerRows(terms, self.sides[own], m.integer[explicit])
+        domain = ExplicitDomain(m, lower[explicit], upper[explicit], logic)
+        self.is_infeasible |= (implied := domain.propagated()) is None
+        self.domain = implied or domain
+        self.setups, self.deliveries = self.domain.setups, self.domain.deliveries
+
+    def _find_owners(self) -> None:
+        """A rule may be one buyer's own, and so may added variables that meet no other's rule."""
+        terms, rules, count = self.matrix.tocoo(), len(self.sides), len(self.deliveries.may)
+
+        def sole_buyer(group: Integers, groups: int) -> Integers:
+            own = ~self.is_added[terms.col]
+            least, most = np.full(groups, count), np.full(groups, -1)
+            np.minimum.at(least, group[terms.row[own]], self.buyer_of[terms.col[own]])
+            np.maximum.at(most, group[terms.row[own]], self.buyer_of[terms.col[own]])
+            return np.where(least == most, most, -1)
+
+        self.owner = sole_buyer(np.arange(rules), rules)
+        """By rule, with -1 if it is shared."""
+        meets = self.magnitudes[:, self.added]
+        groups, group = connected_components(sparse.block_array([[None, meets], [meets.T, None]]))
+        self.buyer_of[self.added] = sole_buyer(group, groups)[group[rules:]]
+        self.integers = np.flatnonzero(self.model.integer[self.explicit])
+        self.shared_integers = self.integers[self.buyer_of[self.explicit[self.integers]] < 0]
+        """The set-ups, and then such as vans and vats, by their places among the explicit."""
 
     def _follow_units(self) -> None:
         n = self.network
@@ -226,16 +231,6 @@ class DailyProblem:
                 return False
         return True
 
-    @cached_property
-    def owner(self) -> Integers:
-        """By rule: the one buyer whose own it is, or -1 if it is shared."""
-        terms, count = self.matrix.tocoo(), len(self.deliveries.may)
-        buyer = np.where(terms.col < self.model.first_added, self.buyer_of[terms.col], -2)
-        least, most = np.full(len(self.sides), count), np.full(len(self.sides), -1)
-        np.minimum.at(least, terms.row[buyer > -2], buyer[buyer > -2])
-        np.maximum.at(most, terms.row, buyer)
-        return np.where(least == most, most, -1)
-
     @property
     def is_plain(self) -> bool:
         """Whether, with the set-ups and deliveries given, each sale takes its cheapest path."""
@@ -262,14 +257,3 @@ class DailyProblem:
         if self.deliveries.must.all() and not self.case_size.any():
             each = np.minimum(reach, days // 2 + 1)
         return int(each @ np.count_nonzero(self.demand, axis=1))
-
-    def propagated(self, setups: Fixings) -> Fixings | None:
-        """The fixings with what the rules imply for other set-ups. None if they break one."""
-        if not len(self._logic[1]):
-            return setups
-        count = setups.may.size
-        lower, upper = self.lower[self.explicit], self.upper[self.explicit]
-        lower[:count], upper[:count] = setups.must.ravel(), setups.may.ravel()
-        lower, upper = tightened(*self._logic, lower, upper, self.model.integer[self.explicit])
-        must, may = (ends[:count].reshape(setups.may.shape) > 0 for ends in (lower, upper))
-        return None if (lower > upper).any() else Fixings(must, may)

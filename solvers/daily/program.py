@@ -17,10 +17,10 @@ from scipy import sparse
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.caps import largest_amounts
-from perishlot.formulations.daily_production.linear import rank_in_group
 from perishlot.formulations.daily_production.network import sum_by
+from perishlot.solvers.daily.domain import ExplicitDomain, Fixings
 from perishlot.solvers.daily.paths import LOST, SOLD, UNSOLD, PathPlan, Paths, open_paths
-from perishlot.solvers.daily.problem import Fixings, Matrix
+from perishlot.solvers.daily.problem import Matrix
 from perishlot.solvers.search.milp import Entries, Milp, Solution
 
 _NOISE = 1e-11
@@ -34,7 +34,7 @@ class Restriction:
     """
 
     def __init__(
-        self, plan: PathPlan, rows: Flags, setups: Fixings, deliveries: Fixings, exact: bool = False
+        self, plan: PathPlan, rows: Flags, domain: ExplicitDomain, exact: bool = False
     ) -> None:
         self.plan, self.rows, self.problem = plan, np.flatnonzero(rows), (problem := plan.problem)
         n, m, paths = problem.network, problem.model, plan.paths
@@ -44,17 +44,13 @@ class Restriction:
         self.held = PathPlan(problem, paths.take(kept), plan.units[kept], plan.v)
         self.lower, self.upper = plan.v.copy(), plan.v.copy()
         buyers = np.isin(np.arange(len(n.may_leave)), n.buyer[rows])
-        switches = (m.set_up.places, setups, products), (m.delivered.places, deliveries, buyers)
-        for (places, fixings, own), used in zip(switches, self.held.in_use, strict=True):
-            self.lower[places[own]] = (fixings.must | used)[own]
-            self.upper[places[own]] = (fixings.may | used)[own]
+        switches = (m.set_up.places, products), (m.delivered.places, buyers)
+        for (places, own), used in zip(switches, self.held.in_use, strict=True):
+            self.lower[places[own]] = np.maximum(domain.lower[places], used)[own]
+            self.upper[places[own]] = np.maximum(domain.upper[places], used)[own]
         reached = np.r_[rows, False][problem.row_of] | np.r_[products, False][problem.product_of]
         added = problem.is_added & (rows.all() or self._linked(reached | (self.lower < self.upper)))
-        self.lower[added], self.upper[added] = problem.lower[added], problem.upper[added]
-
-    def hold_added_integers(self, v: Floats) -> None:
-        held = self.problem.is_added & self.problem.model.integer
-        self.lower[held] = self.upper[held] = v[held]
+        self.lower[added], self.upper[added] = (x[added[problem.added]] for x in domain.of_added)
 
     def _linked(self, reached: Flags) -> Flags:
         """The added variables that share rules with these, directly or through each other.
@@ -68,7 +64,7 @@ class Restriction:
             linked |= problem.is_added & (terms.T @ (terms @ (reached | linked)) > 0)
         return linked
 
-    def paths(self, price: Floats | None = None) -> Paths:
+    def paths(self, price: Floats | None = None, batches: int = 3) -> Paths:
         """Given prices, only those that are likely to be used."""
         problem, m, z = self.problem, self.problem.model, self.problem.model.delivered.places
         set_up, n = self.upper[m.set_up.places] > 0.5, problem.network
@@ -80,13 +76,15 @@ class Restriction:
         is_ruled = problem.in_rules[m.lots.places] | problem.in_rules[m.buyer_stock.places]
         overtaken = np.ceil(days + is_ruled.any(axis=1) * n.days).clip(0, n.days).astype(np.int64)
         paths = open_paths(problem, self.rows, set_up, deliveries, self.demand, overtaken)
-        # Each sale keeps only its cheapest few batches for each delivery.
+        # For each delivery, a sale keeps its batches as far as the cheapest few that are made now.
         sold = paths.take(ranked := np.flatnonzero((paths.fate == SOLD) & paths.is_made))
         cost = sold.matrix(problem, 1 / (sold.surviving(problem)[2] + 1e-100)) @ price
-        order = np.lexsort(
-            (cost, choice := sold.sale(problem) * problem.window + sold.buyer_nights)
-        )
-        is_dear = rank_in_group(choice[order]) >= problem.parameters.batches_per_sale
+        choice = sold.sale(problem) * problem.window + sold.buyer_nights
+        order, y = np.lexsort((cost, choice)), m.set_up.places[sold.product, sold.start % n.days]
+        is_made = np.maximum(self.lower, self.plan.v)[y[order]] > 0.5
+        cheaper = is_made.cumsum() - is_made
+        cheaper -= cheaper[np.searchsorted(choice[order], choice[order])]
+        is_dear = cheaper >= batches
         return paths.take(np.delete(np.arange(len(paths.row)), ranked[order[is_dear]]))
 
 

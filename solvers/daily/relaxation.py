@@ -20,9 +20,10 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import sum_by
+from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.paths import LOST, Paths, own_paths
 from perishlot.solvers.daily.pricing import PathPrices, SalesGrid
-from perishlot.solvers.daily.problem import DailyProblem, Fixings, Matrix
+from perishlot.solvers.daily.problem import DailyProblem, Matrix
 
 
 class RelaxedSolution(NamedTuple):
@@ -86,10 +87,6 @@ class Relaxation:
         self._storage = None if varies or self._prices_stock else self._first.storage
         self._per_unit = 1 / np.where(g.demand > 0, g.demand, np.inf)
         self._is_skewed, self._limits_age = np.ptp(g.skew) > 1e-14, g.least_wait.max() > 0
-        self._barred_states = np.zeros((g.days, g.waits + 2, len(g.buyer)))
-        is_certain = g.is_open & problem.deliveries.must.ravel()[g.delivery - m.set_up.places.size]
-        self._barred_states[:, 0] = np.where(g.is_open, 0, np.inf)
-        self._barred_states[:, 1:] = np.where(is_certain, np.inf, 0)[:, None]
 
         # Step 6: by the day of the first delivery, the rest of the last case.
         self._case = (problem.case_size * ~problem.is_truncated)[g.row] * g.road * g.exists
@@ -103,7 +100,7 @@ class Relaxation:
         self.is_priced: Flags = self._rewards.T @ unseen + problem.magnitudes @ by_age == 0
         self.is_valid = not (self.cost[unseen | by_age] < 0).any()
         """If not, as where the cost alone rewards a surplus, `solve` only guides the search."""
-        self.is_valid &= self._is_bounded(self._first)
+        self.is_valid &= self._is_bounded(self._first, problem.domain)
 
     def reaches_demand(self) -> bool:
         """Whether some path leads to each sale that may not be lost."""
@@ -124,7 +121,7 @@ class Relaxation:
         price = self.cost + self.problem.columns @ multipliers[: len(self.problem.sides)] + extra
         return PathPrices(self.grid, price, self._storage)
 
-    def projected(self, multipliers: Floats) -> PathPrices:
+    def projected(self, multipliers: Floats, domain: ExplicitDomain) -> PathPrices:
         """Step 3: scale down, in place, the multipliers that make an unbounded direction pay.
 
         The least cost along such directions is concave in the scale, so the secant's root is safe.
@@ -142,8 +139,8 @@ class Relaxation:
 
         if not len(own):
             return self._first
-        for sign, ends in ((1, problem.upper), (-1, problem.lower)):
-            if len(endless := added[sign * ends[added] > 1e5]):
+        for sign, ends in zip((-1, 1), domain.of_added, strict=True):
+            if len(endless := added[sign * ends > 1e5]):
                 columns = sign * problem.columns[endless]
                 price, rewards = sign * self.cost[endless] + columns @ own, (-columns).maximum(0)
                 scale_down(price, price + rewards @ own, np.arange(len(price)), rewards)
@@ -160,21 +157,21 @@ class Relaxation:
             prices = self.priced(own)
         return prices
 
-    def _is_bounded(self, prices: PathPrices) -> bool:
+    def _is_bounded(self, prices: PathPrices, domain: ExplicitDomain) -> bool:
         problem, price = self.problem, prices.price[self.problem.added]
-        ends = np.where(price > 0, problem.lower[problem.added], problem.upper[problem.added])
+        ends = np.where(price > 0, *domain.of_added)
         pays = problem.rewards_surplus and prices.rays[0].min() < 0
         return not (pays or np.isinf(ends[price != 0]).any())
 
     def solve(
-        self, multipliers: Floats, prices: PathPrices, shares: Floats | None, setups: Fixings
+        self, multipliers: Floats, prices: PathPrices, shares: Floats | None, domain: ExplicitDomain
     ) -> RelaxedSolution:
-        """The least priced cost of a plan whose set-ups keep to the fixings.
+        """The least priced cost of a plan within the domain.
 
         The shares of an undecided set-up add up to its price at most, and those of any other to 0.
         """
         problem, g, rules, price = self.problem, self.grid, len(self.problem.sides), prices.price
-        of_sources, of_waits = prices.of_sources.copy(), prices.of_waits
+        of_sources, of_waits, setups = prices.of_sources.copy(), prices.of_waits, domain.setups
         of_sources[: g.ages][~setups.may[g.kind_product, g.start[: g.ages]]] = np.inf
         cut = self._case_cut(prices, of_sources) if self._case.any() else None
         if cut:  # What decays at the buyer before a sale is surplus too.
@@ -191,11 +188,12 @@ class Relaxation:
         by_state[-2:] = prices.storage.lost
         for state in range(g.waits - 1, -1, -1):
             np.minimum(costs[state], by_state[state + 1], out=by_state[state])
-        bound, states = self._cheapest_days(by_state, delivery_cost, cut)
+        bound, states = self._cheapest_days(by_state, delivery_cost, cut, domain)
         v, y = np.zeros(len(price)), problem.model.set_up.places
         v[y], v[g.delivery[states == 0]] = (setups.must | (price[y] <= 0)) & setups.may, 1
         bound += float(np.vdot(v[y], price[y]) - multipliers[:rules] @ problem.sides)
-        bound += self._constant + self._of_the_rest(prices, of_sources, of_waits, cut)
+        bound += self._constant + self._of_own_stock(prices, of_sources, of_waits, cut)
+        bound += prices.storage.constant + self._of_added(prices, domain)
 
         # The bound is complete. The rest traces the solution, which only steers the search.
         sales, paid = self._sales(states, by_state, costs, source_for), np.zeros(0, dtype=np.int64)
@@ -287,7 +285,7 @@ class Relaxation:
         return least, source_for
 
     def _cheapest_days(
-        self, by_state: Floats, delivery_cost: Floats, cut: _CaseCut | None
+        self, by_state: Floats, delivery_cost: Floats, cut: _CaseCut | None, domain: ExplicitDomain
     ) -> tuple[float, Integers]:
         g, bonus = self.grid, np.zeros(delivery_cost.shape)
         if cut:
@@ -296,8 +294,8 @@ class Relaxation:
             bonus = g.by_buyer(cut.bonus)
         demand = g.demand.reshape(g.days, -1, len(g.buyer))
         costs = np.einsum("wdsb,dsb->dwb", by_state.reshape(-1, *demand.shape), demand)
-        costs[:, 0] += delivery_cost
-        costs += self._barred_states
+        costs[:, 0] += np.where(g.is_open & (domain.upper[g.delivery] > 0), delivery_cost, np.inf)
+        costs[:, 1:] += np.where(g.is_open & (domain.lower[g.delivery] > 0), np.inf, 0)[:, None]
         least, state = cheapest_days(costs, bonus, repeat=self.problem.network.repeat)
         return float(least.sum()), state
 
@@ -311,26 +309,26 @@ class Relaxation:
         share = np.minimum(bonus.max(axis=0) / np.where(eta > 0, eta, np.inf) * self._per_unit, 1)
         return _CaseCut(theta * (eta > 0), eta, share, bonus, unsold.argmin(axis=0))
 
-    def _of_the_rest(
+    def _of_added(self, prices: PathPrices, domain: ExplicitDomain) -> float:
+        """Step 1: each added variable takes the cheaper end of its range."""
+        if not self.is_valid:
+            return 0.0
+        price = prices.price[self.problem.added]
+        ends = np.where(price == 0, 0, np.where(price > 0, *domain.of_added))
+        return float(ends @ price) if self._is_bounded(prices, domain) else -np.inf
+
+    def _of_own_stock(
         self, prices: PathPrices, of_sources: Floats, of_waits: Floats, cut: _CaseCut | None
     ) -> float:
-        """The least cost of the added variables and of the opening stock."""
-        problem = self.problem
-        g = self.grid
-        storage = prices.storage
-        value = prices.storage.constant
-        if self.is_valid and (len(problem.added) or problem.rewards_surplus):
-            price, lower = prices.price[problem.added], problem.lower[problem.added]
-            ends = np.where(price > 0, lower, np.where(price < 0, problem.upper[problem.added], 0))
-            value += float(ends @ price) if self._is_bounded(prices) else -np.inf
-        # Step 5: a covered sale takes own stock, or a lot, or is lost.
-        if len(problem.opening.own):
-            days = slice(np.flatnonzero(g.covered.any(axis=1)).max(initial=0) + 1)
-            cheapest = of_sources[:, days].min(axis=0)[:, g.kind] * g.skew[:, None]
-            shipped = (cheapest + of_waits[:, days]).min(axis=0) - (cut.theta if cut else 0)
-            costs = np.minimum(np.minimum(shipped, storage.lost[days]), storage.of_own_stock[days])
-            value += float(np.vdot(costs, g.covered[days]))
-        return value
+        """Step 5: a sale that the buyer's own stock covers takes that, or a lot, or is lost."""
+        g, storage = self.grid, prices.storage
+        if not len(self.problem.opening.own):
+            return 0.0
+        days = slice(np.flatnonzero(g.covered.any(axis=1)).max(initial=0) + 1)
+        cheapest = of_sources[:, days].min(axis=0)[:, g.kind] * g.skew[:, None]
+        shipped = (cheapest + of_waits[:, days]).min(axis=0) - (cut.theta if cut else 0)
+        costs = np.minimum(np.minimum(shipped, storage.lost[days]), storage.of_own_stock[days])
+        return float(np.vdot(costs, g.covered[days]))
 
     def _paths(self, s: _ServedSales) -> tuple[Paths, Floats]:
         g, unserved = self.grid, self.grid.demand.copy()
@@ -379,7 +377,8 @@ def cheapest_days(costs: Floats, first: Floats, *, repeat: bool) -> tuple[Floats
     lowest = least[days, state, everyone] + first[0] * repeat
 
     previous = np.empty((days, states, buyers), dtype=np.int64)
-    previous[:] = np.r_[np.arange(-1, stale), unstarted][:, None]
+    previous[:] = np.arange(-1, unstarted)[:, None]
+    previous[:, unstarted] = unstarted
     previous[:, 0] = least[:-1].argmin(axis=1)
     previous[:, stale] += least[:-1, stale] < least[:-1, stale - 1]
     chosen = np.empty((days, buyers), dtype=np.int64)

@@ -12,13 +12,15 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.daily_production import caps
 from perishlot.formulations.daily_production.decisions import Decisions
-from perishlot.solvers.daily.branching import SetupSearch, SetupTree, rounded
+from perishlot.solvers.daily.branching import BranchingTree
+from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.incumbent import Incumbent
-from perishlot.solvers.daily.problem import Fixings
 from perishlot.solvers.daily.relaxation import Relaxation
+from perishlot.solvers.daily.setups import SetupSearch
 from perishlot.solvers.daily.surrogates import sample_of, without_cases, without_floors
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.search.roulette import Roulette
 
 
 class DailySearch:
@@ -32,12 +34,12 @@ class DailySearch:
         self._setups = SetupSearch(self._root, seed)
         """It moves to the problem without cases once the search for plans begins."""
         self._sample: SetupSearch | None = None
-        self.tree = SetupTree(self._root)
-        self._leaves: list[tuple[float, bytes, int, Fixings]] = []
+        self.tree = BranchingTree(self._root)
+        self._leaves: list[tuple[float, bytes, int, ExplicitDomain]] = []
         """Those that are left to HiGHS: a bound, a key for ties, HiGHS's visits and the set-ups."""
         self._milp_seconds, self._failed_windows = 0.0, 0
-        is_possible = not problem.is_infeasible and problem.propagated(problem.setups)
-        self._bound = -np.inf if is_possible and self._root.relaxation.reaches_demand() else np.inf
+        is_possible = not problem.is_infeasible and self._root.relaxation.reaches_demand()
+        self._bound = -np.inf if is_possible else np.inf
 
     @property
     def bound(self) -> float:
@@ -88,19 +90,30 @@ class DailySearch:
             ceiling = min(ceiling, max(surplus, min(beyond.least_cost, own_cost)))
         return ceiling
 
-    def _solve_milp(self, setups: Fixings, seconds: float) -> float:
-        return min(self._incumbent.solve_milp(setups, seconds), self._milp_ceiling)
+    def _solve_milp(self, domain: ExplicitDomain, seconds: float) -> float:
+        return min(self._incumbent.solve_milp(domain, seconds), self._milp_ceiling)
 
     def _search_by_milp(self, proves: bool) -> None:
         """HiGHS finds its best plans late, so many products have a turn of fix-and-optimise."""
-        incumbent, setups, parameters = self._incumbent, self._root.setups, self._parameters
-        if not proves or len(self._problem.deliveries.may) < len(setups.may):
-            self._bound = self._solve_milp(setups, parameters.brief_seconds)
-            turn = Deadline(self._deadline.remaining / 2 * proves)
-            while not (self._is_done or turn.passed or incumbent.has_stalled(3)):
-                incumbent.improve(self._root)
+        problem, incumbent, brief = self._problem, self._incumbent, self._parameters.brief_seconds
+        if not proves or len(problem.deliveries.may) < len(problem.setups.may):
+            self._bound = self._solve_milp(problem.domain, brief)
+            if proves and incumbent.plan and not self._is_done:
+                self._improve_while_it_gains(incumbent.plan.set_up)
         if (proves or not incumbent.plan) and not self._is_done:
-            self._bound = max(self._bound, self._solve_milp(setups, np.inf))
+            self._bound = max(self._bound, self._solve_milp(problem.domain, np.inf))
+
+    def _improve_while_it_gains(self, set_up: Flags) -> None:
+        """It begins with RINS (Danna et al., 2005), and leaves HiGHS a third of the time."""
+        incumbent, root, deadline = self._incumbent, self._root, self._deadline
+        y, least = self._problem.model.set_up.places, self._parameters.least_mean
+        mean = root.converge(self._parameters.root._replace(rounds=12, rise=1e-4), deadline).mean[y]
+        agreed = root.domain.within(y, set_up & (mean > 1 - least), set_up | (mean > least))
+        incumbent.solve_milp(agreed, self._parameters.brief_seconds)
+        gained = deadline.elapsed
+        while not self._is_done and deadline.elapsed < min(3 * gained, 2 * deadline.remaining):
+            incumbent.improve(root)
+            gained = gained if incumbent.failures else deadline.elapsed
 
     def _find_first_plans(self) -> None:
         """A fixed amount of work, so that these plans are the same in every run with the time."""
@@ -108,20 +121,22 @@ class DailySearch:
         if surrogate is not self._problem:
             self._setups = SetupSearch(Volume(Relaxation(surrogate)), self._seed)
         if sample := sample_of(self._problem):
-            self._sample = SetupSearch(Volume(Relaxation(without_cases(sample))), self._seed)
+            root = Volume(Relaxation(without_cases(sample)))
+            self._sample = SetupSearch(root, self._seed)
         setups = self._sample or self._setups
         phase = incumbent.spare_time(self._parameters.first_phase)
-        for turn in range(self._parameters.root_rounds):
+        for turn in range(self._parameters.root.rounds):
             self._raise_root(setups.root, setups.to_beat, phase)
             if self._is_done:
                 return
             if surrogate.is_plain and not sample:
                 self._try_setups(setups.root)
             elif turn == 0 and not (incumbent.plan or sample):
-                self._plan_roughly(setups.dive(phase, quickly=True))
+                self._plan_roughly(0.3)
                 self._raise_root(self._root, self._guess, phase)
         if not self._is_done:
-            found = setups.evaluate(setups.root, setups.dive(phase), phase)
+            setups.search(setups.root, 1 if sample else 2, phase)
+            found = setups.best
             if found and not sample and found.bound - found.margin(incumbent.gap / 2) < self.bound:
                 self._complete(found)
         if not self._is_done:
@@ -130,70 +145,81 @@ class DailySearch:
 
     def _raise_root(self, root: Volume, guess: float, deadline: Deadline) -> None:
         cutoff = self._incumbent.cutoff if root is self._root else np.inf
-        steps, reach = self._parameters.root_steps, self._parameters.root_reach
-        root.ascend(steps, reach, deadline, cutoff, guess)
+        root.ascend(self._parameters.root, deadline, cutoff, guess)
 
-    def _plan_roughly(self, set_up: Flags) -> None:
-        settled, z = self._setups.root.settled(set_up), self._problem.model.delivered.places
-        time = self._incumbent.spare_time(0.5)
-        settled.ascend(self._parameters.leaf_steps, self._parameters.leaf_reach, time)
-        settled.mean[z] = settled.best[z]  # With no delivery in doubt, the LP is small.
+    def _plan_roughly(self, lift: float) -> None:
+        """First with no delivery in doubt, which keeps the LP small."""
+        incumbent, parameters, z = self._incumbent, self._parameters, self._problem.model.delivered
+        domain = self._setups.rounded(self._setups.root.mean[self._problem.model.set_up.places] + lift)
+        settled, time = self._setups.root.settled(domain), incumbent.spare_time(0.5)
+        settled.ascend(parameters.leaf, time)
+        settled.mean[z.places] = settled.best[z.places]
         self._complete(settled)
+        if incumbent.cost == np.inf:
+            self._complete(settled.converge(parameters.leaf, time))
+            incumbent.repair(parameters.patience)
 
     def _try_setups(self, node: Volume) -> None:
-        setups = self._setups
+        setups, y = self._setups, self._problem.model.set_up.places
         start = node if node.relaxation is setups.root.relaxation else setups.best or setups.root
-        self._complete(setups.evaluate(start, rounded(node, 0.5), self._incumbent.spare_time()))
+        self._complete(setups.evaluate(start, node.mean[y], self._incumbent.spare_time()))
 
     def _complete_best(self) -> None:
         """Make a plan with the best set-ups so far, which may be the sample's."""
         setups, time = self._setups, self._incumbent.spare_time(self._parameters.first_phase)
         if self._sample and self._sample.best:
-            setups.evaluate(setups.best or setups.root, self._sample.best.setups.may, time)
+            setups.evaluate(setups.best or setups.root, self._sample.best.domain.setups.may, time)
         self._complete(setups.best)
 
     def _complete(self, settled: Volume | None) -> None:
         is_bound = self._setups.root is self._root and self._root.relaxation.is_valid
         if settled and settled.bound < (self._incumbent.cutoff if is_bound else np.inf):
-            self._incumbent.complete(settled)
+            cost = self._incumbent.complete(settled) - settled.margin(self._parameters.usual_loss)
+            # Rounding may cost much, and the volume algorithm can stall where a rule is barely met.
+            if settled in self._setups.estimates:
+                self._setups.estimates[settled] = max(settled.bound, min(cost, 1e300))
         self._setups.ceiling = self._incumbent.cost if is_bound else np.inf
 
     def _seek_any_plan(self, proves: bool) -> None:
         """Repair the nearest plan. Failing that, try to show that there is none."""
         incumbent, problem, parameters = self._incumbent, self._problem, self._parameters
-        while incumbent.cost == np.inf and not (self._is_done or incumbent.has_stalled()):
-            incumbent.improve()
+        incumbent.repair()
         if incumbent.cost == np.inf and not self._is_done:
-            self._plan_roughly(rounded(self._setups.root, -1))
+            self._plan_roughly(1)
         if incumbent.cost < np.inf or self._is_done:
             return
         # Farkas's lemma: without costs every plan is worth 0, so a positive bound leaves none.
         free, enough = Volume(Relaxation(problem, 0 * problem.cost)), 1e-6 * problem.penalty
         time = incumbent.spare_time(parameters.first_phase)
-        free.ascend(20 * parameters.root_steps, np.inf, time, enough, 1e3 * enough)
+        free.ascend(parameters.proof, time, enough, 1e3 * enough)
         if free.bound >= enough:
             self._bound = np.inf
         elif problem.fits_milp:
             seconds = self._deadline.remaining / 4 if proves else parameters.brief_seconds
-            self._bound = max(self._bound, self._solve_milp(self._root.setups, seconds))
+            self._bound = max(self._bound, self._solve_milp(self._root.domain, seconds))
 
     def _close_gap(self) -> None:
         """Take turns at the bound, the set-ups and the buyers' plans."""
-        for _ in range(self._parameters.root_rounds + (self._sample is not None)):
+        for _ in range(self._parameters.root.rounds + (self._sample is not None)):
             self._raise_root(self._root, self._guess, self._deadline)
-        self.tree, due = SetupTree(self._root), np.zeros(3)
-        while not self._is_done and (shares := self._shares_of_time()).any():
-            began, task = self._deadline.elapsed, int(np.where(shares > 0, due, -np.inf).argmax())
-            (self._raise_bound, self._search_window, self._incumbent.improve)[task]()
-            self._incumbent.on_step(self.tree.nodes)
-            due += (self._deadline.elapsed - began) * (shares - (np.arange(3) == task))
+        self.tree, incumbent = BranchingTree(self._root), self._incumbent
+        roulette = Roulette(3, self._deadline, head_start=self._parameters.brief_seconds / 2)
+        while not self._is_done and (weights := self._claims_to_time()).any():
+            bound, cost = self.bound, incumbent.unrounded.cost
+            with roulette.turn(weights) as turn:
+                gain = (self._raise_bound, self._search_setups, incumbent.improve)[turn.move]()
+                gain = gain or np.nan_to_num(cost - incumbent.unrounded.cost, posinf=0)
+                turn.gain = self._parameters.plan_weight * gain + np.nan_to_num(
+                    self.bound - bound, posinf=0
+                )
+            incumbent.on_step(self.tree.nodes)
 
     @property
     def _guess(self) -> float:
         """About what the best set-ups so far would cost with their best plan."""
         return min(self._setups.to_beat, self._incumbent.cost)
 
-    def _shares_of_time(self) -> Floats:
+    def _claims_to_time(self) -> Floats:
         """The gap below the guess is for the tree and the windows, and that above it for the plan.
 
         Windows and fix-and-optimise lose their share as they go on failing.
@@ -203,15 +229,14 @@ class DailySearch:
             return np.array([0.0, 0.0, not incumbent.has_stalled(9)])
         if incumbent.cost < np.inf:
             below = max(self._guess - max(self.bound, self._root.bound), 0)
-            above = incumbent.cost - self._guess
+            above = incumbent.cost - self._guess + 0.01 * below
             above += below / 3 * (incumbent.unrounded is not incumbent)  # The guess is rough.
         may_look = (self._sample or self.tree.nodes >= 20) and incumbent.spare_time().remaining
         windows = (
             (3 if self._sample else 1) * below / (1 + self._failed_windows / parameters.patience)
         )
         plan = parameters.plan_weight * above / (1 + incumbent.failures / parameters.patience) ** 3
-        weights = np.array([below + 0.15 * above + 1e-300, windows if may_look else 0, plan])
-        return np.asarray(weights / weights.sum())
+        return np.array([below + 0.15 * above + 1e-300, windows if may_look else 0, plan])
 
     def _raise_bound(self) -> None:
         """Work on the lowest bound. HiGHS has a leaf for twice as long on each visit."""
@@ -226,26 +251,32 @@ class DailySearch:
             self._keep_leaf(max(known, bound), visits + 1, setups)
             return
         is_own = self._setups.root is self._root
-        for bound, node, is_leaf in tree.step(cutoff, self._guess, self._deadline):
+        for bound, node, is_leaf in tree.step(cutoff, self._deadline):
             if is_leaf:
-                steps, reach = 3 * parameters.leaf_steps, parameters.leaf_reach / 2
-                node.ascend(steps, reach, self._deadline, cutoff)
-                self._keep_leaf(max(bound, node.bound), 0, node.setups)
-            use = self._complete if is_leaf and is_own else self._try_setups
-            use(node)
+                node = node.settled(node.domain).converge(parameters.leaf, self._deadline, cutoff)
+                self._keep_leaf(max(bound, node.bound), 0, node.domain)
+            if is_leaf and is_own:
+                self._complete(node)
+            elif node.bound < self._guess:
+                self._try_setups(node)
 
-    def _keep_leaf(self, bound: float, visits: int, setups: Fixings) -> None:
+    def _keep_leaf(self, bound: float, visits: int, setups: ExplicitDomain) -> None:
         if bound < min(self._incumbent.cutoff, self._milp_ceiling) and self._problem.fits_milp:
-            heapq.heappush(self._leaves, (bound, setups.may.tobytes(), visits, setups))
+            heapq.heappush(
+                self._leaves,
+                (bound, setups.lower.tobytes() + setups.upper.tobytes(), visits, setups),
+            )
         else:
             self.tree.least_closed = min(self.tree.least_closed, bound)
 
-    def _search_window(self) -> None:
-        """A sample has several, as a plan for all the buyers takes far longer."""
-        setups, self._failed_windows = self._sample or self._setups, self._failed_windows + 1
-        if sum(
-            setups.search_window(self._incumbent.spare_time())
-            for _ in range(5 if self._sample else 1)
-        ):
-            self._failed_windows = 0
-            self._complete_best()
+    def _search_setups(self) -> None:
+        """A sample has several windows, as a plan for all the buyers takes far longer."""
+        setups, before = self._sample or self._setups, self._incumbent.unrounded.cost
+        time, (least, most) = self._incumbent.spare_time(), self._parameters.beam_widths
+        for _ in range(5 if self._sample else 1):
+            setups.search_window(min(least + self._failed_windows // 2, most), time)
+            setups.descend(time)
+        self._complete_best()
+        self._failed_windows = (self._failed_windows + 1) * (
+            self._incumbent.unrounded.cost >= before
+        )

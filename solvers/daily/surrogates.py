@@ -44,7 +44,7 @@ def without_cases(problem: DailyProblem) -> DailyProblem:
     if not (problem := without_floors(problem)).case_size.any():
         return problem
     other, net = copy(problem), problem.opening.net_demand
-    early = net * ((net > 0).cumsum(axis=1) <= 2)
+    early = net * ((net > 0).cumsum(axis=1) <= int(__import__("os").environ.get("EARLY", 2)))
     extra = early * (problem.case_size / 2 / np.maximum(early.sum(axis=1), 1e-300))[:, None]
     other.opening = copy(problem.opening)
     other.demand, other.opening.net_demand = problem.demand + extra, net + extra
@@ -81,10 +81,9 @@ def sample_of(problem: DailyProblem) -> DailyProblem | None:
         "demand": [instance.demand[r] for r in np.flatnonzero(rows)],
     }
     small = LinearModel(instance.model_copy(update=tables | {"products": products}))
-    added = problem.added
-    small.add_variables(added.shape, problem.lower[added], problem.upper[added], m.integer[added])
     kept = np.r_[np.isin(np.arange(buyers), chosen), True][problem.buyer_of]
     kept[m.closing_shortage.places], kept[problem.drawn] = rows, False
+    small.add_variables((kept[problem.added].sum(),), integer=m.integer[problem.is_added & kept])
     place = np.flatnonzero(kept)  # The variables keep their order.
     small.lower, small.upper = problem.lower[place], problem.upper[place]
 

@@ -15,8 +15,9 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats
 from perishlot.formulations.daily_production.network import sum_by
+from perishlot.solvers.daily.domain import ExplicitDomain
+from perishlot.solvers.daily.parameters import Ascent
 from perishlot.solvers.daily.paths import PathPlan
-from perishlot.solvers.daily.problem import Fixings
 from perishlot.solvers.daily.relaxation import Relaxation, RelaxedSolution
 from perishlot.solvers.deadline import Deadline
 
@@ -69,11 +70,11 @@ class SetupShares:
 
 
 class Volume:
-    """The best multipliers so far for some fixings of the set-ups."""
+    """The best multipliers so far for a domain."""
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.problem = relaxation, (problem := relaxation.problem)
-        self.setups = problem.propagated(problem.setups) or problem.setups
+        self.domain = problem.domain
         self._batches, self._scale = SetupShares(relaxation), _preconditioner(relaxation)
         self._factors = np.full(len(problem.sides), 2.0)
         self._shares: Floats | None = self._batches.even.copy()
@@ -86,7 +87,7 @@ class Volume:
         product, units = problem.opening.product[lot], problem.opening.units[lot]
         self.multipliers[rule] = (fresh + problem.unit_money)[product] * (units < demand[product])
 
-        self.mean: Floats = np.clip(0.0, problem.lower, problem.upper)[problem.explicit]
+        self.mean: Floats = np.clip(0.0, self.domain.lower, self.domain.upper)
         """The running mean of the set-ups and deliveries, and then the added variables."""
         self._first_added = len(self.mean) - len(problem.added)
         self._added = problem.columns[problem.added]
@@ -95,12 +96,9 @@ class Volume:
         self.bound, self.best = -inf, self.mean
         """The bound, and the set-ups and deliveries, at the best multipliers."""
         self._step, self._steps, self._failures = problem.parameters.root_step, 0, 0
+        self._most_weight = problem.parameters.weight_range[1]
         self._restart(1, self._step)
         self.mean[: self._first_added] = self.best[: self._first_added]
-
-    @property
-    def mean_set_up(self) -> Floats:
-        return self.mean[self.problem.model.set_up.places]
 
     @property
     def price(self) -> Floats:
@@ -120,9 +118,11 @@ class Volume:
         """What the buyers choose where the set-ups are settled. It may break any rule."""
         problem, (paths, units) = self.problem, self._solve(self.multipliers, None).paths()
         v, m = paths.flows(problem, units), problem.model
-        v[problem.explicit], v[m.set_up.places] = self.mean, self.setups.may
+        v[problem.explicit], v[m.set_up.places] = self.mean, self.domain.setups.may
         v[m.integer] = np.ceil(v[m.integer] - 1e-6)
-        v[m.delivered.places] = problem.deliveries.must | (m.network.by_buyer(v[m.lots.places]) > 0)
+        v[m.delivered.places] = self.domain.deliveries.must | (
+            m.network.by_buyer(v[m.lots.places]) > 0
+        )
         return PathPlan(problem, paths, units, v)
 
     def disturbed_days(self, noise: float, random: np.random.Generator) -> Flags:
@@ -131,34 +131,49 @@ class Volume:
         scale = np.abs(self.price[z]).mean(axis=1) + 0.1 * self.problem.money.sum() / z.size
         extra[z] = noise * scale[:, None] * random.standard_normal(z.shape)
         prices = self.relaxation.priced(self.multipliers, extra)
-        return self.relaxation.solve(self.multipliers, prices, None, self.setups).explicit[z] > 0
+        return self.relaxation.solve(self.multipliers, prices, None, self.domain).explicit[z] > 0
 
-    def restricted(self, setups: Fixings) -> "Volume":
-        """A fresh start from these multipliers, for narrower fixings or any that are settled."""
-        other, parameters = copy(self), self.problem.parameters
-        if (implied := self.problem.propagated(setups)) is None:
-            other.setups, other.bound = setups, inf
+    def restricted(self, domain: ExplicitDomain) -> "Volume":
+        """A child: it carries on from these multipliers and means."""
+        parameters = self.problem.parameters
+        return self._moved(domain, parameters.node_weight, parameters.node_step)
+
+    def settled(self, domain: ExplicitDomain) -> "Volume":
+        """A fresh start from these multipliers, for any domain in which the set-ups are settled."""
+        return self._moved(domain, 1, self.problem.parameters.leaf_step)
+
+    def _moved(self, domain: ExplicitDomain, weight: float, step: float) -> "Volume":
+        other = copy(self)
+        if (implied := domain.propagated()) is None:
+            other.domain, other.bound = domain, inf
             return other
-        other.setups, other.mean = implied, self.mean.copy()
-        other.mean[: implied.may.size] = np.clip(self.mean_set_up, *implied).ravel()
+        other.domain, other.mean = implied, self.mean.clip(implied.lower, implied.upper)
         other.multipliers, other._subgradient = self.multipliers.copy(), self._subgradient.copy()
-        if implied.undecided.any() and self._shares is not None:
+        if implied.setups.undecided.any() and self._shares is not None:
             other._shares, other._use = self._shares.copy(), self._use.copy()
-            other._restart(parameters.weight_range[1], parameters.node_step)
         else:
             other._shares, other._use = None, np.empty(0)
-            other._restart(1, parameters.leaf_step)
+        other._most_weight = min(weight, self.problem.parameters.weight_range[1])
+        other._restart(weight, step)
         return other
 
-    def settled(self, set_up: Flags) -> "Volume":
-        return self.restricted(Fixings.at(set_up))
+    def converge(
+        self, ascent: Ascent, deadline: Deadline, cutoff: float = inf, guess: float = inf
+    ) -> "Volume":
+        """Ascend for as many rounds as it pays."""
+        for turn in range(ascent.rounds):
+            before = self.bound
+            self.ascend(ascent, deadline, cutoff, guess)
+            if turn and not self.bound >= before + self.margin(ascent.rise):
+                break
+        return self
 
     def ascend(
-        self, steps: int, reach: float, deadline: Deadline, cutoff: float = inf, guess: float = inf
+        self, ascent: Ascent, deadline: Deadline, cutoff: float = inf, guess: float = inf
     ) -> "Volume":
-        """Step towards a guess of the best bound, at most a share `reach` up. Stop at `cutoff`."""
-        target = min(guess, self.bound + self.margin(reach))
-        for _ in range(steps):
+        """One round of steps, towards a guess of the best bound. It stops at `cutoff`."""
+        target = min(guess if guess < inf else cutoff, self.bound + self.margin(ascent.reach))
+        for _ in range(ascent.steps):
             if not -inf < self.bound < cutoff or deadline.passed:
                 break
             if not self._take_step(abs(target - self.bound) + self.margin(0.002)):
@@ -177,7 +192,7 @@ class Volume:
         scale[:rules] *= self._factors
         way, shares, shift, rise = mean * scale, self._shares, np.empty(0), 0.0
         if shares is not None:
-            shift, rise = self._batches.direction(shares, self._use, self.setups.undecided)
+            shift, rise = self._batches.direction(shares, self._use, self.domain.setups.undecided)
         if not (rise := rise + float(way @ mean)) > 1e-12 * abs(self.bound):
             return False
         length = self._step * aim / rise
@@ -201,8 +216,7 @@ class Volume:
             self._step *= parameters.step_shrinkage
         self._step = min(max(self._step, parameters.step_range[0]), parameters.step_range[1])
         # The weight falls, and without shares it is near that which makes the new mean shortest.
-        least, most = parameters.weight_range
-        weight = min(max(6 / (self._steps + 10), least), most)
+        weight = min(max(6 / (self._steps + 10), parameters.weight_range[0]), self._most_weight)
         if len(change := mean - slope):
             agrees = np.sign((mean * (2 * mean + slope) * np.abs(slope) * multipliers)[:rules])
             factors = self._factors * _BY_AGREEMENT[agrees.astype(np.int64) + 1]
@@ -220,7 +234,7 @@ class Volume:
         """
         problem, added, values = self.problem, self.problem.added, self.mean[self._first_added :]
         start = self.multipliers[: len(steps)] + steps * self._subgradient[: len(steps)]
-        ends = problem.lower[added].clip(-1e12), problem.upper[added].clip(max=1e12)
+        ends = np.clip(self.domain.of_added, -1e12, 1e12)
         for _ in range(problem.parameters.proximal_rounds):
             trial = start + steps * (self._of_added @ values)
             price = self.relaxation.cost[added] + self._added @ trial.clip(0)
@@ -235,11 +249,11 @@ class Volume:
         self._step, self._steps, self._failures = step, 0, 0
 
     def _solve(self, multipliers: Floats, shares: Floats | None) -> RelaxedSolution:
-        prices = self.relaxation.projected(multipliers)
+        prices = self.relaxation.projected(multipliers, self.domain)
         if shares is not None:
-            costs = prices.price[self.problem.model.set_up.places] * self.setups.undecided
+            costs = prices.price[self.problem.model.set_up.places] * self.domain.setups.undecided
             self._batches.scaled_to(shares, costs)
-        return self.relaxation.solve(multipliers, prices, shares, self.setups)
+        return self.relaxation.solve(multipliers, prices, shares, self.domain)
 
     def _blend(self, found: RelaxedSolution, weight: float) -> None:
         if more := len(found.subgradient) - len(self._subgradient):  # The first use of mu.
@@ -248,10 +262,14 @@ class Volume:
         self._use *= 1 - weight
         self._use.ravel()[found.shares_paid] += weight
         self._subgradient += weight * (found.subgradient - self._subgradient)
-        change, count = (found.explicit - self.mean)[: self._first_added], self.setups.may.size
+        change, count = (
+            (found.explicit - self.mean)[: self._first_added],
+            self.domain.setups.may.size,
+        )
         change[:count] *= weight
         change[count:] *= min(weight, self.problem.parameters.delivery_weight)
         self.mean[: self._first_added] += change
+        self.mean.clip(self.domain.lower, self.domain.upper, out=self.mean)
 
 
 def _preconditioner(relaxation: Relaxation) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perishlot.formulations.common.instance import Flags, Floats, Integers
+from perishlot.formulations.common.instance import Floats, Integers
 from perishlot.solvers.logs import log_lines, solver_log
 from perishlot.solvers.search.interruption import run_until_ctrl_c, stop_highs_threads
 from perishlot.solvers.solver_options import options_for
@@ -22,9 +22,17 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+QUICKLY: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+"""Options for a MILP that has a good start, and is too small to repay HiGHS's heavier tools."""
+NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 # After any of these, the dual bound of a MILP holds.
 _BOUNDED = ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt")
-_ROUNDING = 1e-9
 _HAS_SOLUTION = 2  # HiGHS's kSolutionStatusFeasible.
 
 Keep = Callable[[Floats], object]
@@ -155,33 +163,6 @@ class Milp:
     def _note(self, status: Any) -> None:
         """HiGHS leaves out what it rejects, such as a huge entry, and the rest proves nothing."""
         self._rejected |= status.name == "kError"
-
-
-def tightened(
-    matrix: Any, sides: Floats, lower: Floats, upper: Floats, integer: Flags
-) -> tuple[Floats, Floats]:
-    """Bounds by activity, for the rows `matrix` v <= `sides` of a SciPy COO array.
-
-    Each term is at most the side less the least of the other terms. The bounds cross if the rows
-    have no solution. A few rounds find most of what there is to find.
-    """
-    row, place, weight = matrix.row, matrix.col, matrix.data
-    lower, upper, rising = lower.copy(), upper.copy(), weight > 0
-    for _ in range(4):
-        least = weight * np.where(rising, lower[place], upper[place])
-        endless = np.isinf(least)
-        finite = np.where(endless, 0, least)
-        total, size = (np.bincount(row, each, len(sides)) for each in (finite, np.abs(finite)))
-        room = (sides - total + _ROUNDING * (size + np.abs(sides)))[row] + finite
-        known = np.bincount(row, endless, len(sides))[row] == endless
-        before = lower.copy(), upper.copy()
-        np.minimum.at(upper, place[known & rising], (room / weight)[known & rising])
-        np.maximum.at(lower, place[known & ~rising], (room / weight)[known & ~rising])
-        lower[integer] = np.ceil(lower[integer] - 1e-6)
-        upper[integer] = np.floor(upper[integer] + 1e-6)
-        if (lower > upper).any() or ((lower == before[0]) & (upper == before[1])).all():
-            break
-    return lower, upper
 
 
 def _floats(*parts: ArrayLike) -> list[Floats]:

@@ -54,7 +54,6 @@ class Additions:
         self._opaque: list[int] = []
         """The atoms that are not linear, each after those within it."""
         self._secants: list[_Secant] = []
-        self._first_added = len(rules.lower)
 
         # An equation whose variable is written out says no more than that variable's bounds.
         spent = {each.constraint.name for each in edits.equations}
@@ -81,43 +80,6 @@ class Additions:
             rules.cost = self._affine(
                 {k: each for k, each in self._cost.items() if k not in endless}
             )
-        if edits.unknowns and self.is_linear:
-            self._link_fixed_charges()
-
-    def _link_fixed_charges(self) -> None:
-        """Where a rule bars a whole delivery or batch if an integer w is 0, add z <= w or y <= w.
-
-        The rule's large M then no longer weakens the bound. This cuts off only empty deliveries and
-        set-ups, and so needs that no rule or cost favours those.
-        """
-        m, n = self.relaxed, self.relaxed.network
-        row, place, weight = map(np.concatenate, zip(*m.entries, strict=True))
-        terms = sparse.csr_array((weight, (row, place)), (len(m.sides), len(m.lower))).tocoo()
-        row, place, weight = terms.row, terms.col, terms.data
-        switch = np.full(len(m.lower), -1)
-        switch[m.lots.places] = m.delivered.places[n.buyer]
-        switch[m.production.places] = m.set_up.places
-        # A rule on one delivery and its own lots holds anyway if they are all 0.
-        owner, last = np.where(switch < 0, np.arange(len(switch)), switch)[place], 0 * m.sides
-        last[row] = owner
-        is_own = (np.bincount(row, owner != last[row], len(last)) == 0) & (m.sides >= 0)
-        is_favoured = np.bincount(m.cost.place, m.cost.weight, len(m.lower)) < 0
-        is_favoured[place[(weight < 0) & ~is_own[row]]] = True
-        is_charge = (
-            (weight < 0) & (m.integer & (m.lower == 0))[place] & (place >= self._first_added)
-        )
-        others = np.bincount(row, ((weight < 0) | (m.lower[place] < 0)) & ~is_charge, len(m.sides))
-        is_link = (np.bincount(row, is_charge, len(m.sides)) == 1) & (others == 0) & (m.sides <= 0)
-        charge = np.zeros(len(m.sides), dtype=np.int64)
-        charge[row[is_charge]] = place[is_charge]
-        barred = is_link[row] & (weight > 0) & (switch[place] >= 0)
-        (rule, own), counts = np.unique(
-            [row[barred], switch[place[barred]]], axis=1, return_counts=True
-        )
-        whole = (
-            counts == np.bincount(switch[switch >= 0], minlength=len(switch))[own]
-        ) & ~is_favoured[own]
-        m.at_most(Affine.of(own[whole]), Affine.of(charge[rule[whole]]))
 
     def _row(self, form: LinearForm, low: float | None, high: float | None) -> list[Terms]:
         per: Terms = {0: 1.0}

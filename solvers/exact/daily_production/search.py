@@ -19,6 +19,7 @@ from perishlot.solvers.daily.problem import DailyProblem
 from perishlot.solvers.daily.search import DailySearch
 from perishlot.solvers.daily_policies import decisions_of, simplest
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.exact.daily_production.links import with_implied_rows
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
 
@@ -95,7 +96,7 @@ class _OfferingSearch:
         turn: int = 0,
     ) -> None:
         self._problem, self._additions = problem, additions
-        daily = DailyProblem(model)
+        daily = DailyProblem(with_implied_rows(model))
         deadline = Deadline(min(seconds, problem.deadline.remaining))
         self.best = Incumbent(daily, deadline, problem.gap, problem.seed + turn)
         self.search = DailySearch(self.best, problem.seed + turn, as_stated=as_stated)

@@ -8,12 +8,13 @@ import pyomo.environ as pyo
 import perishlot
 from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily import problem
-from perishlot.solvers.daily.parameters import DailyParameters
+from perishlot.solvers.daily.parameters import Ascent, DailyParameters
 from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.surrogates import without_floors
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.exact.daily_production.additions import Additions
+from perishlot.solvers.exact.daily_production.links import with_implied_rows
 from perishlot.solvers.extension.building import find_extension
 from tests.formulations.daily_production.samples import random_instance
 
@@ -115,15 +116,23 @@ def lagrangian_bounds(instance, best, extend=None, parameters=None, steps=30):
         Additions(rules, find_extension(instance, extend))
     for place in best.policy.empty_setups or ():
         set_up[place] = True
-    relaxation = Relaxation(without_floors(problem.DailyProblem(rules, parameters)))
+    relaxation = Relaxation(
+        without_floors(problem.DailyProblem(with_implied_rows(rules), parameters))
+    )
     priced = relaxation.is_priced
-    ascend = (steps, 0.1, Deadline(None), np.inf, best.objective + 0.1 * abs(best.objective))
+    ascend = (
+        Ascent(steps, 0.1),
+        Deadline(None),
+        np.inf,
+        best.objective + 0.1 * abs(best.objective),
+    )
     root = Volume(relaxation).ascend(*ascend)
-    bounds = [root.bound, root.settled(set_up).ascend(*ascend).bound]
+    optimal = root.domain.fixed(rules.set_up.places, set_up)
+    bounds = [root.bound, root.settled(optimal).ascend(*ascend).bound]
     # The bound holds for any multipliers, and not only for those that the ascent reaches.
     rng = np.random.default_rng(0)
     for _ in range(10):
         root.multipliers = root.multipliers * rng.lognormal(0, 1, len(root.multipliers))
         root.multipliers[: len(priced)] += priced * rng.exponential(0.02, len(priced))
-        bounds += [root.settled(set_up).bound, root.restricted(root.setups).bound]
+        bounds += [root.settled(optimal).bound, root.restricted(root.domain).bound]
     return bounds if relaxation.is_valid else (-np.inf,)

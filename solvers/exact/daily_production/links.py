@@ -1,0 +1,104 @@
+"""Rows that keep a rule's large M from weakening the relaxation. They cut off no optimum.
+
+A rule may leave its other terms no room while an integer w is at one end w0 of its range. Then
+u = |w - w0| is a switch: what the rule bars can take place only if u >= 1. So
+
+    z <= u                            for each delivery or set-up z that it bars, and
+    sum of u + lost / need >= 1       for a row of demand whose every lot one of these u bars,
+
+where `need` is the demand beyond the buyer's own stock.
+"""
+
+import numpy as np
+
+from perishlot.formulations.common.instance import Flags, Integers
+from perishlot.formulations.daily_production.linear import Affine, LinearModel
+from perishlot.formulations.daily_production.network import sum_by
+from perishlot.solvers.search.presolve import IntegerRows
+
+
+def with_implied_rows(model: LinearModel) -> LinearModel:
+    switches = _Switches(model.copy())
+    switches.link_deliveries_and_setups()
+    switches.cover_demand()
+    return switches.model
+
+
+class _Switches:
+    """A switch is known by the place of its w, counted from the end of `v` if w0 is the upper end."""
+
+    def __init__(self, m: LinearModel) -> None:
+        self.model, self._terms, self._count = m, (terms := m.matrix().tocoo()), len(m.lower)
+        lower = np.where(m.integer, np.ceil(m.lower), m.lower)
+        upper = np.where(m.integer, np.floor(m.upper), m.upper)
+        self._ends = np.r_[lower, upper]
+        forcing = np.flatnonzero(IntegerRows(terms, m.sides, m.integer).forcing(lower, upper))
+        forcing = forcing[np.argsort(np.abs(terms.data[forcing]))]
+        largest = np.full(len(m.sides), -1)
+        largest[terms.row[forcing]] = forcing
+        of_w = largest[terms.row]
+        barred = (of_w >= 0) & (terms.data > 0) & (lower[terms.col] == 0)
+        barred &= terms.col != terms.col[of_w]
+
+        # These go by barred term.
+        of_w = of_w[barred]
+        self._rule, self._place = (each[barred].astype(np.int64) for each in terms.coords)
+        self._switch = terms.col[of_w] + np.int64(self._count) * (terms.data[of_w] > 0)
+        self._is_weak = terms.data[barred] < np.abs(terms.data[of_w])
+        self._carrier = np.full(self._count, -1)
+        """By variable: the delivery of a lot, or the set-up of a batch."""
+        self._carrier[m.lots.places] = m.delivered.places[m.network.buyer]
+        self._carrier[m.production.places] = m.set_up.places
+
+    def _u(self, switch: Integers) -> Affine:
+        sign = np.where(switch < self._count, 1, -1)
+        return (Affine.of(switch % self._count) - self._ends[switch]) * sign
+
+    def link_deliveries_and_setups(self) -> None:
+        """A rule bars z if z is a term of it, or if all that z carries is and z has no other use."""
+        count, z = self._count, self._carrier[self._place]
+        _, group, size = np.unique(self._rule * count + z, return_inverse=True, return_counts=True)
+        carried = np.bincount(self._carrier[self._carrier >= 0], minlength=count)
+        is_emptied = (z >= 0) & (size[group] == carried[z]) & ~self._may_run_empty()[z]
+        links, is_direct = self._switch * count + self._place, np.isin(self._place, self._carrier)
+        found = np.r_[(self._switch * count + z)[is_emptied], links[is_direct & self._is_weak]]
+        switch, z = np.divmod(np.setdiff1d(found, links[is_direct & ~self._is_weak]), count)
+        self.model.at_most(Affine.of(z[switch % count != z]), self._u(switch[switch % count != z]))
+
+    def _may_run_empty(self) -> Flags:
+        """By variable: whether the cost, a bound or a rule could call for it with nothing to carry."""
+        m, terms, last = self.model, self._terms, np.zeros(len(self.model.sides))
+        # A rule on one delivery and its own lots holds anyway if they are all 0.
+        owner = np.where(self._carrier < 0, np.arange(self._count), self._carrier)[terms.col]
+        last[terms.row] = owner
+        is_own = (np.bincount(terms.row, owner != last[terms.row], len(last)) == 0) & (m.sides >= 0)
+        is_wanted: Flags = (sum_by(m.cost.place, m.cost.weight, self._count) < 0) | (m.lower > 0)
+        is_wanted[terms.col[(terms.data < 0) & ~is_own[terms.row]]] = True
+        return is_wanted
+
+    def cover_demand(self) -> None:
+        """By a buyer's switches for one lot, or for several days. The links do as much for others."""
+        m, n, count, place = self.model, self.model.network, self._count, self._place
+        lots, z = m.lots.places, m.delivered.places
+        buyer = np.full(count, -1)
+        buyer[z], buyer[lots] = np.arange(len(z))[:, None], n.buyer[:, None]
+
+        def varies(values: Integers) -> Flags:
+            last = np.zeros(2 * count, dtype=np.int64)
+            last[self._switch] = values
+            return np.isin(self._switch, self._switch[values != last[self._switch]])
+
+        is_lot = self._carrier[place] >= 0
+        serves = (is_lot & ~varies(place)) | varies(np.where(is_lot, self._carrier[place], place))
+        serves &= ~varies(buyer[place]) & ~np.isin(self._switch % count, self._carrier)
+        switch = np.full(count, -1)
+        switch[place[serves]] = self._switch[serves]
+        switch = np.maximum(switch[lots], switch[z[n.buyer]])
+        own = n.opening_stock.sum(axis=1) + sum_by(n.inbound_row, n.inbound_units, len(lots))
+        need = n.demand.sum(axis=1) - own
+        is_barred = (switch >= 0) | (m.upper[z[n.buyer]] < 1)
+        rows = is_barred.all(axis=1) & (switch >= 0).any(axis=1) & (need > 0)
+        switch = np.sort(switch[rows], axis=1)
+        is_new = np.diff(switch, prepend=-1) > 0
+        switched = (self._u(switch.clip(0)) * is_new).sum(axis=1)
+        m.at_least(need[rows] * switched + m.lost_sales[rows].sum(axis=1), need[rows])
