@@ -51,7 +51,7 @@ def plan_for(
         problem = DailyProblem(rules, may_fall_short=falls_short)
         if proves := prove and problem.suits_milp:
             deadline, gap = Deadline(min(deadline.remaining, _PROOF_SECONDS)), DEFAULT_GAP
-        DailySearch(best := Incumbent(problem, deadline, gap), as_stated=True).run(proves=proves)
+        DailySearch(best := Incumbent(problem, deadline, gap)).run(proves=proves)
         if best.cost < np.inf:
             break
     if best.plan is None or (best.plan.penalty and not may_fall_short):

@@ -10,21 +10,26 @@ from perishlot.formulations.daily_production.network import Network
 class OpeningLots:
     """The vendor's lots, with row -1, and then the buyers' own, on the shelf or on the road.
 
-    `demand` and `most_nights` go by row and day, and may have a day for the closing stock.
+    `demand` and `most_nights` go by row and day, and may have a day for the closing stock. So do
+    any `gifts`: further units that reach a buyer fresh, at no cost.
     """
 
-    def __init__(self, n: Network, demand: Floats, most_nights: Integers) -> None:
+    def __init__(
+        self, n: Network, demand: Floats, most_nights: Integers, gifts: Floats | None = None
+    ) -> None:
         product, vendor_age = np.nonzero(n.vendor_opening_stock)
         row, age = np.nonzero(n.opening_stock)
-        inbound = n.inbound_units > 0
+        inbound, gifts = n.inbound_units > 0, np.zeros((0, 0)) if gifts is None else gifts
+        gift_row, gift_day = np.nonzero(gifts)
         self.vendor_count = len(product)
-        self.row: Integers = np.r_[np.full(len(product), -1), row, n.inbound_row[inbound]]
+        self.row: Integers = np.r_[np.full(len(product), -1), row, n.inbound_row[inbound], gift_row]
         self.product: Integers = np.r_[product, n.product[self.row[len(product) :]]]
-        self.day: Integers = np.r_[0 * product, 0 * row, n.inbound_day[inbound]]
+        self.day: Integers = np.r_[0 * product, 0 * row, n.inbound_day[inbound], gift_day]
         """The day from which it is there, with these units."""
-        own_units = np.r_[n.opening_stock[row, age], n.inbound_units[inbound]]
+        own_units = np.r_[n.opening_stock[row, age], n.inbound_units[inbound], gifts[gifts != 0]]
         self.units: Floats = np.r_[n.vendor_opening_stock[product, vendor_age], own_units]
-        self.made_on: Integers = self.day - np.r_[vendor_age, age, n.inbound_age[inbound]]
+        ages = np.r_[vendor_age, age, n.inbound_age[inbound], n.transit_time[n.buyer[gift_row]]]
+        self.made_on: Integers = self.day - ages
         self.own = own = np.arange(len(product), len(self.row))
 
         row, days = self.row[own], np.arange(demand.shape[1])

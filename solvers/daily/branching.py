@@ -1,96 +1,107 @@
-"""Branch and bound on the integers that all buyers share: the set-ups, and such as vans and vats."""
+"""Branch and bound on the integers that the buyers share: set-ups, and such as vans and vats."""
 
 import heapq
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.daily.domain import ExplicitDomain
+from perishlot.formulations.common.instance import Floats, Integers
+from perishlot.solvers.daily.incumbent import Incumbent
+from perishlot.solvers.daily.problem import ExplicitDomain
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
 
 
-def is_in_doubt(node: Volume) -> Flags:
-    """By explicit variable: whether it is a shared integer whose mean is far from whole."""
-    doubts, shared = np.zeros(len(node.mean), dtype=bool), node.problem.shared_integers
-    doubts[shared] = _fractionality(node)[shared] > node.problem.parameters.nearly_whole
-    return doubts
+def branching_variable(node: Volume) -> Integers:
+    """The most fractional, by its cost. Any undecided integer would be as valid. A leaf has none.
 
-
-def _fractionality(node: Volume) -> Floats:
-    return node.mean % 1 * (1 - node.mean % 1)
-
-
-def branching_scores(node: Volume) -> Floats:
-    """By explicit variable. Any undecided integer would be as valid as that with the highest.
-
-    A set-up counts by its sales. An added integer counts by its cost, and only while it is in doubt
-    and no set-up is. Its range may be endless, so a leaf leaves it undecided.
+    An added integer waits until no set-up is in doubt, unless it costs far more than they do. Its
+    range may be endless, so it is left undecided while it is nearly whole.
     """
-    problem, y, doubts = node.problem, node.problem.model.set_up.places, is_in_doubt(node)
-    weights = np.zeros(len(node.mean))
-    if doubts.any() and not doubts[y].any():
-        weights = doubts * (np.abs(problem.cost[problem.explicit]) + problem.money.mean())
-    elif (undecided := node.domain.setups.undecided).any():
-        weights[y] = undecided * (node.sales_of_batches() + 1e-100)
-    return weights * (_fractionality(node) + 1e-3)
+    problem, y, doubts = node.problem, node.problem.model.set_up.places, node.doubts
+    costs = np.abs(problem.cost[problem.explicit]) + problem.money.mean() / 100
+    scores = doubts * costs * (costs > 2 * costs[y].max() * doubts[y].any())
+    if not scores.any():
+        weights = problem.money[:, None] * node.domain.setups.undecided
+        scores[y] = weights * (node.mean[y] ** 2 * (1 - node.mean[y]) + 1e-3)
+    return np.flatnonzero(scores == (scores.max() or np.inf))[:1]
 
 
 def children(node: Volume, places: Integers, deadline: Deadline, cutoff: float) -> list[Volume]:
     """With these variables rounded up, and down. If they are several, that leaves plans out."""
-    below = np.minimum(np.floor(node.mean[places]), node.domain.upper[places] - 1)
-    domains = (node.domain.within(places, *x) for x in ((below + 1, np.inf), (-np.inf, below)))
+    below: Floats = np.minimum(np.floor(node.mean[places]), node.domain.upper[places] - 1)
+    up = node.domain.within(places, below + 1, np.inf)
+    down = node.domain.within(places, -np.inf, below)
     ascent = node.problem.parameters.node
-    return [node.restricted(domain).converge(ascent, deadline, cutoff) for domain in domains]
+    return [node.restricted(domain).converge(ascent, deadline, cutoff) for domain in (up, down)]
 
 
 class _DailyNode(NamedTuple):
     bound: float
     number: int
     domain: ExplicitDomain
-    start: Volume
-    """Its own multipliers or, to save memory, an ancestor's."""
+    start: Volume | None = None
+    """Its own multipliers or, to save memory, an ancestor's. A leaf needs none."""
+    seconds: float = 0.0
+    """For HiGHS's next visit to a leaf."""
 
 
 class BranchingTree:
-    """Best-first branch and bound."""
+    """It goes best first. HiGHS has each leaf, for twice as long on each visit."""
 
-    def __init__(self, root: Volume) -> None:
-        self._parameters = root.problem.parameters
+    def __init__(self, root: Volume, incumbent: Incumbent) -> None:
+        self._incumbent, self._parameters = incumbent, root.problem.parameters
         self._open = [_DailyNode(root.bound, 0, root.domain, root)]
-        self.nodes, self.least_closed = 0, np.inf
+        self._leaves: list[_DailyNode] = []
+        self._least_closed, self._milp_seconds, self.nodes, self._count = np.inf, 0.0, 0, 0
 
     @property
     def least_open(self) -> float:
-        return self._open[0].bound if self._open else np.inf
+        return min((heap[0].bound for heap in (self._open, self._leaves) if heap), default=np.inf)
 
-    def step(self, cutoff: float, deadline: Deadline) -> Iterator[tuple[float, Volume, bool]]:
-        """Branch on the node with the lowest bound.
+    @property
+    def bound(self) -> float:
+        return min(self.least_open, self._least_closed)
 
-        Yields each nearly whole child with its bound. A leaf yields itself and True, and is the
-        caller's from then on.
-        """
-        parameters = self._parameters
-        bound, _, domain, start = self._open[0]
+    def step(self) -> list[Volume]:
+        """Work on the lowest bound. Returns the nodes whose set-ups are worth a plan."""
+        deadline, cutoff = self._incumbent.deadline, self._incumbent.cutoff
+        least, parameters = self._open[0].bound if self._open else np.inf, self._parameters
+        has_time = self._milp_seconds < parameters.leaf_share * deadline.elapsed
+        if self.least_open < least and (has_time or least >= cutoff):
+            self._visit_leaf()
+            return []
+        bound, _, domain, start, _ = self._open[0]
+        assert start is not None
         node, y = start, start.problem.model.set_up.places
         if start.domain is not domain:
             node = start.restricted(domain).converge(parameters.node, deadline, cutoff)
-        if not (scores := branching_scores(node)).any():
+        if not len(variable := branching_variable(node)):
+            leaf = node.settled(domain).converge(parameters.leaf, deadline, cutoff)
             heapq.heappop(self._open)
-            yield bound, node, True
-            return
-        both = children(node, scores.argmax()[None], deadline, cutoff)
+            self._keep(max(bound, leaf.bound), domain, seconds=parameters.brief_seconds)
+            return [leaf]
+        both = children(node, variable, deadline, cutoff)
         heapq.heappop(self._open)
         is_roomy = len(self._open) * node.relaxation.grid.may_use.size < parameters.most_stored
         for child in both:
             self.nodes += 1
-            if (least := max(child.bound, bound)) >= cutoff:
-                self.least_closed = min(self.least_closed, least)
-            else:
-                entry = _DailyNode(least, self.nodes, child.domain, child if is_roomy else start)
-                heapq.heappush(self._open, entry)
-        for child in both:
-            if child.bound < cutoff and not is_in_doubt(child)[y].any():
-                yield child.bound, child, False
+            self._keep(max(child.bound, bound), child.domain, child if is_roomy else start)
+        return [child for child in both if child.bound < cutoff and not child.doubts[y].any()]
+
+    def _visit_leaf(self) -> None:
+        leaf, clock = self._leaves[0], Deadline(None)
+        bound = self._incumbent.solve_milp(leaf.domain, leaf.seconds)
+        self._milp_seconds += clock.elapsed
+        heapq.heappop(self._leaves)
+        self._keep(max(leaf.bound, bound), leaf.domain, seconds=2 * leaf.seconds)
+
+    def _keep(
+        self, bound: float, domain: ExplicitDomain, start: Volume | None = None, seconds: float = 0
+    ) -> None:
+        best, self._count = self._incumbent, self._count + 1
+        if bound < min(best.cutoff, np.inf if start else best.milp_ceiling):
+            node = _DailyNode(bound, self._count, domain, start, seconds)
+            heapq.heappush(self._open if start else self._leaves, node)
+        else:
+            self._least_closed = min(self._least_closed, bound)

@@ -6,8 +6,8 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import sum_by
-from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.paths import LOST, UNSOLD, PathPlan
+from perishlot.solvers.daily.problem import ExplicitDomain
 from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
@@ -17,22 +17,14 @@ _WHOLE = 1e-9
 
 def completed(settled: Volume, deadline: Deadline) -> PathPlan | None:
     """A plan with some of the deliveries that the buyers have lately chosen."""
-    problem, plan, z = (
-        settled.problem,
-        settled.relaxed_plan(),
-        settled.problem.model.delivered.places,
-    )
-    best, mean, least = settled.best[z] > 0, settled.mean[z], problem.parameters.least_mean
-    likely = settled.domain.within(z, best & (mean > 1 - least), best | (mean > least))
-    return plan.trimmed() if problem.is_plain else in_blocks(plan, likely, settled.price, deadline)
+    plan, z = settled.relaxed_plan(), settled.problem.model.delivered.places
+    if settled.problem.is_plain:
+        return plan.trimmed()
+    return in_blocks(plan, settled.agreeing(z, settled.best[z] > 0), settled.price, deadline)
 
 
 def in_blocks(
-    plan: PathPlan,
-    domain: ExplicitDomain,
-    price: Floats,
-    deadline: Deadline,
-    lots: Floats | None = None,
+    plan: PathPlan, domain: ExplicitDomain, price: Floats, due: Deadline, lots: Floats | None = None
 ) -> PathPlan | None:
     """Plan one block of buyers after another, so that the time grows only with their number.
 
@@ -51,15 +43,14 @@ def in_blocks(
         if block >= enough and not plan.penalty:
             break
         # A block need only mend its share of what the blocks from here on pass a rule by.
-        masks = (
-            block_of == block,
-            (block <= block_of) & (block_of < (enough if block < enough else count)),
-        )
-        own, rest = (problem.magnitudes @ np.r_[x, x.mean()][problem.buyer_of] for x in masks)
+        is_own, is_left = block_of == block, block_of >= block
+        is_left &= (block_of < enough) | (block >= enough)
+        weights = (np.r_[each, each.mean()][problem.buyer_of] for each in (is_own, is_left))
+        own, rest = (problem.magnitudes @ each for each in weights)
         sides = problem.sides + plan.excess * (1 - own / np.maximum(rest, 1e-300))
-        part = Restriction(plan, masks[0][problem.network.buyer], domain)
+        part = Restriction(plan, is_own[problem.network.buyer], domain)
         program = PathProgram(part, part.paths(price if lots is None else None), sides=sides)
-        if (found := dived(program, deadline, lots)) is None:
+        if (found := dived(program, due, lots)) is None:
             return None
         plan = found
     return plan.trimmed()
@@ -68,7 +59,7 @@ def in_blocks(
 def dived(program: PathProgram, deadline: Deadline, lots: Floats | None = None) -> PathPlan | None:
     """Round the explicit integers, and then the cases by day. None if the time runs out."""
     if lots is not None:
-        program.restrict(program.cases, *[program.cases_of(lots)] * 2)
+        program.hold_cases(lots)
     try:
         dive = _Dive(program, deadline)
         dive.round_integers()
@@ -90,12 +81,13 @@ class _Dive:
         self._program, self._deadline = program, deadline
         self._ranges = np.array([program.part.lower, program.part.upper])[:, program.free]
         self._rounded, self._tolerance = np.zeros(len(program.cases), dtype=bool), 1.0
+        program.milp.set_options(presolve="off")
         self._settle(program.explicit, *self._ranges)
 
     def _cost_within(self, columns: Integers, low: Floats, high: Floats) -> float:
         """It is infinite if a lot is more than the vendor could have."""
-        self._program.restrict(columns, low, high)
-        found = self._program.solve(self._deadline.remaining, presolve="off")
+        self._program.milp.set_bounds(columns, low, high)
+        found = self._program.solve(self._deadline.remaining)
         if self._deadline.passed or found.bound == -np.inf:
             raise _DeadEnd
         if found.values is not None:
@@ -139,7 +131,7 @@ class _Dive:
                 up ^= self._cost_within(columns[:1], *sides[int(not up), :, :1]) < cost
                 self._settle(columns[:1], *sides[int(up), :, :1])
                 break
-            program.restrict(columns, low, high)
+            program.milp.set_bounds(columns, low, high)
             count //= 2
         self._ranges[:, own[:count]] = sides[int(up), :, :count]
 
@@ -163,9 +155,9 @@ class _Dive:
         if holds(low + up):
             return
         # The LP then sorts out a knapsack, in which a lot weighs as much as its rounding matters.
-        program.charge(columns, (30 * regret).clip(-30 * most, 30 * most))
+        program.milp.set_costs(columns, 30 * regret.clip(-most, most) / program.money)
         self._settle(columns, low, low + (part > _WHOLE))
-        program.charge(columns, 0 * part)
+        program.milp.set_costs(columns, 0 * part)
         ends = np.floor(self.values[columns] + _WHOLE), np.ceil(self.values[columns] - _WHOLE)
         if not holds(mixed := np.where(up, *ends)):
             best = min((mixed, *ends), key=lambda cases: self._cost_within(columns, cases, cases))

@@ -8,15 +8,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from perishlot.formulations.common.instance import Floats
-from perishlot.solvers.daily.paths import PathPlan, Paths
-from perishlot.solvers.daily.plan_pool import PlanPool
-from perishlot.solvers.daily.problem import DailyProblem
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.daily_production.linear import rank_in_group
+from perishlot.solvers.daily.dive import dived
+from perishlot.solvers.daily.paths import UNSOLD, PathPlan, Paths
+from perishlot.solvers.daily.problem import DailyProblem, Matrix
 from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
-from perishlot.solvers.search.milp import NO_SUB_MILPS, QUICKLY
+from perishlot.solvers.search.milp import NO_SUB_MILPS, QUICKLY, Entries
 from perishlot.solvers.search.roulette import Roulette
 
 
@@ -52,6 +54,7 @@ class FixAndOptimise:
         self._seconds = self._parameters.neighbourhood_seconds
         self.visits = self._random.random(buyers) + (not self._kinds[1].applies)
         """By buyer: below 1 until its part of a plan has been solved again."""
+        self.must_visit_all = False
         self._pool: PlanPool | None = None
 
     def improved(self, plan: PathPlan, near: Volume) -> PathPlan:
@@ -69,62 +72,71 @@ class FixAndOptimise:
         self._seconds = longer if is_stuck else parameters.neighbourhood_seconds
         return better
 
-    def _solved(self, kind: _Neighbourhood, part: Restriction, paths: Paths) -> PathPlan | None:
+    def _solved(self, kind: _Neighbourhood, program: PathProgram) -> PathPlan | None:
         """The neighbourhood grows if this is quick, and otherwise shrinks."""
-        plan, due = part.plan, Deadline(self._seconds / (5 if self._has_cases else 1))
-        program = PathProgram(part, paths, elastic=bool(plan.penalty))
-        program.make_whole(plan)
-        gap = (1e-4 if self._has_cases else 1e-5) * len(part.rows) / len(self._problem.demand)
+        plan, due = program.part.plan, Deadline(self._seconds / (5 if self._has_cases else 1))
+        share = len(program.part.rows) / len(self._problem.demand)
+        gap = share * (1e-4 if self._has_cases else 1e-5)
         gap /= 1 + plan.penalty / (abs(plan.cost) + 1e-9)
-        seconds = min(1.5 * self._seconds, self._deadline.remaining)
-        options = QUICKLY | (NO_SUB_MILPS if kind.search == self._for_setups else {})
-        values = program.solve(seconds, gap, **options).values
-        kind.size = np.clip(kind.size * (0.8 if due.passed else 1.15), 0.6, 1e4)
+        program.make_whole(plan)
+        program.milp.set_options(**QUICKLY)
+        values = program.solve(min(1.5 * self._seconds, self._deadline.remaining), gap).values
+        kind.size = np.clip(kind.size * (0.8 if due.passed else 1.15), 0.3, 1e4)
         return None if values is None else program.plan(values)
 
     def _for_buyers(self, kind: _Neighbourhood, plan: PathPlan) -> PathPlan | None:
-        """The buyer that is due, or one in trouble, and others that share its added variables."""
-        problem, m, count = self._problem, self._problem.magnitudes, len(self.visits)
+        """Some buyers over some days in a row. Or over all, to repair or to renew a start."""
+        problem, n, random = self._problem, self._problem.network, self._random
+        order = np.argsort(-self._urgency(plan))
+        has_all = plan.penalty or (self.must_visit_all and self.visits[order[0]] < 1)
+        length = n.days if has_all else random.integers(min(3, n.days), n.days + 1)
+        first = np.clip(random.integers(-2, n.days - length + 3), 0, n.days - length)
+        is_held = (np.arange(n.days) - first) % n.days >= length
+        buyers = order[: max(round(kind.size * n.days / length), 1)]
+        self.visits[buyers] += 1 + random.random(len(buyers))
+        m, price = problem.model, None if self._has_cases else self._near.price
+        domain = plan.holding(m.set_up.places, m.delivered.places[:, is_held])
+        part = Restriction(plan, np.isin(n.buyer, buyers), domain, exact=self._has_cases)
+        program = PathProgram(part, part.paths(price), elastic=bool(plan.penalty))
+        program.hold_cases(plan.v[m.lots.places], is_held)
+        return self._solved(kind, program)
+
+    def _urgency(self, plan: PathPlan) -> Floats:
+        """First a buyer that is due or in trouble, then mostly those that share its vans."""
+        problem, terms, count = self._problem, self._problem.magnitudes, len(self.visits)
 
         def by_buyer(values: Floats) -> Floats:
             sums = np.bincount(problem.buyer_of + 1, values, count + 1)[1:]
             return np.asarray(sums / (sums.max() or 1))
 
-        broken = m.T @ (plan.excess * problem.excess_penalty / m.sum(axis=1))
+        broken = terms.T @ (plan.excess * problem.excess_penalty / terms.sum(axis=1))
         urgency = 3 * by_buyer(broken + problem.shortage_penalty * plan.v) - self.visits
         urgency += (self.visits < 1) * by_buyer(problem.is_loss * problem.cost * plan.v)
-        first = int(urgency.argmax())
-        its_rules = m @ (problem.buyer_of == first) * (problem.owner == first)
-        own = problem.is_added & (m.T @ its_rules > 0)
-        is_tied = by_buyer(m.T @ (m @ own * (problem.owner >= 0))) > 0
-        urgency += self._random.random(count) + 9 * is_tied * (self._random.random() < 0.8)
-        urgency[first] = np.inf
-        buyers = np.argsort(-urgency).argsort() < max(round(kind.size), 1)
-        self.visits += buyers * (1 + self._random.random(count))
-        domain = plan.holding(problem.model.set_up.places)
-        part = Restriction(plan, buyers[problem.network.buyer], domain, exact=self._has_cases)
-        return self._solved(kind, part, part.paths(None if self._has_cases else self._near.price))
+        urgency[first := urgency.argmax()] = np.inf
+        its_added = problem.is_added & (terms.T @ (problem.owner == first) > 0)
+        is_tied = np.isin(np.arange(count), problem.owner[terms @ its_added > 0])
+        return urgency + self._random.random(count) + 9 * is_tied * (self._random.random() < 0.8)
 
     def _for_setups(self, kind: _Neighbourhood, plan: PathPlan) -> PathPlan | None:
         """Some days in a row for some products: from all days of a few to a few days of all."""
-        problem, n, random = self._problem, self._problem.network, self._random
+        m, n, random = self._problem.model, self._problem.network, self._random
         shortest = np.clip(kind.size / len(n.unit_cost), min(3, n.days), n.days)
-        length = shortest * (n.days / shortest) ** random.random()
-        apart = np.abs(np.arange(n.days) - random.uniform(-0.5, n.days - 0.5))
+        days, length = np.arange(n.days), shortest * (n.days / shortest) ** random.random()
+        apart = np.abs(days - random.uniform(-0.5, n.days - 0.5))
         apart = np.minimum(apart, n.days - apart) if n.repeat else apart
         rank = random.permutation(len(n.unit_cost))[:, None] + 0.5
         distance = np.maximum(2 * apart / length, rank * length / kind.size) + 1e-3 * apart
         if kind.is_guided:  # A set-up that is in doubt may also move to a day nearby.
-            differs = np.abs(self._near.mean[problem.model.set_up.places] - plan.set_up)
-            nearby = (1 - 0.3 * np.abs(np.arange(n.days)[:, None] - np.arange(n.days))).clip(0)
-            doubt = np.minimum(np.minimum(5 * differs, 1) @ nearby, 1)
+            doubt = np.minimum(5 * np.abs(self._near.mean[m.set_up.places] - plan.set_up), 1)
+            doubt = np.minimum(doubt @ (1 - 0.3 * np.abs(days[:, None] - days)).clip(0), 1)
             distance = (distance + 1) / (1 + self._parameters.guidance * doubt)
         free = distance <= np.quantile(distance, min(kind.size / distance.size, 1))
-        domain = plan.holding(problem.model.set_up.places[~free], problem.model.delivered.places)
         # With few buyers, the other products may shift their batches to make room.
         rows = free.any(axis=1)[n.product] | (len(self.visits) <= 3)
-        part = Restriction(plan, rows, domain)
-        return self._solved(kind, part, part.paths(self._near.price, batches=2))
+        part = Restriction(plan, rows, plan.holding(m.set_up.places[~free], m.delivered.places))
+        program = PathProgram(part, part.paths(self._near.price, 2), elastic=bool(plan.penalty))
+        program.milp.set_options(**NO_SUB_MILPS)
+        return self._solved(kind, program)
 
     def _from_pool(self, kind: _Neighbourhood, plan: PathPlan) -> PathPlan | None:
         """The pool stays while the set-ups do, or for two rounds if it has only some buyers."""
@@ -136,3 +148,86 @@ class FixAndOptimise:
             buyers = self._random.permutation(count) < max(share * count, 1)
             pool = self._pool = PlanPool(settled, buyers, self._random)
         return pool.improved(plan, self._deadline)
+
+
+class PlanPool:
+    """Whole plans of single buyers, for one choice of set-ups, and a MILP that picks one for each.
+
+    This is a restricted master heuristic. One buyer alone cannot move to a day whose dock is full,
+    and a MILP over the cases of many is too hard. So each buyer is planned for many patterns of
+    days, with the shared rules only priced, and the master finds the plans that fit together.
+    """
+
+    def __init__(self, settled: Volume, buyers: Flags, random: np.random.Generator) -> None:
+        self.settled, self._buyers, self._random, self.is_spent = settled, buyers, random, False
+        self._own, self._seen = np.flatnonzero(buyers), set[tuple[int, bytes]]()
+        self._effects: Matrix = sparse.csr_array((0, len(settled.problem.cost)))
+        """By column of the master: its part of `v`."""
+        self._buyer = np.zeros(0, dtype=np.int64)
+
+    def improved(self, plan: PathPlan, deadline: Deadline) -> PathPlan | None:
+        problem, settled, own = plan.problem, self.settled, self._own
+        self.is_spent = bool(self._seen) and not self._buyers.all()
+        rows = self._buyers[problem.network.buyer]
+        is_shared, z = problem.owner < 0, problem.model.delivered.places
+        for _ in range(problem.parameters.drafts):
+            noise = self._random.lognormal(0, 0.2, len(is_shared)) * is_shared
+            multipliers = settled.multipliers[: len(noise)] * noise
+            price = settled.relaxation.projected(multipliers, settled.domain).price
+            part = Restriction(plan, rows, settled.domain.fixed(z, self._new_days()))
+            sides = np.where(is_shared, np.inf, problem.sides)
+            program = PathProgram(part, part.paths(price), sides=sides, price=price)
+            if draft := dived(program, deadline):
+                self._add(draft.trimmed())
+        self._add(plan)
+
+        part = Restriction(plan, rows, settled.domain)
+        in_columns = np.r_[self._buyers, False][problem.buyer_of] & ~problem.is_flow
+        part.lower[in_columns] = part.upper[in_columns] = 0
+        product, day = np.nonzero(settled.domain.setups.may)
+        surplus = Paths.of(product=product, start=day, end=day, fate=UNSOLD)
+        ones = np.ones(len(own))
+        master = PathProgram(part, surplus, elastic=bool(plan.penalty), extra=self._effects)
+        one_each = Entries(np.searchsorted(own, self._buyer), master.extra, 1.0)
+        master.milp.add_rows(ones, ones, one_each)
+        master.milp.set_options(**QUICKLY)
+        master.make_whole(plan, np.arange(len(self._buyer)) >= len(self._buyer) - len(own))
+        seconds = min(2 * problem.parameters.neighbourhood_seconds, deadline.remaining)
+        if (values := master.solve(seconds, 2e-4 * self._buyers.mean()).values) is None:
+            return None
+        chosen = master.plan(values).v + self._effects.T @ values[master.extra].round()
+        self._prune(settled.price)
+        whole = problem.integers
+        part = Restriction(plan, rows, problem.domain.fixed(whole, chosen[problem.explicit[whole]]))
+        return dived(PathProgram(part, part.paths()), deadline, chosen[problem.model.lots.places])
+
+    def _new_days(self) -> Flags:
+        """The buyers' choices at disturbed prices, disturbed more until they are new."""
+        days, wanted = self.settled.problem.deliveries.must.copy(), self._buyers.copy()
+        for noise in (0.1, 0.2, 0.3, 0.5, 0.8):
+            chosen = self.settled.disturbed_days(noise, self._random)
+            for buyer in np.flatnonzero(wanted).tolist():
+                days[buyer], key = chosen[buyer], (buyer, chosen[buyer].tobytes())
+                wanted[buyer] = key in self._seen
+                self._seen.add(key)
+        return days
+
+    def _add(self, plan: PathPlan) -> None:
+        problem = plan.problem
+        path, place, amount = plan.paths.terms(problem)
+        buyer = np.r_[problem.network.buyer, len(self._buyers)][plan.paths.row[path]]
+        own = np.flatnonzero((problem.buyer_of >= 0) & ~problem.is_flow & (plan.v != 0))
+        where = np.r_[buyer, problem.buyer_of[own]], np.r_[place, own]
+        terms = np.r_[amount * plan.units[path], plan.v[own]], where
+        effects = sparse.csr_array(terms, shape=(len(self._buyers) + 1, len(problem.cost)))
+        self._effects = sparse.vstack([self._effects, effects[self._own]], format="csr")
+        self._buyer = np.r_[self._buyer, self._own]
+
+    def _prune(self, price: Floats) -> None:
+        """Keep each buyer's cheapest plans at these prices, and each only once."""
+        order = np.lexsort((cost := self._effects @ price, self._buyer))
+        is_new = np.abs(np.diff(cost[order], prepend=np.inf)) > 1e-9 * np.abs(cost[order])
+        order = order[is_new | (rank_in_group(self._buyer[order]) == 0)]
+        most = self.settled.problem.parameters.plans_per_buyer
+        kept = order[rank_in_group(self._buyer[order]) < most]
+        self._effects, self._buyer = self._effects[kept], self._buyer[kept]

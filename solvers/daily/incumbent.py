@@ -7,14 +7,14 @@ import numpy as np
 from perishlot.formulations.common.instance import Floats
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.solvers.daily.dive import completed, in_blocks
-from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.fix_and_optimise import FixAndOptimise
 from perishlot.solvers.daily.paths import PathPlan
-from perishlot.solvers.daily.problem import DailyProblem
+from perishlot.solvers.daily.problem import DailyProblem, ExplicitDomain
 from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.surrogates import without_cases
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
+from perishlot.solvers.search.milp import QUICKLY
 
 
 class Incumbent:
@@ -30,12 +30,13 @@ class Incumbent:
         """How many times in a row `improve` has gained nothing."""
         self.on_step: Callable[[int | None], object] = id
         """Called after each better plan, and after each step of the tree with its nodes."""
-        easier = without_cases(problem)
+        self.milp_ceiling = np.inf if problem.fits_milp else -np.inf
+        """The MILP may leave out plans from this cost up, and so gives no higher bound."""
+        self._least_gain, easier = problem.parameters.least_gain, without_cases(problem)
         self.unrounded = self if easier is problem else Incumbent(easier, deadline, gap, seed)
-        self._least_gain = problem.parameters.least_gain
         if self.unrounded is not self:
             self.unrounded._least_gain = problem.parameters.least_unrounded_gain
-        self._improver, self._has_start = FixAndOptimise(problem, deadline, seed), False
+        self._improver = FixAndOptimise(problem, deadline, seed)
         self._near: Volume | None = None
         """Multipliers that suit the plan that is being improved."""
         self._challenger: PathPlan | None = None
@@ -55,7 +56,7 @@ class Incumbent:
 
     def has_stalled(self, times: int = 1) -> bool:
         """After so many times the usual patience, once each buyer of a start has had a turn."""
-        is_owed = self._has_start and self.plan is not None and self._improver.visits.min() < 1
+        is_owed = self._improver.must_visit_all and self.plan and self._improver.visits.min() < 1
         return self.failures >= times * self.problem.parameters.patience and not is_owed
 
     def spare_time(self, share: float = 1) -> Deadline:
@@ -69,7 +70,7 @@ class Incumbent:
         for flags, empty in ((set_up, start.empty_setups), (days, start.empty_deliveries)):
             flags[*(np.zeros((2, 0), dtype=np.int64) if empty is None else empty.T)] = True
         if (near := root.settled(problem.domain.fixed(m.set_up.places, set_up))).bound < np.inf:
-            self._near, self._has_start = near, True
+            self._near, self._improver.must_visit_all = near, True
             domain = near.domain.fixed(m.delivered.places, days)
             plan = near.relaxed_plan().within(problem)
             self._take(in_blocks(plan, domain, near.price, self.deadline, lots=start.lots))
@@ -107,9 +108,7 @@ class Incumbent:
 
     def repair(self, steps: float = np.inf) -> None:
         """While the plan breaks a rule, for at most so many steps, and until it stalls."""
-        while (
-            self.cost == np.inf and steps > 0 and not (self.has_stalled() or self.deadline.passed)
-        ):
+        while self.cost == np.inf and steps and not (self.has_stalled() or self.deadline.passed):
             self.improve()
             steps -= 1
 
@@ -118,6 +117,11 @@ class Incumbent:
         problem, rows = self.problem, np.ones(len(self.problem.demand), dtype=bool)
         whole = Restriction(PathPlan.empty(problem), rows, domain, exact=True)
         program = PathProgram(whole, whole.paths(), elastic=False)
+        program.milp.set_options(
+            **QUICKLY
+            if len(program.size) < problem.parameters.few_paths or not domain.setups.undecided.any()
+            else {}
+        )
         has_start = self.cost < np.inf and bool(domain.setups.undecided.any())
         program.make_whole(self.plan if has_start else None)
 
@@ -125,10 +129,9 @@ class Incumbent:
             self._take(program.plan(values).trimmed())
 
         seconds, cutoff = min(seconds, self.deadline.remaining), np.inf if has_start else self.cost
-        if has_start and self.failures:
-            program.milp.highs.setOptionValue("mip_heuristic_effort", problem.parameters.effort)
         bound = program.solve(seconds, 0.8 * self.gap, cutoff, keep).bound
-        return -np.inf if has_start and bound == np.inf else bound  # That would be a contradiction.
+        is_contradiction = has_start and bound == np.inf
+        return -np.inf if is_contradiction else min(bound, self.milp_ceiling)
 
     def _round(self) -> None:
         """Round the best plan without cases to whole ones, unless that has been done."""

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 
-class Ascent(NamedTuple):
-    """A run of the volume algorithm. It aims at most a share `reach` above the bound."""
+@dataclass(frozen=True)
+class Ascent:
+    """A run of the volume algorithm: `rounds` of `steps`, aimed a share `reach` above the bound."""
 
     steps: int
-    """In each round."""
     reach: float
     rounds: int = 1
-    """The most. It stops sooner after a round that raises the bound by under a share `rise`."""
-    rise: float = 0.0
+    rise: float = 0.0  # It stops after a round that raises the bound by a smaller share.
 
 
 @dataclass(frozen=True)
@@ -37,10 +35,11 @@ class DailyParameters:
     excess_penalty: float = 20.0  # Times the dearest day's sales, for passing a rule by one term.
     loss_reward: float = 0.8  # The share of a lost sale's margin that the cut for cases gives back.
 
-    # The volume algorithm, at the root, at a node, and where the shared integers are settled.
+    # The volume algorithm, at the root, at a node, and where the set-ups are settled.
     root: Ascent = Ascent(25, 0.15, 3)
     node: Ascent = Ascent(5, 0.01, 4, 8e-4)
     leaf: Ascent = Ascent(20, 0.01, 12, 1.5e-4)
+    guide: Ascent = Ascent(25, 0.15, 12, 1e-4)  # For fix-and-optimise, where there is no tree.
     proof: Ascent = Ascent(500, inf)  # That there is no plan.
     root_step: float = 0.1  # The first, as a share of the way to the aim.
     node_step: float = 0.15
@@ -56,11 +55,11 @@ class DailyParameters:
     convergence: float = 5e-5  # Bounds this close may differ only in how far they have converged.
 
     # Set-ups.
-    nearly_whole: float = 0.1  # A node is rounded if y (1 - y) is below this for all its set-ups.
+    nearly_whole: float = 0.1  # A mean with the fractional part f is in doubt if f (1 - f) is more.
     usual_loss: float = 0.005  # A plan that is further above its bound counts against its set-ups.
-    beam_widths: tuple[int, int] = (2, 8)  # It grows while no window brings a better plan.
-    window_days: tuple[int, int] = (5, 14)  # A small tree frees the set-ups of so many days,
-    window_setups: int = 35  # for as many products as make this number,
+    beam_widths: tuple[int, ...] = (2, 4, 8)  # At first, in a window, and after many windows.
+    window_days: tuple[int, int] = (5, 28)  # A window frees the set-ups of so many days.
+    few_products: int = 3  # With no more, the beam search never branches on several at once.
 
     # Plans.
     least_mean: float = 0.04  # A delivery with less is left out of a dive; as near 1, it is held.
@@ -69,15 +68,14 @@ class DailyParameters:
     plans_per_buyer: int = 30  # and those that it keeps.
     guidance: float = 6.0  # How much more likely to be freed is a set-up that the LP doubts.
     least_gain: float = 3e-6  # A MILP that gains a smaller share has failed,
-    least_unrounded_gain: float = 2e-4  # or this share, where the plan is yet to be rounded to cases.
+    least_unrounded_gain: float = 2e-4  # or this, if the plan is yet to be rounded to cases.
     patience: int = 4  # Fix-and-optimise has stalled after so many MILPs in a row without a gain.
 
     # Time.
     neighbourhood_seconds: float = 0.7  # Fix-and-optimise sizes its MILPs to take about this.
     neighbourhood_growth: float = 1.15  # Without cases, that grows by this with each failure.
-    longest_seconds: float = 4.0
+    longest_seconds: float = 4.0  # Up to this.
     brief_seconds: float = 2.0  # HiGHS's first turn at a whole problem or at a leaf.
-    first_phase: float = 0.3  # The most of the time for the first set-ups.
+    first_phase: float = 0.4  # The most of the time for the first set-ups.
     leaf_share: float = 0.3  # The most for HiGHS at leaves, while the tree has other nodes.
-    effort: float = 0.3  # HiGHS's share for heuristics, where fix-and-optimise has stalled.
     plan_weight: float = 3.0  # How much more the plan's part of the gap counts than the bound's.

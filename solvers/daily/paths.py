@@ -14,8 +14,7 @@ from scipy import sparse
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import NO_EXPIRY, sum_by
-from perishlot.solvers.daily.domain import ExplicitDomain, Fixings
-from perishlot.solvers.daily.problem import DailyProblem, Matrix
+from perishlot.solvers.daily.problem import DailyProblem, ExplicitDomain, Fixings, Matrix
 
 SOLD, UNSOLD, LOST = range(3)
 """An `UNSOLD` unit is written off on its last day, or outlasts the horizon. `LOST` has no unit."""
@@ -277,7 +276,8 @@ class PathPlan:
 
     def within(self, problem: DailyProblem) -> "PathPlan":
         """The same units in a problem with other demand, whose rows must all be planned again."""
-        return PathPlan(problem, self.paths, self.units, self.v)
+        exists = self.paths.opening_lot < len(problem.opening.units)
+        return PathPlan(problem, self.paths.take(exists), self.units[exists], self.v)
 
     def beats(self, other: "PathPlan | None") -> bool:
         """A plan that keeps every rule beats any that does not."""

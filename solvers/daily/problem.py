@@ -6,25 +6,79 @@ The flows in `v` (batches, lots, stocks, write-offs and lost sales) follow from 
 Set-ups, deliveries and added variables are explicit: they are chosen directly.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.linear import LinearModel
 from perishlot.formulations.daily_production.opening import OpeningLots
-from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.parameters import DailyParameters
-from perishlot.solvers.search.presolve import IntegerRows
+from perishlot.solvers.search.presolve import IntegerRows, components, sole_values
 
 Matrix = Any
 """A SciPy sparse array."""
 
 # A sale for which more than e to this power must be made is beyond floating point.
 _STEEPEST_DECAY = 16
+
+
+class Fixings(NamedTuple):
+    """The set-ups, or deliveries, that must take place and those that may."""
+
+    must: Flags
+    may: Flags
+
+    @property
+    def undecided(self) -> Flags:
+        return self.may & ~self.must
+
+
+@dataclass(frozen=True, eq=False)
+class ExplicitDomain:
+    """Bounds on the explicit variables. The set-ups and deliveries have their places in `v`."""
+
+    model: LinearModel
+    lower: Floats
+    upper: Floats
+    logic: IntegerRows
+    """The rules that hold between explicit variables alone."""
+
+    @cached_property
+    def setups(self) -> Fixings:
+        y = self.model.set_up.places
+        return Fixings(self.lower[y] > 0.5, self.upper[y] > 0.5)
+
+    @cached_property
+    def deliveries(self) -> Fixings:
+        z = self.model.delivered.places
+        return Fixings(self.lower[z] > 0.5, self.upper[z] > 0.5)
+
+    @cached_property
+    def of_added(self) -> tuple[Floats, Floats]:
+        first = self.model.set_up.places.size + self.model.delivered.places.size
+        return self.lower[first:], self.upper[first:]
+
+    def within(self, places: Integers, low: ArrayLike, high: ArrayLike) -> Self:
+        """The same, with the variables at these places as near to this range as they may come."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        ends = self.lower[places], self.upper[places]
+        lower[places], upper[places] = np.clip(low, *ends), np.clip(high, *ends)
+        return replace(self, lower=lower, upper=upper)
+
+    def fixed(self, places: Integers, values: ArrayLike) -> Self:
+        return self.within(places, values, values)
+
+    def propagated(self) -> Self | None:
+        """With what the logic then implies. None if it cannot be met."""
+        if not len(self.logic.sides):
+            return self
+        lower, upper = self.logic.tightened(self.lower, self.upper)
+        return None if (lower > upper).any() else replace(self, lower=lower, upper=upper)
 
 
 class DailyProblem:
@@ -99,8 +153,8 @@ class DailyProblem:
         m, n, count = self.model, self.network, len(self.model.lower)
         self.cost = np.bincount(m.cost.place, m.cost.weight, count).astype(np.float64)
         self.constant = float(m.cost.constant)
-        matrix = m.matrix()
-        lower, upper = IntegerRows(matrix.tocoo(), m.sides, m.integer).tightened(m.lower, m.upper)
+        rows = IntegerRows((matrix := m.matrix()).tocoo(), m.sides, m.integer)
+        lower, upper = rows.tightened(m.lower, m.upper)
         upper[self.loss[~n.may_lose]] = 0
         lower[m.set_up.places[lower[m.production.places] > 0]] = 1
         lower[m.delivered.places[n.by_buyer(lower[m.lots.places]) > 0]] = 1
@@ -113,9 +167,7 @@ class DailyProblem:
         self.barred[self.drawn] = self.barred[self.explicit] = False
         self.lower: Floats = np.where(self.is_flow, 0, lower)
         self.upper: Floats = np.where(self.is_flow, np.where(self.barred, 0, np.inf), upper)
-        ends = np.where(matrix.data > 0, self.upper[matrix.indices], self.lower[matrix.indices])
-        most = np.bincount(matrix.tocoo().row, matrix.data * ends, len(m.sides))
-        binds = np.flatnonzero(most > m.sides + 1e-12)
+        binds = np.flatnonzero(rows.may_bind(self.lower, self.upper))
         self.matrix, self.sides = matrix[binds], m.sides[binds]
         self.is_infeasible |= bool((np.diff(self.matrix.indptr) == 0).any())
         self.columns, self.magnitudes = self.matrix.T.tocsr(), abs(self.matrix)
@@ -137,24 +189,23 @@ class DailyProblem:
         self.setups, self.deliveries = self.domain.setups, self.domain.deliveries
 
     def _find_owners(self) -> None:
-        """A rule may be one buyer's own, and so may added variables that meet no other's rule."""
-        terms, rules, count = self.matrix.tocoo(), len(self.sides), len(self.deliveries.may)
-
-        def sole_buyer(group: Integers, groups: int) -> Integers:
-            own = ~self.is_added[terms.col]
-            least, most = np.full(groups, count), np.full(groups, -1)
-            np.minimum.at(least, group[terms.row[own]], self.buyer_of[terms.col[own]])
-            np.maximum.at(most, group[terms.row[own]], self.buyer_of[terms.col[own]])
-            return np.where(least == most, most, -1)
-
-        self.owner = sole_buyer(np.arange(rules), rules)
+        """A rule may be one buyer's own, and so may added variables that are in no other's rule."""
+        rule, place = self.matrix.tocoo().coords
+        rule, buyer = rule[~self.is_added[place]], self.buyer_of[place[~self.is_added[place]]]
+        self.owner = sole_values(rule, buyer, len(self.sides))
         """By rule, with -1 if it is shared."""
-        meets = self.magnitudes[:, self.added]
-        groups, group = connected_components(sparse.block_array([[None, meets], [meets.T, None]]))
-        self.buyer_of[self.added] = sole_buyer(group, groups)[group[rules:]]
+        groups, self._rule_group, self._added_group = components(self.magnitudes[:, self.added])
+        owners = sole_values(self._rule_group[rule], buyer, groups)
+        self.buyer_of[self.added] = owners[self._added_group]
+        self._is_loose = ~np.isin(self._added_group, self._rule_group[rule])
         self.integers = np.flatnonzero(self.model.integer[self.explicit])
         self.shared_integers = self.integers[self.buyer_of[self.explicit[self.integers]] < 0]
-        """The set-ups, and then such as vans and vats, by their places among the explicit."""
+        """The set-ups, and such as vans and vats. Both go by place among the explicit."""
+
+    def added_with(self, variables: Flags) -> Flags:
+        """Those added that share rules with these, if only through each other, or with nothing."""
+        groups = self._rule_group[self.magnitudes @ variables > 0]
+        return np.isin(self._added_group, groups) | self._is_loose
 
     def _follow_units(self) -> None:
         n = self.network

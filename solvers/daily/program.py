@@ -9,19 +9,15 @@
 Over all rows, and with no excess, it is the whole problem.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.caps import largest_amounts
 from perishlot.formulations.daily_production.network import sum_by
-from perishlot.solvers.daily.domain import ExplicitDomain, Fixings
 from perishlot.solvers.daily.paths import LOST, SOLD, UNSOLD, PathPlan, Paths, open_paths
-from perishlot.solvers.daily.problem import Matrix
-from perishlot.solvers.search.milp import Entries, Milp, Solution
+from perishlot.solvers.daily.problem import ExplicitDomain, Fixings, Matrix
+from perishlot.solvers.search.milp import Entries, Keep, Milp, Solution
 
 _NOISE = 1e-11
 _TIE_BREAK = 1e-7  # It is above HiGHS's tolerance, and far below any gap.
@@ -49,20 +45,9 @@ class Restriction:
             self.lower[places[own]] = np.maximum(domain.lower[places], used)[own]
             self.upper[places[own]] = np.maximum(domain.upper[places], used)[own]
         reached = np.r_[rows, False][problem.row_of] | np.r_[products, False][problem.product_of]
-        added = problem.is_added & (rows.all() or self._linked(reached | (self.lower < self.upper)))
-        self.lower[added], self.upper[added] = (x[added[problem.added]] for x in domain.of_added)
-
-    def _linked(self, reached: Flags) -> Flags:
-        """The added variables that share rules with these, directly or through each other.
-
-        Those that nothing else holds back come along.
-        """
-        problem, terms, count = self.problem, self.problem.magnitudes, -1
-        is_loose = ~problem.in_rules | (terms.T @ (terms @ ~problem.is_added == 0) > 0)
-        linked: Flags = problem.is_added & is_loose
-        while count < (count := linked.sum()):
-            linked |= problem.is_added & (terms.T @ (terms @ (reached | linked)) > 0)
-        return linked
+        is_free = problem.added_with(reached | (self.lower < self.upper)) | rows.all()
+        added = problem.added[is_free]
+        self.lower[added], self.upper[added] = (ends[is_free] for ends in domain.of_added)
 
     def paths(self, price: Floats | None = None, batches: int = 3) -> Paths:
         """Given prices, only those that are likely to be used."""
@@ -130,38 +115,28 @@ class PathProgram:
         costs[np.flatnonzero(is_free_surplus)] = _TIE_BREAK * self.money
         columns = self.milp.add_columns(costs / self.money)
         _, self.explicit, self.extra = np.split(columns, np.cumsum([len(self.size), len(free)]))
-        self.restrict(self.explicit, part.lower[free], part.upper[free])
+        self.milp.set_bounds(self.explicit, part.lower[free], part.upper[free])
         self._add_balances(sales)
         self._add_links()
         self._add_cases()
         self._add_rules(effects, problem.sides if sides is None else sides, elastic)
 
-    def _add_rows(
-        self, matrix: Matrix, low: Floats | float, high: Floats
-    ) -> tuple[Integers, Floats]:
-        """Each row is divided by its largest term, which is returned beside its number."""
-        terms, scale = matrix.tocsr().tocoo(), np.zeros(len(high))
-        np.maximum.at(scale, terms.row, np.abs(terms.data))
-        scale[scale == 0] = 1
-        entries = Entries(terms.row, terms.col, terms.data / scale[terms.row])
-        return self.milp.add_rows(low / scale, high / scale, entries), scale
-
-    def _terms(self, count: int, row: Integers, path: Integers, weight: Floats) -> Matrix:
+    def _terms(self, count: int, row: Integers, path: Integers, weight: Floats | float) -> Matrix:
         """So many rows, with a weight for a unit on each path."""
         shape = count, self.milp.highs.getNumCol()
-        return sparse.csr_array((weight * self.size[path], (row, path)), shape)
+        return sparse.csr_array(((weight * self.size)[path], (row, path)), shape)
 
     def _add_balances(self, sales: Integers) -> None:
         problem, paths, held = self.problem, self.paths, self.part.held
         path, demand = np.flatnonzero(paths.fate != UNSOLD), problem.demand.take(sales)
         row = np.searchsorted(sales, paths.sale(problem)[path])
-        self._add_rows(self._terms(len(sales), row, path, self.ended[path]), demand, demand)
+        self.milp.add_scaled_rows(demand, demand, self._terms(len(sales), row, path, self.ended))
 
         path, lot = np.flatnonzero(paths.opening_lot >= 0), held.paths.opening_lot
         lots, row = np.unique(paths.opening_lot[path], return_inverse=True)
         taken = sum_by(lot[lot >= 0], held.units[lot >= 0], len(problem.opening.units))
         units = (problem.opening.units - taken).clip(0)[lots]
-        self._add_rows(self._terms(len(lots), row, path, np.ones(len(path))), units, units)
+        self.milp.add_scaled_rows(units, units, self._terms(len(lots), row, path, 1.0))
 
     def _add_links(self) -> None:
         """The paths to one sale, or the unsold ones of a lot, need their set-up and delivery."""
@@ -185,9 +160,9 @@ class PathProgram:
         lot = ((paths.row + 1) * (n.days + 1) + paths.leaves + 1) * 2 + paths.is_made
         group = np.where(sold, sale, problem.demand.size + lot)[path] * len(problem.cost) + switch
         _, first, row = np.unique(group, return_index=True, return_inverse=True)
-        used = self._terms(len(first), row, path, weight[path])
+        used = self._terms(len(first), row, path, weight)
         allowed = _one_each(column[first], most[path[first]], used.shape[1])
-        self._add_rows(used - allowed, -np.inf, np.zeros(len(first)))
+        self.milp.add_scaled_rows(-np.inf, np.zeros(len(first)), used - allowed)
 
     def _add_cases(self) -> None:
         paths, case, days = self.paths, self.problem.case_size, self.problem.network.days
@@ -196,9 +171,9 @@ class PathProgram:
         self.case_row, self.case_day = np.divmod(lots, days)
         self.case_paths, self.case_size = (path, lot), case[self.case_row]
         self.cases = self.milp.add_columns(zeros := np.zeros(len(lots)))
-        shipped = self._terms(len(lots), lot, path, self.shipped[path])
+        shipped = self._terms(len(lots), lot, path, self.shipped)
         packed = _one_each(self.cases, self.case_size, shipped.shape[1])
-        self._add_rows(shipped - packed, zeros, zeros)
+        self.milp.add_scaled_rows(zeros, zeros, shipped - packed)
 
     def _add_rules(self, effects: Matrix, sides: Floats, elastic: bool) -> None:
         problem = self.problem
@@ -206,35 +181,29 @@ class PathProgram:
         # Without a term, a rule can still be one that nothing here can meet.
         is_broken = (room < -1e-8 * (problem.magnitudes @ np.abs(self._base))) & (not elastic)
         rules = np.flatnonzero(((np.diff(matrix.indptr) > 0) | is_broken) & np.isfinite(room))
-        rows, scale = self._add_rows(matrix[rules], -np.inf, room[rules])
+        rows, scale = self.milp.add_scaled_rows(-np.inf, room[rules], matrix[rules])
         self._excess_cost = (problem.excess_penalty[rules] * scale)[: len(rules) * elastic]
         entries = Entries(rows[: len(rules) * elastic], np.arange(len(self._excess_cost)), -1.0)
         self._excess = self.milp.add_columns(self._excess_cost / self.money, entries=entries)
 
-    def make_whole(self, start: PathPlan | None, extra: Flags | None = None) -> None:
+    def make_whole(self, start: PathPlan | None, extra: Flags | tuple[()] = ()) -> None:
         """Make it a MILP, and hand HiGHS the integers of a plan and the values of `extra`."""
         whole, m = self.problem.model.integer[self.free], self.problem.model
         self.milp.make_whole(columns := np.r_[self.explicit[whole], self.cases, self.extra])
-        if start and len(columns):
-            cases = self.cases_of(start.v[m.lots.places])
-            values = np.r_[start.v[self.free[whole]], cases, () if extra is None else extra]
-            self.milp.highs.setSolution(len(columns), columns.astype(np.int32), values.round())
+        if start:
+            cases = start.v[m.lots.places[self.case_row, self.case_day]] / self.case_size
+            self.milp.set_start(columns, np.r_[start.v[self.free[whole]], cases, extra].round())
 
-    def cases_of(self, lots: Floats) -> Floats:
-        cases: Floats = (lots[self.case_row, self.case_day] / self.case_size).round()
-        return cases
+    def hold_cases(self, lots: Floats, days: Flags | bool = True) -> None:
+        """At these lots, on these days."""
+        held = np.broadcast_to(days, lots.shape)[self.case_row, self.case_day]
+        cases = (lots[self.case_row, self.case_day] / self.case_size).round()[held]
+        self.milp.set_bounds(self.cases[held], cases, cases)
 
     def solve(
-        self,
-        seconds: float,
-        gap: float = 0.0,
-        cutoff: float = np.inf,
-        keep: Callable[[Floats], object] | None = None,
-        **options: Any,
+        self, seconds: float, gap: float = 0.0, cutoff: float = np.inf, keep: Keep | None = None
     ) -> Solution:
-        """As `Milp.solve`, with options of HiGHS, and with the objective and bounds in money."""
-        for option, value in options.items():
-            self.milp.highs.setOptionValue(option, value)
+        """As `Milp.solve`, but with the objective and the bounds in money."""
         found = self.milp.solve(seconds, gap, cutoff / self.money, keep=keep)
         bound, objective = found.bound * self.money, found.objective * self.money
         return found._replace(bound=bound, objective=objective)
@@ -242,12 +211,6 @@ class PathProgram:
     def penalty(self, values: Floats) -> float:
         shortage = self._shortage @ values[: len(self._shortage)]
         return float(self._excess_cost @ values[self._excess] + shortage)
-
-    def restrict(self, columns: Integers, low: Floats, high: Floats) -> None:
-        self.milp.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
-
-    def charge(self, columns: Integers, costs: Floats) -> None:
-        self.milp.highs.changeColsCost(len(columns), columns.astype(np.int32), costs / self.money)
 
     def is_open(self, values: Floats) -> Flags:
         """By path: whether its set-up and its delivery take place."""

@@ -9,9 +9,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags, Floats, Integers
-from perishlot.solvers.daily.branching import branching_scores, children, is_in_doubt
-from perishlot.solvers.daily.domain import ExplicitDomain
+from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.solvers.daily.branching import children
+from perishlot.solvers.daily.problem import ExplicitDomain
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
 
@@ -20,17 +20,17 @@ class SetupSearch:
     def __init__(self, root: Volume, seed: int) -> None:
         self.root, self._problem = root, (problem := root.problem)
         self._parameters, self._y = problem.parameters, problem.model.set_up.places
-        self._random = np.random.default_rng(seed)
+        self._random, self._windows = np.random.default_rng(seed), 0
         self.ceiling = np.inf
         """The cost of a known plan."""
-        self.estimates: dict[Volume, float] = {}
+        self._estimates: dict[Volume, float] = {}
         """The settled set-ups that have been the best, each with the cost expected of its plan."""
         self._tried: dict[bytes, float] = {}
         """The bound at which set-ups were given up. It is infinite for those with an estimate."""
 
     @property
     def best(self) -> Volume | None:
-        return min(self.estimates, key=self.estimates.__getitem__, default=None)
+        return min(self._estimates, key=self._estimates.__getitem__, default=None)
 
     @property
     def to_beat(self) -> float:
@@ -38,7 +38,7 @@ class SetupSearch:
         if (best := self.best) is None:
             return np.inf
         noise = self._parameters.convergence if len(best.multipliers) else 1e-12
-        return min(self.estimates[best] - best.margin(noise), self.ceiling)
+        return min(self._estimates[best] - best.margin(noise), self.ceiling)
 
     def rounded(self, set_up: Floats | Flags) -> ExplicitDomain:
         """With these set-ups rounded, as far as the rules on set-ups allow. The surest go first."""
@@ -52,48 +52,64 @@ class SetupSearch:
 
     def evaluate(self, start: Volume, set_up: Floats | Flags, deadline: Deadline) -> Volume | None:
         """These set-ups, settled, if they promise the most so far. They are then kept."""
-        domain, to_beat = self.rounded(set_up), self.to_beat
+        domain, to_beat, ascent = self.rounded(set_up), self.to_beat, self._parameters.leaf
         if self._tried.get(key := domain.setups.may.tobytes(), -np.inf) >= to_beat:
             return None
-        settled = start.settled(domain).converge(self._parameters.leaf, deadline, to_beat)
-        # A bound that is below that of all plans has not converged, and would flatter them.
-        is_low = settled.bound + settled.margin(self._parameters.convergence) < self.root.bound
-        if self.best and (deadline.passed or is_low):
+        # An ascent from far off can stall, which flatters the set-ups. So two must agree.
+        settled = start.settled(domain).converge(ascent, deadline, to_beat)
+        if settled.bound < to_beat and start is not self.root and len(start.multipliers):
+            again = self.root.settled(domain).converge(ascent, deadline, to_beat)
+            settled = max(settled, again, key=attrgetter("bound"))
+        if self.best and deadline.passed:
             return None
         if settled.bound >= to_beat:
             self._tried[key] = settled.bound
             return None
-        self._tried[key], self.estimates[settled] = np.inf, settled.bound
+        self._tried[key], self._estimates[settled] = np.inf, settled.bound
         return settled
 
-    def search(self, root: Volume, width: int, deadline: Deadline, together: bool = False) -> None:
+    def correct(self, settled: Volume, cost: float) -> None:
+        """Its plan has this cost. Rounding may cost much, or its ascent may have stalled early."""
+        if settled in self._estimates:
+            allowance = settled.margin(self._parameters.usual_loss)
+            self._estimates[settled] = max(settled.bound, cost - allowance)
+
+    def dive(self, deadline: Deadline) -> ExplicitDomain:
+        """Take the likeliest set-up of every other product, unchecked, until none is in doubt."""
+        node, y, least = self.root, self._y, self._parameters.nearly_whole
+        while node.doubts[y].any() and not deadline.passed:
+            mean = node.mean[y] * node.domain.setups.undecided
+            likeliest = y[mean >= mean.max(axis=1, keepdims=True).clip(least)][::2]
+            if (child := node.restricted(node.domain.fixed(likeliest, 1))).bound == np.inf:
+                break
+            node = child.converge(self._parameters.node, deadline)
+        return self.rounded(node.mean[y] + (1 - least) / 2)
+
+    def search(self, root: Volume, width: int, deadline: Deadline, *, by_day: bool = False) -> None:
         """Branch in all nodes of the beam at once, and keep the `width` with the lowest bounds.
 
-        With `together`, the set-ups of one day that are about as likely go the same way.
+        The set-up most in doubt comes first, or `by_day` the earliest, which suits a wide beam.
+        With many products, it often takes along those of its day that are about as likely.
         """
-        beam = [root]
-        while not deadline.passed and (places := self._next_setups(beam, together)) is not None:
-            nodes: list[Volume] = []
+        beam, y, money = [root], self._y, self._problem.money[:, None]
+        together = (
+            len(y) * (self._random.random() if by_day else 0.4) > self._parameters.few_products
+        )
+        while not deadline.passed and (open_nodes := [x for x in beam if x.doubts[y].any()]):
+            mean, doubts = open_nodes[0].mean[y], open_nodes[0].doubts[y]
+            if by_day:
+                doubts[:, doubts.any(axis=0).argmax() + 1 :] = 0
+            product, day = divmod((doubts * mean * money).argmax(), y.shape[1])
+            is_alike = np.abs(mean[:, day] - mean[product, day]) < 0.2
+            places, nodes = y[is_alike if together else [product], day], list[Volume]()
             for node in beam:
                 cutoff = min([self.to_beat] + [each.bound for each in nodes[width - 1 :]])
-                own = places[is_in_doubt(node)[places]]
-                branches = len(own) and node.bound < cutoff
-                nodes += children(node, own, deadline, cutoff) if branches else [node]
+                own = places[(node.doubts[places] > 0) & (node.bound < cutoff)]
+                nodes += children(node, own, deadline, cutoff) if len(own) else [node]
                 nodes.sort(key=attrgetter("bound"))
             beam = [node for node in nodes[:width] if node.bound < self.to_beat]
         for node in beam:  # Of those left in doubt, one too many costs less than one too few.
-            self.evaluate(node, node.mean[self._y] + 0.3, deadline)
-
-    def _next_setups(self, beam: list[Volume], together: bool) -> Integers | None:
-        """The earliest in doubt, so that all nodes of the beam have come about equally far."""
-        for node in beam:
-            if (scores := (branching_scores(node) * is_in_doubt(node))[self._y]).any():
-                of_day = self._y[:, day := scores.any(axis=0).argmax()]
-                first = of_day[scores[:, day].argmax(), None]
-                return (
-                    of_day[abs(node.mean[of_day] - node.mean[first]) < 0.2] if together else first
-                )
-        return None
+            self.evaluate(node, node.mean[y] + 0.3, deadline)
 
     def descend(self, deadline: Deadline) -> None:
         """Add or drop a set-up, or swap it with the next day's, for as long as that helps."""
@@ -112,15 +128,16 @@ class SetupSearch:
                     set_up[products, day] = set_up[products, day].mean() < 0.5
                 best = self.evaluate(best, set_up, deadline) or best
 
-    def search_window(self, width: int, deadline: Deadline) -> None:
-        """Search again over some days, with the other set-ups held."""
+    def search_window(self, deadline: Deadline) -> None:
+        """Search again over some days, with the other set-ups held. The first window is longest."""
         if (best := self.best) is None:
             return
         n, random, parameters = self._problem.network, self._random, self._parameters
-        together, length = random.random() < 0.5, random.integers(*parameters.window_days)
-        span = np.arange(length) - length // 2 + random.integers(n.days)
-        days = np.isin(np.arange(n.days), span % n.days if n.repeat else span)
-        count = np.inf if together else parameters.window_setups / days.sum()
-        held = self._y[~((random.permutation(len(self._y)) < count)[:, None] & days)]
-        root = self.root.restricted(self.root.domain.fixed(held, best.mean[held]))
-        self.search(root.converge(parameters.node, deadline), width, deadline, together)
+        (shortest, longest), (_, narrow, wide) = parameters.window_days, parameters.beam_widths
+        length = random.integers(shortest, longest) if self._windows else longest
+        first = np.clip(random.integers(n.days) - length // 2, 0, max(n.days - length, 0))
+        is_held = (np.arange(n.days) - first - n.repeat * self._windows) % n.days >= length
+        domain = self.root.domain.fixed(self._y[:, is_held], best.mean[self._y[:, is_held]])
+        root = self.root.restricted(domain).converge(parameters.node, deadline)
+        self.search(root, min(narrow + self._windows // 2, wide), deadline, by_day=True)
+        self._windows += 1

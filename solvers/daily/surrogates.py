@@ -14,24 +14,24 @@ def without_floors(problem: DailyProblem) -> DailyProblem:
     """A relaxation in which a buyer sells its least stock F, and holds only what is above that.
 
     Demand grows by F(t) - survival F(t - 1). Unlike a price on the stock, that needs a whole
-    delivery. F is the part of the limit that never falls, so any plan serves this demand too.
+    delivery. Where F falls, the buyer is given the difference back.
     """
     n, m, terms = problem.network, problem.model, problem.matrix.tocoo()
     is_floor = (np.diff(problem.matrix.indptr) == 1)[terms.row] & (terms.data < 0)
     v, stock = np.zeros(len(problem.cost)), m.buyer_stock.places
     np.maximum.at(v, terms.col[is_floor], (problem.sides[terms.row] / terms.data)[is_floor])
-    floor = np.minimum.accumulate(v[stock][:, ::-1], axis=1)[:, ::-1]
-    floor = np.where(n.repeat, floor[:, :1], floor) * (floor > 1e-9 * problem.row_size[:, None])
+    floor = v[stock] * (v[stock] > 1e-9 * problem.row_size[:, None])
+    floor = np.where(n.repeat, floor.min(axis=1, keepdims=True), floor)
     if not floor.any() or problem.in_rules[m.closing_shortage.places].any():
         return problem
     v[:], other = 0, copy(problem)
     v[stock], floor = floor, floor if n.repeat else np.c_[floor, 0 * floor[:, 0]]
     other.sides = problem.sides - problem.matrix @ v
     other.constant = problem.constant + float(problem.cost @ v)
-    other.demand = (problem.demand + floor - n.survival[:, None] * np.roll(floor, 1, axis=1)).clip(
-        0
-    )
-    other.opening = OpeningLots(n, other.demand, problem.most_nights)
+    rise = floor - n.survival[:, None] * np.roll(floor, 1, axis=1)
+    fall = (-rise).clip(0) * (np.arange(rise.shape[1]) < n.days)
+    other.demand = np.maximum(problem.demand + rise + fall, 0)
+    other.opening = OpeningLots(n, other.demand, problem.most_nights, gifts=fall)
     return other
 
 
@@ -44,7 +44,7 @@ def without_cases(problem: DailyProblem) -> DailyProblem:
     if not (problem := without_floors(problem)).case_size.any():
         return problem
     other, net = copy(problem), problem.opening.net_demand
-    early = net * ((net > 0).cumsum(axis=1) <= int(__import__("os").environ.get("EARLY", 2)))
+    early = net * ((net > 0).cumsum(axis=1) <= 2)
     extra = early * (problem.case_size / 2 / np.maximum(early.sum(axis=1), 1e-300))[:, None]
     other.opening = copy(problem.opening)
     other.demand, other.opening.net_demand = problem.demand + extra, net + extra

@@ -13,11 +13,11 @@ from math import inf
 
 import numpy as np
 
-from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import sum_by
-from perishlot.solvers.daily.domain import ExplicitDomain
 from perishlot.solvers.daily.parameters import Ascent
 from perishlot.solvers.daily.paths import PathPlan
+from perishlot.solvers.daily.problem import ExplicitDomain
 from perishlot.solvers.daily.relaxation import Relaxation, RelaxedSolution
 from perishlot.solvers.deadline import Deadline
 
@@ -30,23 +30,21 @@ class SetupShares:
 
     def __init__(self, relaxation: Relaxation) -> None:
         r, problem = relaxation.grid, relaxation.problem
-        self._shape = problem.setups.may.shape
+        self._shape, self.count = problem.setups.may.shape, problem.setups.may.size
         self._runs = np.flatnonzero(np.diff(r.product, prepend=-1) | np.diff(r.transit, prepend=-1))
         self._lengths = np.diff(self._runs, append=len(r.product))
         leaves = np.arange(r.days)[:, None] - r.transit[self._runs]
         made_on = leaves - np.arange(r.ages)[:, None, None]
         self._batch_of_run = r.product[self._runs] * self._shape[1] + made_on % self._shape[1]
-        self.demand: Floats = r.usable[: r.ages].take(r.kind, axis=2) * r.demand
         unit = problem.unit_money[:, None]
         costs = np.abs(problem.cost[problem.model.set_up.places]) + 1e-6 * unit
-        self.even = self.scaled_to(self.demand.copy(), costs)
+        self.even = self.scaled_to(r.usable[: r.ages].take(r.kind, axis=2) * r.demand, costs)
         """Shares in proportion to demand."""
 
     def total(self, values: Floats) -> Floats:
         """Sum over each batch's sales, by product and day."""
         of_runs = np.add.reduceat(values, self._runs, axis=2).ravel()
-        count = self._shape[0] * self._shape[1]
-        return sum_by(self._batch_of_run.ravel(), of_runs, count).reshape(self._shape)
+        return sum_by(self._batch_of_run.ravel(), of_runs, self.count).reshape(self._shape)
 
     def spread(self, values: Floats | Flags) -> Floats:
         """Give each sale the value of its batch."""
@@ -101,6 +99,13 @@ class Volume:
         self.mean[: self._first_added] = self.best[: self._first_added]
 
     @property
+    def doubts(self) -> Floats:
+        """By explicit variable: f (1 - f), for a shared integer whose mean is far from whole."""
+        part, shared = np.zeros(len(self.mean)), self.problem.shared_integers
+        part[shared] = self.mean[shared] % 1 * (1 - self.mean[shared] % 1)
+        return part * (part > self.problem.parameters.nearly_whole)
+
+    @property
     def price(self) -> Floats:
         rules = self.multipliers[: len(self._factors)]
         return np.asarray(self.relaxation.cost + self.problem.columns @ rules)
@@ -109,10 +114,10 @@ class Volume:
         """A share of the bound, or of a typical cost while the bound is near 0."""
         return share * max(abs(self.bound), float(self.problem.money.sum()))
 
-    def sales_of_batches(self) -> Floats:
-        """How much is sold of each batch of late, in money."""
-        sold = self._batches.total(self._use * self._batches.demand)
-        return sold * self.problem.unit_money[:, None]
+    def agreeing(self, places: Integers, values: Flags) -> ExplicitDomain:
+        """The domain, with these binary variables held wherever their means agree."""
+        mean, least = self.mean[places], self.problem.parameters.least_mean
+        return self.domain.within(places, values & (mean > 1 - least), values | (mean > least))
 
     def relaxed_plan(self) -> PathPlan:
         """What the buyers choose where the set-ups are settled. It may break any rule."""
@@ -120,9 +125,8 @@ class Volume:
         v, m = paths.flows(problem, units), problem.model
         v[problem.explicit], v[m.set_up.places] = self.mean, self.domain.setups.may
         v[m.integer] = np.ceil(v[m.integer] - 1e-6)
-        v[m.delivered.places] = self.domain.deliveries.must | (
-            m.network.by_buyer(v[m.lots.places]) > 0
-        )
+        carries = m.network.by_buyer(v[m.lots.places]) > 0
+        v[m.delivered.places] = self.domain.deliveries.must | carries
         return PathPlan(problem, paths, units, v)
 
     def disturbed_days(self, noise: float, random: np.random.Generator) -> Flags:
@@ -262,10 +266,7 @@ class Volume:
         self._use *= 1 - weight
         self._use.ravel()[found.shares_paid] += weight
         self._subgradient += weight * (found.subgradient - self._subgradient)
-        change, count = (
-            (found.explicit - self.mean)[: self._first_added],
-            self.domain.setups.may.size,
-        )
+        change, count = (found.explicit - self.mean)[: self._first_added], self._batches.count
         change[:count] *= weight
         change[count:] *= min(weight, self.problem.parameters.delivery_weight)
         self.mean[: self._first_added] += change

@@ -13,6 +13,7 @@ from perishlot.solvers.heuristics import heuristics
 from perishlot.solvers.heuristics.batch_production.whole_days import two_stage
 from perishlot.solvers.method import Outcome
 from perishlot.solvers.problem import Problem
+from perishlot.solvers.search.wagner_whitin import cheapest_days
 
 
 def plan_for_days(
@@ -44,7 +45,6 @@ def _own_best_days(instance: DailyProduction) -> Flags:
     """A buyer counts only the costs that it pays itself, and expects every lot to be fresh."""
     from perishlot.formulations.daily_production.rules import Rules
     from perishlot.solvers.daily.problem import DailyProblem
-    from perishlot.solvers.daily.relaxation import cheapest_days
 
     problem = DailyProblem(Rules(instance, ()), may_fall_short=True)
     n, demand = problem.network, problem.opening.net_demand

@@ -30,7 +30,8 @@ QUICKLY: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 """Options for a MILP that has a good start, and is too small to repay HiGHS's heavier tools."""
-NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+_SUB_MILPS = ("rins", "rens", "root_reduced_cost")
+NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in _SUB_MILPS}
 # After any of these, the dual bound of a MILP holds.
 _BOUNDED = ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt")
 _HAS_SOLUTION = 2  # HiGHS's kSolutionStatusFeasible.
@@ -65,8 +66,7 @@ class Milp:
         import highspy
 
         self.highs: Any = highspy.Highs()
-        for option, value in (_OPTIONS | options).items():
-            self.highs.setOptionValue(option, value)
+        self.set_options(**_OPTIONS | options)
         if logs and (log := solver_log("highs")):
             self.highs.setOptionValue("log_to_console", False)
             self.highs.setOptionValue("log_file", os.devnull)  # Older versions need an outlet.
@@ -106,6 +106,29 @@ class Milp:
         self._note(self.highs.addRows(len(low), low, high, *matrix))
         return added
 
+    def add_scaled_rows(self, low: ArrayLike, high: Floats, matrix: Any) -> tuple[Integers, Floats]:
+        """Those of a SciPy array. Each is divided by its largest term, which is returned too."""
+        terms, scale = matrix.tocsr().tocoo(), np.zeros(len(high))
+        np.maximum.at(scale, terms.row, np.abs(terms.data))
+        scale[scale == 0] = 1
+        entries = Entries(terms.row, terms.col, terms.data / scale[terms.row])
+        return self.add_rows(np.divide(low, scale), high / scale, entries), scale
+
+    def set_bounds(self, columns: Integers, low: Floats, high: Floats) -> None:
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
+
+    def set_costs(self, columns: Integers, costs: Floats) -> None:
+        self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def set_start(self, columns: Integers, values: Floats) -> None:
+        """HiGHS finds the values of any other columns."""
+        if len(columns):
+            self.highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+    def set_options(self, **options: Any) -> None:
+        for option, value in options.items():
+            self.highs.setOptionValue(option, value)
+
     def solve(
         self,
         seconds: float = math.inf,
@@ -128,12 +151,11 @@ class Milp:
         if self._has_integers:
             highs.setOptionValue("mip_rel_gap", gap)
             highs.setOptionValue("objective_bound", cutoff)
-        for option, value in given.items():
-            highs.setOptionValue(option, value)
+        self.set_options(**given)
         if "threads" in given:  # HiGHS refuses to run with another number than it last had.
             stop_highs_threads()
         if start is not None:
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            self.set_start(np.arange(len(start)), start)
         interrupted = run_until_ctrl_c(highs)
         found = self._of_milp(cutoff) if self._has_integers else self._of_lp()
         if keep and found.values is not None:

@@ -1,10 +1,12 @@
-"""What the rows of a MILP imply, found from their least activity (Savelsbergh, 1994)."""
+"""What the rows of a MILP imply, by their least activity (Savelsbergh, 1994) and their pattern."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from perishlot.formulations.common.instance import Flags, Floats
+from perishlot.formulations.common.instance import Flags, Floats, Integers
 
 _ROUNDING = 1e-9
 _ROUNDS = 4  # A few find most of what there is to find.
@@ -33,6 +35,12 @@ class IntegerRows(NamedTuple):
                 break
         return lower, upper
 
+    def may_bind(self, lower: Floats, upper: Floats) -> Flags:
+        """By row: whether any values within the bounds break it."""
+        row, place, weight = self.terms.row, self.terms.col, self.terms.data
+        most = weight * np.where(weight > 0, upper[place], lower[place])
+        return np.bincount(row, most, len(self.sides)) > self.sides + 1e-12
+
     def forcing(self, lower: Floats, upper: Floats) -> Flags:
         """By term: whether it is an integer's, and at its most leaves the others at their least."""
         place, weight = self.terms.col, self.terms.data
@@ -51,3 +59,17 @@ class IntegerRows(NamedTuple):
         is_known = np.bincount(row, endless, count)[row] == endless
         room = np.where(is_known, self.sides[row] - (total[row] - finite), np.inf)
         return room, _ROUNDING * (size + np.abs(self.sides))[row]
+
+
+def components(matrix: Any) -> tuple[int, Integers, Integers]:
+    """How many parts a sparse matrix falls into, and the part of each row and of each column."""
+    count, part = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]))
+    return count, part[: matrix.shape[0]], part[matrix.shape[0] :]
+
+
+def sole_values(group: Integers, values: Integers, groups: int) -> Integers:
+    """By group: the value that all its members have, or -1 if they differ or it has none."""
+    sole = np.full(groups, -1)
+    sole[group] = values
+    sole[group[values != sole[group]]] = -1
+    return sole

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from perishlot.solvers.deadline import Deadline
 
-_BY_GAIN = 0.6  # This share of the time follows the gains.
+_BY_GAIN = 0.5  # This share of the time follows the gains.
 _MEMORY = 3.0  # A move's gains fade over so many seconds of its own.
 
 
@@ -20,7 +20,7 @@ class Turn:
 
 
 class Roulette:
-    """Each move has time by its recent gain per second (Ropke and Pisinger, 2006), with no chance."""
+    """Each move has time by its recent gain per second, after Ropke and Pisinger (2006)."""
 
     def __init__(self, moves: int, deadline: Deadline, head_start: float = 0.0) -> None:
         """The first move has `head_start` seconds before any other is made."""

@@ -14,7 +14,7 @@ import numpy as np
 from perishlot.formulations.common.instance import Flags, Integers
 from perishlot.formulations.daily_production.linear import Affine, LinearModel
 from perishlot.formulations.daily_production.network import sum_by
-from perishlot.solvers.search.presolve import IntegerRows
+from perishlot.solvers.search.presolve import IntegerRows, sole_values
 
 
 def with_implied_rows(model: LinearModel) -> LinearModel:
@@ -25,7 +25,7 @@ def with_implied_rows(model: LinearModel) -> LinearModel:
 
 
 class _Switches:
-    """A switch is known by the place of its w, counted from the end of `v` if w0 is the upper end."""
+    """A switch is known by the place of its w, plus the length of `v` if w0 is the upper end."""
 
     def __init__(self, m: LinearModel) -> None:
         self.model, self._terms, self._count = m, (terms := m.matrix().tocoo()), len(m.lower)
@@ -52,10 +52,11 @@ class _Switches:
 
     def _u(self, switch: Integers) -> Affine:
         sign = np.where(switch < self._count, 1, -1)
-        return (Affine.of(switch % self._count) - self._ends[switch]) * sign
+        u: Affine = (Affine.of(switch % self._count) - self._ends[switch]) * sign
+        return u
 
     def link_deliveries_and_setups(self) -> None:
-        """A rule bars z if z is a term of it, or if all that z carries is and z has no other use."""
+        """A rule bars z if it has z as a term, or all that z carries where z has no other use."""
         count, z = self._count, self._carrier[self._place]
         _, group, size = np.unique(self._rule * count + z, return_inverse=True, return_counts=True)
         carried = np.bincount(self._carrier[self._carrier >= 0], minlength=count)
@@ -66,27 +67,25 @@ class _Switches:
         self.model.at_most(Affine.of(z[switch % count != z]), self._u(switch[switch % count != z]))
 
     def _may_run_empty(self) -> Flags:
-        """By variable: whether the cost, a bound or a rule could call for it with nothing to carry."""
-        m, terms, last = self.model, self._terms, np.zeros(len(self.model.sides))
+        """By variable: whether the cost, a bound or a rule could call for it to run empty."""
+        m, terms = self.model, self._terms
         # A rule on one delivery and its own lots holds anyway if they are all 0.
         owner = np.where(self._carrier < 0, np.arange(self._count), self._carrier)[terms.col]
-        last[terms.row] = owner
-        is_own = (np.bincount(terms.row, owner != last[terms.row], len(last)) == 0) & (m.sides >= 0)
+        is_own = (sole_values(terms.row, owner, len(m.sides)) >= 0) & (m.sides >= 0)
         is_wanted: Flags = (sum_by(m.cost.place, m.cost.weight, self._count) < 0) | (m.lower > 0)
         is_wanted[terms.col[(terms.data < 0) & ~is_own[terms.row]]] = True
         return is_wanted
 
     def cover_demand(self) -> None:
-        """By a buyer's switches for one lot, or for several days. The links do as much for others."""
+        """Only by one buyer's switches for a lot or for several days. Links imply the rest."""
         m, n, count, place = self.model, self.model.network, self._count, self._place
         lots, z = m.lots.places, m.delivered.places
         buyer = np.full(count, -1)
         buyer[z], buyer[lots] = np.arange(len(z))[:, None], n.buyer[:, None]
 
         def varies(values: Integers) -> Flags:
-            last = np.zeros(2 * count, dtype=np.int64)
-            last[self._switch] = values
-            return np.isin(self._switch, self._switch[values != last[self._switch]])
+            """By barred term: whether those of its switch differ, or have no such value."""
+            return sole_values(self._switch, values, 2 * count)[self._switch] < 0
 
         is_lot = self._carrier[place] >= 0
         serves = (is_lot & ~varies(place)) | varies(np.where(is_lot, self._carrier[place], place))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from perishlot.formulations.daily_production import caps
 from perishlot.formulations.daily_production.decisions import Decisions, age_entries
 from perishlot.formulations.daily_production.instance import DailyProduction, Policy
 from perishlot.formulations.daily_production.linear import LinearModel
@@ -15,6 +16,7 @@ from perishlot.formulations.daily_production.policies import start
 from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily.incumbent import Incumbent
 from perishlot.solvers.daily.paths import PathPlan
+from perishlot.solvers.daily.pricing import PathPrices, SalesGrid
 from perishlot.solvers.daily.problem import DailyProblem
 from perishlot.solvers.daily.search import DailySearch
 from perishlot.solvers.daily_policies import decisions_of, simplest
@@ -99,7 +101,9 @@ class _OfferingSearch:
         daily = DailyProblem(with_implied_rows(model))
         deadline = Deadline(min(seconds, problem.deadline.remaining))
         self.best = Incumbent(daily, deadline, problem.gap, problem.seed + turn)
-        self.search = DailySearch(self.best, problem.seed + turn, as_stated=as_stated)
+        if daily.fits_milp:
+            self.best.milp_ceiling = _milp_ceiling(daily, as_stated)
+        self.search = DailySearch(self.best, problem.seed + turn)
         self.best.on_step = self._on_step
         self._offered: PathPlan | None = None
         self._due, self._allowed = 0.0, math.inf
@@ -137,6 +141,24 @@ class _OfferingSearch:
         self._offered, self._allowed = plan, self._allowance()
         simplest(plan, cost_of, plan.cost, self._allowed)
         self._due = began + (problem.deadline.elapsed - began) / _CHECKING
+
+
+def _milp_ceiling(daily: DailyProblem, as_stated: bool) -> float:
+    """The least cost of a plan so large that the search's MILP may leave it out.
+
+    The instance's own costs tell that only `as_stated`, with nothing added or amended.
+    """
+    instance, cost, known = daily.model.instance, daily.cost, math.inf if as_stated else -math.inf
+    steep = caps.cost_past_steep_decay(instance)
+    ceiling = math.inf if steep == math.inf else min(steep, known)
+    if not (daily.rewards_surplus and (beyond := caps.caps(instance, not as_stated))):
+        return ceiling
+    with_surplus = -math.inf
+    if (cost[daily.is_flow] >= 0).all():
+        least = np.where(cost > 0, daily.lower, np.where(cost < 0, daily.upper, 0)) @ cost
+        unsold = PathPrices(SalesGrid(daily), cost).rays[0].min()
+        with_surplus = daily.constant + least + caps.largest_amounts(instance)[0].max() * unsold
+    return min(ceiling, max(with_surplus, min(beyond.least_cost, known)))
 
 
 def _cut_to_capacity(n: Network, daily: Decisions) -> Decisions:

@@ -8,9 +8,9 @@ from benchmarks.daily_chains import random_shops
 from perishlot.formulations.daily_production.decisions import Decisions
 from perishlot.formulations.daily_production.policies import start
 from perishlot.formulations.daily_production.rules import Rules
+from perishlot.solvers.daily.fix_and_optimise import PlanPool
 from perishlot.solvers.daily.incumbent import Incumbent
 from perishlot.solvers.daily.parameters import Ascent, DailyParameters
-from perishlot.solvers.daily.plan_pool import PlanPool
 from perishlot.solvers.daily.problem import DailyProblem
 from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.search import DailySearch
