@@ -95,7 +95,7 @@ def decisions_of(plan: PathPlan) -> Decisions:
     shipped = plan.units * paths.surviving(problem)[0]
     shipped *= (whole / np.where(lots > 0, lots, 1))[paths.row, paths.leaves]
     aged = (paths.leaves >= 0) & (shipped > 0) & (n.shelf_life[paths.product] < NO_EXPIRY)
-    shape, age = (*lots.shape, n.ages), paths.age_on_leaving(problem)
+    shape, age = (*lots.shape, n.ages), paths.leaves - paths.made_on(problem)
     cells = np.ravel_multi_index((paths.row[aged], paths.leaves[aged], age[aged]), shape)
     cells, cell = np.unique(cells, return_inverse=True)
     units = sum_by(cell, shipped[aged], len(cells))

@@ -32,8 +32,7 @@ def children(node: Volume, places: Integers, deadline: Deadline, cutoff: float) 
     below: Floats = np.minimum(np.floor(node.mean[places]), node.domain.upper[places] - 1)
     up = node.domain.within(places, below + 1, np.inf)
     down = node.domain.within(places, -np.inf, below)
-    ascent = node.problem.parameters.node
-    return [node.restricted(domain).converge(ascent, deadline, cutoff) for domain in (up, down)]
+    return [node.moved_to(domain).ascend(deadline, cutoff) for domain in (up, down)]
 
 
 class _DailyNode(NamedTuple):
@@ -75,9 +74,9 @@ class BranchingTree:
         assert start is not None
         node, y = start, start.problem.model.set_up.places
         if start.domain is not domain:
-            node = start.restricted(domain).converge(parameters.node, deadline, cutoff)
+            node = start.moved_to(domain).ascend(deadline, cutoff)
         if not len(variable := branching_variable(node)):
-            leaf = node.settled(domain).converge(parameters.leaf, deadline, cutoff)
+            leaf = node.moved_to(domain, as_leaf=True).ascend(deadline, cutoff)
             heapq.heappop(self._open)
             self._keep(max(bound, leaf.bound), domain, seconds=parameters.brief_seconds)
             return [leaf]

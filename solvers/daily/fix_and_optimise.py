@@ -142,8 +142,8 @@ class FixAndOptimise:
         """The pool stays while the set-ups do, or for two rounds if it has only some buyers."""
         pool, parameters, count = self._pool, self._parameters, len(self.visits)
         if not pool or (pool.settled.domain.setups.may != plan.set_up).any() or pool.is_spent:
-            settled = self._near.settled(plan.holding(self._problem.model.set_up.places))
-            settled.converge(parameters.leaf, self._deadline)
+            domain = plan.holding(self._problem.model.set_up.places)
+            settled = self._near.moved_to(domain, as_leaf=True).ascend(self._deadline)
             share = parameters.block_sales / 2 / self._problem.demand.size
             buyers = self._random.permutation(count) < max(share * count, 1)
             pool = self._pool = PlanPool(settled, buyers, self._random)

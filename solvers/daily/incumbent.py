@@ -69,7 +69,8 @@ class Incumbent:
         set_up, days = start.production > 0, problem.network.by_buyer(start.lots) > 0
         for flags, empty in ((set_up, start.empty_setups), (days, start.empty_deliveries)):
             flags[*(np.zeros((2, 0), dtype=np.int64) if empty is None else empty.T)] = True
-        if (near := root.settled(problem.domain.fixed(m.set_up.places, set_up))).bound < np.inf:
+        near = root.moved_to(problem.domain.fixed(m.set_up.places, set_up), as_leaf=True)
+        if near.bound < np.inf:
             self._near, self._improver.must_visit_all = near, True
             domain = near.domain.fixed(m.delivered.places, days)
             plan = near.relaxed_plan().within(problem)
@@ -117,11 +118,8 @@ class Incumbent:
         problem, rows = self.problem, np.ones(len(self.problem.demand), dtype=bool)
         whole = Restriction(PathPlan.empty(problem), rows, domain, exact=True)
         program = PathProgram(whole, whole.paths(), elastic=False)
-        program.milp.set_options(
-            **QUICKLY
-            if len(program.size) < problem.parameters.few_paths or not domain.setups.undecided.any()
-            else {}
-        )
+        if len(program.size) < problem.parameters.few_paths or not domain.setups.undecided.any():
+            program.milp.set_options(**QUICKLY)
         has_start = self.cost < np.inf and bool(domain.setups.undecided.any())
         program.make_whole(self.plan if has_start else None)
 

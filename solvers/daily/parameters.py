@@ -1,17 +1,18 @@
 """The tuning constants of the daily search. None of them bears on whether a bound is valid."""
 
 from dataclasses import dataclass
-from math import inf
 
 
 @dataclass(frozen=True)
 class Ascent:
-    """A run of the volume algorithm: `rounds` of `steps`, aimed a share `reach` above the bound."""
+    """How the volume algorithm runs at one kind of node."""
 
-    steps: int
-    reach: float
-    rounds: int = 1
-    rise: float = 0.0  # It stops after a round that raises the bound by a smaller share.
+    steps: int  # In a round.
+    reach: float  # It aims so large a share above the bound,
+    step: float  # and first goes this share of the way.
+    weight: float = 0.3  # The most that the latest solution has in the running means.
+    rounds: int = 1  # The most.
+    rise: float = 1.5e-4  # It stops after a round that raises the bound by a smaller share.
 
 
 @dataclass(frozen=True)
@@ -35,21 +36,16 @@ class DailyParameters:
     excess_penalty: float = 20.0  # Times the dearest day's sales, for passing a rule by one term.
     loss_reward: float = 0.8  # The share of a lost sale's margin that the cut for cases gives back.
 
-    # The volume algorithm, at the root, at a node, and where the set-ups are settled.
-    root: Ascent = Ascent(25, 0.15, 3)
-    node: Ascent = Ascent(5, 0.01, 4, 8e-4)
-    leaf: Ascent = Ascent(20, 0.01, 12, 1.5e-4)
-    guide: Ascent = Ascent(25, 0.15, 12, 1e-4)  # For fix-and-optimise, where there is no tree.
-    proof: Ascent = Ascent(500, inf)  # That there is no plan.
-    root_step: float = 0.1  # The first, as a share of the way to the aim.
-    node_step: float = 0.15
-    leaf_step: float = 0.3
-    node_weight: float = 0.12  # Of the latest solution in the running means, which a node inherits.
+    # The volume algorithm. A leaf has its set-ups settled.
+    root: Ascent = Ascent(25, reach=0.15, step=0.1)
+    node: Ascent = Ascent(5, reach=0.01, step=0.15, weight=0.12, rounds=4, rise=8e-4)
+    leaf: Ascent = Ascent(20, reach=0.01, step=0.3, rounds=12)
+    root_rounds: int = 3
     step_range: tuple[float, float] = (1e-3, 2.0)
     step_growth: float = 1.2  # After a success, if the bound still rises there.
     step_shrinkage: float = 0.66  # After two failures in a row.
     factor_range: tuple[float, float] = (0.5, 1000.0)  # A rule's grows while its sign lasts.
-    weight_range: tuple[float, float] = (0.05, 0.3)  # Of the latest solution in the running means.
+    least_weight: float = 0.05
     delivery_weight: float = 0.1  # The most for deliveries.
     proximal_rounds: int = 4
     convergence: float = 5e-5  # Bounds this close may differ only in how far they have converged.

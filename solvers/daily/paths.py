@@ -61,9 +61,9 @@ class Paths(NamedTuple):
         sale: Integers = self.row * days + self.end % days
         return sale
 
-    def age_on_leaving(self, problem: DailyProblem) -> Integers:
-        age: Integers = self.vendor_nights - np.r_[problem.opening.made_on, 0][self.opening_lot]
-        return age
+    def made_on(self, problem: DailyProblem) -> Integers:
+        of_lots = np.r_[problem.opening.made_on, 0][self.opening_lot]
+        return np.where(self.opening_lot < 0, self.start, of_lots)
 
     def surviving(self, problem: DailyProblem) -> tuple[Floats, Floats, Floats]:
         """What is left of a unit after the vendor's store, after the road, and at the end."""
@@ -88,7 +88,7 @@ class Paths(NamedTuple):
             (self.fate == LOST, problem.loss[row, self.end % problem.loss.shape[1]], ones),
         ]
         if problem.shipped is not None:
-            age = np.minimum(self.age_on_leaving(problem), n.ages - 1)
+            age = np.clip(self.leaves - self.made_on(problem), 0, n.ages - 1)
             parts.append((ships, problem.shipped[row, self.leaves, age], stored))
         terms = [(np.flatnonzero(has), place[has], amount[has]) for has, place, amount in parts]
 
@@ -115,8 +115,7 @@ class Paths(NamedTuple):
 
 def _each_of(counts: Integers) -> tuple[Integers, Integers]:
     """Each entry's number as often as it counts, and beside it 0, 1, 2 and so on."""
-    counts = np.maximum(counts, 0)
-    entry = np.repeat(np.arange(len(counts)), counts)
+    entry = np.repeat(np.arange(len(counts)), counts := np.maximum(counts, 0))
     return entry, np.arange(len(entry)) - (counts.cumsum() - counts)[entry]
 
 
@@ -186,7 +185,7 @@ def _shipments(problem: DailyProblem, rows: Integers, set_up: Flags, delivered: 
     fresh = doors.take(door).changed(start=leaves[door] - nights, vendor_nights=nights)
     door, lot = np.nonzero(opening.product[: opening.vendor_count] == product[:, None])
     old = doors.take(door).changed(opening_lot=lot, vendor_nights=leaves[door])
-    age = (paths := Paths.joined([fresh, old])).age_on_leaving(problem)
+    age = (paths := Paths.joined([fresh, old])).leaves - paths.made_on(problem)
     allowed = age <= problem.oldest_leaving[paths.row]
     if problem.shipped is not None:
         place = problem.shipped[paths.row, paths.leaves, np.minimum(age, n.ages - 1)]
@@ -226,20 +225,15 @@ def _sales(problem: DailyProblem, arrivals: Paths, stays: Integers, demand: Floa
     n, days = problem.network, demand.shape[1]
     arrival, nights = _each_of(stays if n.repeat else np.minimum(stays, days - arrivals.end))
     row, day = arrivals.row[arrival], arrivals.end[arrival] + nights
-    stored = day - _made_on(problem, arrivals)[arrival] - n.transit_time[n.buyer[row]]
+    stored = day - arrivals.made_on(problem)[arrival] - n.transit_time[n.buyer[row]]
     wanted = (demand[row, day % days] > 0) & (stored <= problem.most_nights[row, day % days])
     return arrivals.take(arrival[wanted]).changed(buyer_nights=nights[wanted], end=day[wanted])
-
-
-def _made_on(problem: DailyProblem, paths: Paths) -> Integers:
-    of_lots = np.r_[problem.opening.made_on, 0][paths.opening_lot]
-    return np.where(paths.opening_lot < 0, paths.start, of_lots)
 
 
 def _unsold(problem: DailyProblem, arrivals: Paths) -> Paths:
     """Units stay where they are, until any day of their life or past the end of the horizon."""
     n = problem.network
-    life = _made_on(problem, arrivals) + n.shelf_life[arrivals.product] - 1 - arrivals.end
+    life = arrivals.made_on(problem) + n.shelf_life[arrivals.product] - 1 - arrivals.end
     longest = np.minimum(life, problem.longest_stay if n.repeat else n.days - arrivals.end)
     if problem.writes_off_early:  # Then the only choice is between at once and never.
         lasting = np.flatnonzero((arrivals.end + longest == n.days) & (not n.repeat))
@@ -268,6 +262,9 @@ class PathPlan:
         """By how much it passes each rule."""
         shortage = problem.shortage_penalty @ self.v
         self.penalty = float(problem.excess_penalty @ self.excess + shortage)
+        self.merit = self.cost + self.penalty
+        self.set_up: Flags = self.v[problem.model.set_up.places] > 0.5
+        self.delivered: Flags = self.v[problem.model.delivered.places] > 0.5
 
     @classmethod
     def empty(cls, problem: DailyProblem) -> "PathPlan":
@@ -289,18 +286,6 @@ class PathPlan:
         """The problem's domain, with these explicit variables as they are here."""
         held = np.concatenate([each.ravel() for each in places])
         return self.problem.domain.fixed(held, self.v[self.problem.explicit[held]])
-
-    @property
-    def merit(self) -> float:
-        return self.cost + self.penalty
-
-    @property
-    def set_up(self) -> Flags:
-        return self.v[self.problem.model.set_up.places] > 0.5
-
-    @property
-    def delivered(self) -> Flags:
-        return self.v[self.problem.model.delivered.places] > 0.5
 
     @cached_property
     def in_use(self) -> tuple[Flags, Flags]:

@@ -79,18 +79,18 @@ class DailySearch:
             self._setups = SetupSearch(Volume(Relaxation(surrogate)), self._seed)
         if sample := sample_of(self._problem):
             self._sample = SetupSearch(Volume(Relaxation(without_cases(sample))), self._seed)
-        setups, ascent = self._sample or self._setups, self._parameters.root
+        setups = self._sample or self._setups
         phase = incumbent.spare_time(self._parameters.first_phase)
-        for turn in range(ascent.rounds):
+        for turn in range(self._parameters.root_rounds):
             cutoff = incumbent.cutoff if setups.root is self._root else np.inf
-            setups.root.ascend(ascent, phase, cutoff, setups.to_beat)
+            setups.root.ascend(phase, cutoff, setups.to_beat)
             if self._is_done:
                 return
             if surrogate.is_plain and not sample:
                 self._try_setups(setups.root)
             elif turn == 0 and not (incumbent.plan or sample):
                 self._plan_roughly(setups.dive(phase))
-                self._root.ascend(ascent, phase, incumbent.cutoff, self._guess)
+                self._root.ascend(phase, incumbent.cutoff, self._guess)
         if not self._is_done:
             setups.search(setups.root, self._parameters.beam_widths[0], phase)
             best = self._setups.best
@@ -113,7 +113,7 @@ class DailySearch:
     def _improve_while_it_gains(self, set_up: Flags) -> None:
         """It begins with RINS (Danna et al., 2005), and leaves HiGHS a third of the time."""
         incumbent, deadline = self._incumbent, self._deadline
-        agreed = self._root.converge(self._parameters.guide, deadline).agreeing(self._y, set_up)
+        agreed = self._root.ascend(deadline, rounds=12).agreeing(self._y, set_up)
         incumbent.solve_milp(agreed, self._parameters.brief_seconds)
         gained = deadline.elapsed
         while not self._is_done and deadline.elapsed < min(3 * gained, 2 * deadline.remaining):
@@ -130,7 +130,7 @@ class DailySearch:
         # Farkas's lemma: without costs every plan is worth 0, so a positive bound leaves none.
         free, enough = Volume(Relaxation(problem, 0 * problem.cost)), 1e-6 * problem.penalty
         time = incumbent.spare_time(parameters.first_phase)
-        if free.ascend(parameters.proof, time, enough, 1e3 * enough).bound >= enough:
+        if free.ascend(time, enough, 1e3 * enough, rounds=20).bound >= enough:
             self._bound = np.inf
         elif problem.fits_milp:
             seconds = self._deadline.remaining / 4 if proves else parameters.brief_seconds
@@ -139,8 +139,8 @@ class DailySearch:
     def _close_gap(self) -> None:
         """Take turns at the bound, the set-ups and the buyers' plans. Each returns its gain."""
         incumbent, parameters = self._incumbent, self._parameters
-        for _ in range(parameters.root.rounds + (self._sample is not None)):
-            self._root.ascend(parameters.root, self._deadline, incumbent.cutoff, self._guess)
+        rounds = parameters.root_rounds + (self._sample is not None)
+        self._root.ascend(self._deadline, incumbent.cutoff, self._guess, rounds)
         self.tree = BranchingTree(self._root, incumbent)
         moves = self._raise_bound, self._search_setups, incumbent.improve
         roulette = Roulette(len(moves), self._deadline, head_start=parameters.brief_seconds / 2)
@@ -188,14 +188,14 @@ class DailySearch:
 
     def _plan_roughly(self, domain: ExplicitDomain) -> None:
         """First with no delivery in doubt, which keeps the LP small."""
-        incumbent, parameters, z = self._incumbent, self._parameters, self._problem.model.delivered
-        settled, time = self._setups.root.settled(domain), incumbent.spare_time(0.5)
-        settled.ascend(parameters.leaf, time)
-        settled.mean[z.places] = settled.best[z.places]
+        incumbent, z = self._incumbent, self._problem.model.delivered.places
+        time = incumbent.spare_time(0.5)
+        settled = self._setups.root.moved_to(domain, as_leaf=True).ascend(time, rounds=1)
+        settled.mean[z] = settled.best[z]
         self._complete(settled)
         if incumbent.cost == np.inf:
-            self._complete(settled.converge(parameters.leaf, time))
-            incumbent.repair(parameters.patience)
+            self._complete(settled.ascend(time))
+            incumbent.repair(self._parameters.patience)
 
     def _try_setups(self, node: Volume) -> None:
         setups = self._setups

@@ -52,13 +52,13 @@ class SetupSearch:
 
     def evaluate(self, start: Volume, set_up: Floats | Flags, deadline: Deadline) -> Volume | None:
         """These set-ups, settled, if they promise the most so far. They are then kept."""
-        domain, to_beat, ascent = self.rounded(set_up), self.to_beat, self._parameters.leaf
+        domain, to_beat = self.rounded(set_up), self.to_beat
         if self._tried.get(key := domain.setups.may.tobytes(), -np.inf) >= to_beat:
             return None
         # An ascent from far off can stall, which flatters the set-ups. So two must agree.
-        settled = start.settled(domain).converge(ascent, deadline, to_beat)
+        settled = start.moved_to(domain, as_leaf=True).ascend(deadline, to_beat)
         if settled.bound < to_beat and start is not self.root and len(start.multipliers):
-            again = self.root.settled(domain).converge(ascent, deadline, to_beat)
+            again = self.root.moved_to(domain, as_leaf=True).ascend(deadline, to_beat)
             settled = max(settled, again, key=attrgetter("bound"))
         if self.best and deadline.passed:
             return None
@@ -80,9 +80,9 @@ class SetupSearch:
         while node.doubts[y].any() and not deadline.passed:
             mean = node.mean[y] * node.domain.setups.undecided
             likeliest = y[mean >= mean.max(axis=1, keepdims=True).clip(least)][::2]
-            if (child := node.restricted(node.domain.fixed(likeliest, 1))).bound == np.inf:
+            if (child := node.moved_to(node.domain.fixed(likeliest, 1))).bound == np.inf:
                 break
-            node = child.converge(self._parameters.node, deadline)
+            node = child.ascend(deadline)
         return self.rounded(node.mean[y] + (1 - least) / 2)
 
     def search(self, root: Volume, width: int, deadline: Deadline, *, by_day: bool = False) -> None:
@@ -92,9 +92,8 @@ class SetupSearch:
         With many products, it often takes along those of its day that are about as likely.
         """
         beam, y, money = [root], self._y, self._problem.money[:, None]
-        together = (
-            len(y) * (self._random.random() if by_day else 0.4) > self._parameters.few_products
-        )
+        boldness = self._random.random() if by_day else 0.4
+        together = boldness * len(y) > self._parameters.few_products
         while not deadline.passed and (open_nodes := [x for x in beam if x.doubts[y].any()]):
             mean, doubts = open_nodes[0].mean[y], open_nodes[0].doubts[y]
             if by_day:
@@ -138,6 +137,6 @@ class SetupSearch:
         first = np.clip(random.integers(n.days) - length // 2, 0, max(n.days - length, 0))
         is_held = (np.arange(n.days) - first - n.repeat * self._windows) % n.days >= length
         domain = self.root.domain.fixed(self._y[:, is_held], best.mean[self._y[:, is_held]])
-        root = self.root.restricted(domain).converge(parameters.node, deadline)
+        root = self.root.moved_to(domain).ascend(deadline)
         self.search(root, min(narrow + self._windows // 2, wide), deadline, by_day=True)
         self._windows += 1

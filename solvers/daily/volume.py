@@ -15,7 +15,6 @@ import numpy as np
 
 from perishlot.formulations.common.instance import Flags, Floats, Integers
 from perishlot.formulations.daily_production.network import sum_by
-from perishlot.solvers.daily.parameters import Ascent
 from perishlot.solvers.daily.paths import PathPlan
 from perishlot.solvers.daily.problem import ExplicitDomain
 from perishlot.solvers.daily.relaxation import Relaxation, RelaxedSolution
@@ -93,9 +92,8 @@ class Volume:
         self._curvature = (self._added.power(2) * np.diff(self._of_added.indptr)).tocsr()
         self.bound, self.best = -inf, self.mean
         """The bound, and the set-ups and deliveries, at the best multipliers."""
-        self._step, self._steps, self._failures = problem.parameters.root_step, 0, 0
-        self._most_weight = problem.parameters.weight_range[1]
-        self._restart(1, self._step)
+        self._ascent, self._step, self._steps, self._failures = problem.parameters.root, 0.0, 0, 0
+        self._restart(1, self._ascent.step)
         self.mean[: self._first_added] = self.best[: self._first_added]
 
     @property
@@ -137,17 +135,9 @@ class Volume:
         prices = self.relaxation.priced(self.multipliers, extra)
         return self.relaxation.solve(self.multipliers, prices, None, self.domain).explicit[z] > 0
 
-    def restricted(self, domain: ExplicitDomain) -> "Volume":
-        """A child: it carries on from these multipliers and means."""
-        parameters = self.problem.parameters
-        return self._moved(domain, parameters.node_weight, parameters.node_step)
-
-    def settled(self, domain: ExplicitDomain) -> "Volume":
-        """A fresh start from these multipliers, for any domain in which the set-ups are settled."""
-        return self._moved(domain, 1, self.problem.parameters.leaf_step)
-
-    def _moved(self, domain: ExplicitDomain, weight: float, step: float) -> "Volume":
-        other = copy(self)
+    def moved_to(self, domain: ExplicitDomain, *, as_leaf: bool = False) -> "Volume":
+        """With these multipliers. A child keeps the means too, and a leaf may have any set-ups."""
+        other, parameters = copy(self), self.problem.parameters
         if (implied := domain.propagated()) is None:
             other.domain, other.bound = domain, inf
             return other
@@ -157,34 +147,27 @@ class Volume:
             other._shares, other._use = self._shares.copy(), self._use.copy()
         else:
             other._shares, other._use = None, np.empty(0)
-        other._most_weight = min(weight, self.problem.parameters.weight_range[1])
-        other._restart(weight, step)
+        other._ascent = parameters.leaf if as_leaf else parameters.node
+        other._restart(1 if as_leaf else other._ascent.weight, other._ascent.step)
         return other
 
-    def converge(
-        self, ascent: Ascent, deadline: Deadline, cutoff: float = inf, guess: float = inf
-    ) -> "Volume":
-        """Ascend for as many rounds as it pays."""
-        for turn in range(ascent.rounds):
-            before = self.bound
-            self.ascend(ascent, deadline, cutoff, guess)
-            if turn and not self.bound >= before + self.margin(ascent.rise):
-                break
-        return self
-
     def ascend(
-        self, ascent: Ascent, deadline: Deadline, cutoff: float = inf, guess: float = inf
+        self, deadline: Deadline, cutoff: float = inf, guess: float = inf, rounds: int | None = None
     ) -> "Volume":
-        """One round of steps, towards a guess of the best bound. It stops at `cutoff`."""
-        target = min(guess if guess < inf else cutoff, self.bound + self.margin(ascent.reach))
-        for _ in range(ascent.steps):
-            if not -inf < self.bound < cutoff or deadline.passed:
+        """Step towards a guess of the best bound, for as long as it pays. It stops at `cutoff`."""
+        for turn in range(rounds or self._ascent.rounds):
+            before = self.bound
+            target = min(guess if guess < inf else cutoff, before + self.margin(self._ascent.reach))
+            for _ in range(self._ascent.steps):
+                if not -inf < self.bound < cutoff or deadline.passed:
+                    return self
+                if not self._take_step(abs(target - self.bound) + self.margin(0.002)):
+                    if not self._steps:
+                        return self
+                    # The mean has cancelled out, but the best point's subgradient may not have.
+                    self._restart(1, self._step)
+            if turn and self.bound < before + self.margin(self._ascent.rise):
                 break
-            if not self._take_step(abs(target - self.bound) + self.margin(0.002)):
-                if not self._steps:
-                    break
-                # The mean has cancelled out, but the subgradient at the best point may not have.
-                self._restart(1, self._step)
         return self
 
     def _take_step(self, aim: float) -> bool:
@@ -220,7 +203,7 @@ class Volume:
             self._step *= parameters.step_shrinkage
         self._step = min(max(self._step, parameters.step_range[0]), parameters.step_range[1])
         # The weight falls, and without shares it is near that which makes the new mean shortest.
-        weight = min(max(6 / (self._steps + 10), parameters.weight_range[0]), self._most_weight)
+        weight = min(max(6 / (self._steps + 10), parameters.least_weight), self._ascent.weight)
         if len(change := mean - slope):
             agrees = np.sign((mean * (2 * mean + slope) * np.abs(slope) * multipliers)[:rules])
             factors = self._factors * _BY_AGREEMENT[agrees.astype(np.int64) + 1]

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import perishlot
 from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily import problem
-from perishlot.solvers.daily.parameters import Ascent, DailyParameters
+from perishlot.solvers.daily.parameters import DailyParameters
 from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.surrogates import without_floors
 from perishlot.solvers.daily.volume import Volume
@@ -109,7 +109,7 @@ def by_tree(monkeypatch):
     monkeypatch.setattr(problem, "DailyParameters", partial(DailyParameters, few_paths=0))
 
 
-def lagrangian_bounds(instance, best, extend=None, parameters=None, steps=30):
+def lagrangian_bounds(instance, best, extend=None, parameters=None, rounds=1):
     """At the root, and with the set-ups of an optimal result."""
     rules, set_up = Rules(instance), np.array(best.policy.production) > 0
     if extend:
@@ -120,19 +120,14 @@ def lagrangian_bounds(instance, best, extend=None, parameters=None, steps=30):
         without_floors(problem.DailyProblem(with_implied_rows(rules), parameters))
     )
     priced = relaxation.is_priced
-    ascend = (
-        Ascent(steps, 0.1),
-        Deadline(None),
-        np.inf,
-        best.objective + 0.1 * abs(best.objective),
-    )
+    ascend = (Deadline(None), np.inf, best.objective + 0.1 * abs(best.objective), rounds)
     root = Volume(relaxation).ascend(*ascend)
     optimal = root.domain.fixed(rules.set_up.places, set_up)
-    bounds = [root.bound, root.settled(optimal).ascend(*ascend).bound]
+    bounds = [root.bound, root.moved_to(optimal, as_leaf=True).ascend(*ascend).bound]
     # The bound holds for any multipliers, and not only for those that the ascent reaches.
     rng = np.random.default_rng(0)
     for _ in range(10):
         root.multipliers = root.multipliers * rng.lognormal(0, 1, len(root.multipliers))
         root.multipliers[: len(priced)] += priced * rng.exponential(0.02, len(priced))
-        bounds += [root.settled(optimal).bound, root.restricted(root.domain).bound]
+        bounds += [root.moved_to(each).bound for each in (optimal, root.domain)]
     return bounds if relaxation.is_valid else (-np.inf,)

@@ -29,8 +29,8 @@ def check_against_highs(instance, extend=None):
             assert max(bounds) <= best.objective + 1e-7 * abs(best.objective)
 
 
-def root_bound(instance, steps=30):
-    return lagrangian_bounds(instance, perishlot.solve(instance, "exact"), steps=steps)[0]
+def root_bound(instance, rounds=2):
+    return lagrangian_bounds(instance, perishlot.solve(instance, "exact"), rounds=rounds)[0]
 
 
 @pytest.mark.parametrize("seed", range(len(LIMITS)), ids=LIMITS)
@@ -113,7 +113,7 @@ def test_corners_are_proven_at_the_same_cost(name):
 
 @pytest.mark.parametrize(("name", "cost"), [("shelf-life", 1076.8142), ("weekly", 562.7568)])
 def test_prices_alone_reach_an_optimum_that_has_no_gap(name, cost):
-    assert root_bound(small(name), 200) == pytest.approx(cost, rel=1e-4)
+    assert root_bound(small(name), 8) == pytest.approx(cost, rel=1e-4)
 
 
 def test_opening_stock_that_is_dear_to_keep_is_written_off():
@@ -126,7 +126,7 @@ def test_opening_stock_that_is_dear_to_keep_is_written_off():
 
 def test_a_trace_of_stock_at_the_vendor_leaves_the_bound_as_it_is():
     traced = small("shelf-life", {"products.*.opening_stock": 1e-20})
-    assert root_bound(traced, 200) == pytest.approx(1076.8142, rel=1e-3)
+    assert root_bound(traced, 8) == pytest.approx(1076.8142, rel=1e-3)
 
 
 def test_the_vendors_older_stock_is_sold_before_the_buyers_own():
@@ -142,4 +142,4 @@ def test_stock_is_made_for_nobody_where_that_meets_a_limit_on_waste():
     shop = one_shop([0, 10], product=milk, row=stale, limits={"max_deterioration_share": 0.1})
     result = perishlot.solve(shop, "exact")
     assert (result.status, result.objective) == ("optimal", pytest.approx(90))
-    assert root_bound(shop, 200) == pytest.approx(90)
+    assert root_bound(shop, 8) == pytest.approx(90)

@@ -10,7 +10,7 @@ from perishlot.formulations.daily_production.policies import start
 from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily.fix_and_optimise import PlanPool
 from perishlot.solvers.daily.incumbent import Incumbent
-from perishlot.solvers.daily.parameters import Ascent, DailyParameters
+from perishlot.solvers.daily.parameters import DailyParameters
 from perishlot.solvers.daily.problem import DailyProblem
 from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.search import DailySearch
@@ -53,10 +53,8 @@ def test_many_buyers_are_planned_from_a_sample_and_in_blocks(changes):
 
 def daily_deliveries(shops):
     problem = DailyProblem(Rules(shops), UNHURRIED)
-    settled = Volume(Relaxation(problem)).settled(
-        problem.domain.fixed(problem.model.set_up.places, 1)
-    )
-    settled.ascend(Ascent(60, 0.02), FOREVER)
+    daily = problem.domain.fixed(problem.model.set_up.places, 1)
+    settled = Volume(Relaxation(problem)).moved_to(daily, as_leaf=True).ascend(FOREVER)
     best = Incumbent(problem, FOREVER, 1e-6)
     best.start_from(Decisions.of(start(shops)), settled)
     return best, settled, best.plan
