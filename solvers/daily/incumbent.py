@@ -80,7 +80,7 @@ class Incumbent:
         """Make a plan with these set-ups, of the problem without cases. Returns its merit there."""
         if (key := settled.domain.upper.tobytes() + settled.best.tobytes()) not in self._completed:
             began, near = self.deadline.elapsed, self.unrounded._near or settled
-            plan = completed(settled, self.deadline)
+            plan = self.unrounded._repaired(completed(settled, self.deadline), settled)
             self._completed[key] = plan.merit if plan else np.inf
             is_new = (settled.domain.setups.may != near.domain.setups.may).any()
             self.unrounded._consider(plan, settled, bool(is_new and settled.bound < near.bound))
@@ -106,12 +106,6 @@ class Incumbent:
         self.failures *= gain <= self._least_gain * abs(before.cost)
         self._challenger = plan if plan is not self.plan and self.failures < 3 else None
         return gain
-
-    def repair(self, steps: float = np.inf) -> None:
-        """While the plan breaks a rule, for at most so many steps, and until it stalls."""
-        while self.cost == np.inf and steps and not (self.has_stalled() or self.deadline.passed):
-            self.improve()
-            steps -= 1
 
     def solve_milp(self, domain: ExplicitDomain, seconds: float) -> float:
         """Hand HiGHS every path that the domain leaves open. Returns its bound."""
@@ -141,7 +135,14 @@ class Incumbent:
             if rounded and rounded.penalty and len(problem.added):  # They may have to follow suit.
                 domain = start.holding(m.set_up.places, m.delivered.places)
                 rounded = in_blocks(rounded, domain, near.price, time, rounded.v[m.lots.places])
-            self._consider(rounded, near, True)
+            self._consider(self._repaired(rounded, near), near, True)
+
+    def _repaired(self, plan: PathPlan | None, near: Volume) -> PathPlan | None:
+        """A cheap plan that breaks a rule is worked on for as long as that goes quickly."""
+        before = np.inf
+        while plan and 0 < plan.penalty < 0.8 * before and plan.cost < self.cost:
+            before, plan = plan.penalty, self._improver.improved(plan, near)
+        return plan
 
     def _consider(self, plan: PathPlan | None, near: Volume, is_promising: bool) -> None:
         if self._take(plan) or (plan and is_promising):

@@ -122,7 +122,8 @@ class DailySearch:
     def _seek_any_plan(self, proves: bool) -> None:
         """Repair the nearest plan. Failing that, try to show that there is none."""
         incumbent, problem, parameters = self._incumbent, self._problem, self._parameters
-        incumbent.repair()
+        while incumbent.cost == np.inf and not (self._is_done or incumbent.has_stalled()):
+            incumbent.improve()
         if incumbent.cost == np.inf and not self._is_done:
             self._plan_roughly(self._setups.rounded(problem.setups.may))
         if incumbent.cost < np.inf or self._is_done:
@@ -195,7 +196,6 @@ class DailySearch:
         self._complete(settled)
         if incumbent.cost == np.inf:
             self._complete(settled.ascend(time))
-            incumbent.repair(self._parameters.patience)
 
     def _try_setups(self, node: Volume) -> None:
         setups = self._setups

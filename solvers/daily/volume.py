@@ -84,7 +84,8 @@ class Volume:
         product, units = problem.opening.product[lot], problem.opening.units[lot]
         self.multipliers[rule] = (fresh + problem.unit_money)[product] * (units < demand[product])
 
-        self.mean: Floats = np.clip(0.0, self.domain.lower, self.domain.upper)
+        pays = (relaxation.cost[problem.explicit] < 0) & np.isfinite(self.domain.upper)
+        self.mean: Floats = np.where(pays, inf, 0).clip(self.domain.lower, self.domain.upper)
         """The running mean of the set-ups and deliveries, and then the added variables."""
         self._first_added = len(self.mean) - len(problem.added)
         self._added = problem.columns[problem.added]

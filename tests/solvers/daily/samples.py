@@ -1,5 +1,6 @@
 """Tiny instances with every feature, with limits and additions that bind."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import perishlot
 from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily import problem
-from perishlot.solvers.daily.parameters import DailyParameters
+from perishlot.solvers.daily.parameters import Ascent, DailyParameters
 from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.surrogates import without_floors
 from perishlot.solvers.daily.volume import Volume
@@ -104,9 +105,54 @@ def random_addition(instance, rng):
     return extend
 
 
-def by_tree(monkeypatch):
+def random_switches(rng):
+    """A large M ties some of the plan to integers, at either end of their ranges."""
+    name = rng.choice(["lots", "load", "day_load", "delivered", "production", "set_up"])
+    shared_by = rng.choice(["nothing", "member", "day", "all"])
+    fee, least = (
+        rng.uniform(0, 25),
+        rng.choice([0, 0, 12]) * (name in ("lots", "load", "production")),
+    )
+    is_inverted, wants_deliveries, top = (
+        rng.random() < 0.3,
+        rng.random() < 0.2,
+        rng.choice([1, 2.5]),
+    )
+
+    def extend(m):
+        groups = defaultdict(list)
+        for index, amount in m.component(name).items():
+            index = np.atleast_1d(np.array(index, dtype=object)).tolist()
+            key = {"nothing": index, "member": index[:1], "day": index[-1:], "all": []}[shared_by]
+            groups[str(key)].append(amount)
+        m.w, m.rows = pyo.Var(groups, within=pyo.Integers, bounds=(-0.5, top)), pyo.ConstraintList()
+        for key, amounts in groups.items():
+            switch = int(top) - m.w[key] if is_inverted else m.w[key]
+            m.rows.add(sum(amounts) <= 900 * switch)
+            m.rows.add(sum(amounts) >= least * switch)
+            m.objective.expr += fee * switch
+        if wants_deliveries:  # An empty one is then the way round the fee.
+            m.rows.add(m.total_deliveries >= 4)
+
+    return extend
+
+
+def random_least_stocks(rng):
+    """They rise and fall from day to day."""
+    floors = rng.uniform(0, 30, 99) * (rng.random(99) < 0.6)
+
+    def extend(m):
+        stocks = [stock for (*_, day), stock in m.buyer_stock.items() if day > 0]
+        m.least = pyo.Constraint(range(len(stocks)), rule=lambda _, k: stocks[k] >= floors[k])
+
+    return extend
+
+
+def by_tree(monkeypatch, **changes):
     """Make the search treat a small problem as it would a large one."""
-    monkeypatch.setattr(problem, "DailyParameters", partial(DailyParameters, few_paths=0))
+    brief = Ascent(5, reach=0.01, step=0.3)
+    parameters = partial(DailyParameters, **{"few_paths": 0, "leaf": brief} | changes)
+    monkeypatch.setattr(problem, "DailyParameters", parameters)
 
 
 def lagrangian_bounds(instance, best, extend=None, parameters=None, rounds=1):

@@ -1,9 +1,11 @@
 """The search against HiGHS on the Pyomo model, which shares no formula with it."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import perishlot
+from benchmarks.daily_chains import random_shops
 from perishlot.solvers.daily.parameters import DailyParameters
 from tests.formulations.daily_production.samples import one_shop, random_instance, small
 from tests.solvers.daily.samples import (
@@ -12,6 +14,8 @@ from tests.solvers.daily.samples import (
     lagrangian_bounds,
     limited_instance,
     random_addition,
+    random_least_stocks,
+    random_switches,
 )
 
 TWO_NIGHTS = DailyParameters(most_multipliers=0, least_nights=2)
@@ -29,8 +33,9 @@ def check_against_highs(instance, extend=None):
             assert max(bounds) <= best.objective + 1e-7 * abs(best.objective)
 
 
-def root_bound(instance, rounds=2):
-    return lagrangian_bounds(instance, perishlot.solve(instance, "exact"), rounds=rounds)[0]
+def root_bound(instance, rounds=2, extend=None):
+    best = perishlot.solve(instance, "exact", extend=extend)
+    return lagrangian_bounds(instance, best, extend, rounds=rounds)[0]
 
 
 @pytest.mark.parametrize("seed", range(len(LIMITS)), ids=LIMITS)
@@ -43,6 +48,53 @@ def test_so_is_a_random_addition_beside_the_rules_of_an_operation(seed):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng, 3, 2, rules=seed % 2 == 0)
     check_against_highs(instance, random_addition(instance, rng))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rows_that_a_large_m_implies_cut_off_no_optimum(seed):
+    rng = np.random.default_rng(seed)
+    check_against_highs(random_instance(rng, 3, 2), random_switches(rng))
+
+
+def fee_for_each_lot(m):
+    m.ordered = pyo.Var(m.lots.index_set(), within=pyo.Binary)
+    m.rule = pyo.Constraint(m.lots.index_set(), rule=lambda m, *k: m.lots[k] <= 1e4 * m.ordered[k])
+    m.objective.expr += 9 * sum(m.ordered.values())
+
+
+def fee_for_any_delivery(m):
+    m.served = pyo.Var(within=pyo.Binary)
+    m.rule = pyo.Constraint(expr=m.total_deliveries <= 100 * m.served)
+    m.objective.expr += 9 * m.served
+
+
+def fee_unless_closed(m):
+    m.closed = pyo.Var(m.days, within=pyo.Binary)
+    m.rule = pyo.Constraint(m.days, rule=lambda m, t: m.day_load[t] <= 1e4 * (1 - m.closed[t]))
+    m.objective.expr += 9 * sum(1 - each for each in m.closed.values())
+
+
+@pytest.mark.parametrize("extend", [fee_for_each_lot, fee_for_any_delivery, fee_unless_closed])
+def test_the_bound_sees_a_fee_behind_a_large_m(extend):
+    shop = one_shop([10, 10], product={"lost_sale_cost": 5}, buyer={"ordering_cost": 1})
+    assert root_bound(shop, 20, extend) == pytest.approx(1 + 9, rel=0.02)
+
+
+def test_the_tree_makes_a_dear_added_integer_whole(monkeypatch):
+    changes = {"demand.*.quantities": [50] * 3, "demand.*.opening_stock": None}
+    changes |= {"products.*.lost_sale_cost": 50, "buyers.*.transit_time": 0}
+    shops = random_shops(2, 1, 3).with_values(changes)
+
+    def fleet(m):
+        m.trucks = pyo.Var(within=pyo.NonNegativeIntegers)
+        m.rule = pyo.Constraint(m.days, rule=lambda m, t: m.day_load[t] <= 70 * m.trucks)
+        m.objective.expr += 1000 * m.trucks
+
+    by_tree(monkeypatch, most_paths=0, leaf=DailyParameters.leaf)
+    best = perishlot.solve(shops, "highs", extend=fleet)
+    result = perishlot.solve(shops, "exact", extend=fleet, gap=0.01)
+    assert lagrangian_bounds(shops, best, fleet, rounds=8)[1] < 0.97 * best.objective
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best.objective, rel=0.01))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -71,6 +123,22 @@ def test_a_least_stock_that_is_planned_as_demand_leaves_the_bound_valid(seed):
 def test_a_least_stock_needs_a_whole_delivery():
     shop = one_shop([10, 10], buyer={"ordering_cost": 7}, row={"opening_stock": 20})
     assert root_bound(shop.with_values({"limits.min_buyer_stock": 1})) == pytest.approx(7)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 5, 6])
+def test_so_does_one_that_rises_and_falls(seed):
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng, 5, 1, 1, rules=True)
+    changes = {"products.*.shelf_life": 3, "buyers.*.transit_time": 0, "vendor.closed": None}
+    check_against_highs(instance.with_values(changes), random_least_stocks(rng))
+
+
+def test_a_least_stock_on_one_day_needs_a_whole_delivery():
+    def stocked(m):
+        m.rule = pyo.Constraint(expr=next(iter(m.buyer_stock.values())) >= 11)
+
+    shop = one_shop([10, 10], buyer={"ordering_cost": 7}, row={"opening_stock": 20})
+    assert root_bound(shop, 2, stocked) == pytest.approx(7)
 
 
 def without_rows(instance, *names):

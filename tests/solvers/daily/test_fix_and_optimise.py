@@ -1,6 +1,7 @@
 """Making and improving plans, without the tree."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import perishlot
@@ -18,6 +19,7 @@ from perishlot.solvers.daily.surrogates import sample_of
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.daily_policies import decisions_of
 from perishlot.solvers.deadline import Deadline
+from tests.solvers.daily.samples import by_tree
 
 FOREVER = Deadline(None)
 UNHURRIED = DailyParameters(neighbourhood_seconds=60)
@@ -76,3 +78,36 @@ def test_a_start_that_breaks_a_rule_is_repaired():
     for _ in range(4):
         best.improve()
     assert checked_cost(shops, best.plan) < plan.cost
+
+
+def least_lot(m):
+    m.ordered = pyo.Var(lots := m.lots.index_set(), within=pyo.Binary)
+    m.most = pyo.Constraint(lots, rule=lambda m, *k: m.lots[k] <= 5000 * m.ordered[k])
+    m.least = pyo.Constraint(lots, rule=lambda m, *k: m.lots[k] >= 100 * m.ordered[k])
+
+
+def small_order_fee(m):
+    m.small = pyo.Var(trips := m.load.index_set(), within=pyo.Binary)
+    m.rule = pyo.Constraint(
+        trips, rule=lambda m, *k: m.load[k] >= 400 * (m.delivered[k] - m.small[k])
+    )
+    m.objective.expr += 5 * sum(m.small.values())
+
+
+@pytest.mark.parametrize("extend", [least_lot, small_order_fee])
+def test_the_buyers_own_integers_are_rounded_with_their_cases(extend, monkeypatch):
+    by_tree(monkeypatch)
+    shops = random_shops(6, 2, 6).with_values({"products.*.case_size": 6})
+    result = perishlot.solve(shops, "exact", extend=extend, gap=0.9)
+    assert (result.status, result.details["nodes"]) == ("optimal", 0)
+
+
+def test_set_ups_of_many_products_are_moved_a_few_at_a_time():
+    shops = random_shops(1, 5, 8).with_values({"buyers.*.transit_time": 0})
+    optimum = perishlot.solve(shops, time_limit=None).objective
+    best, settled, plan = daily_deliveries(shops)
+    root = Volume(settled.relaxation).ascend(FOREVER, rounds=4)
+    for _ in range(12):
+        best.improve(root)
+    assert plan.cost > 1.2 * optimum
+    assert checked_cost(shops, best.plan) < 1.02 * optimum
