@@ -1,12 +1,13 @@
 """Daily production: `auto` beside a peer, with added rules, and on ever more buyers.
 
-python -m benchmarks.daily [INSTANCE ...] [RULE.py ...]
+python -m benchmarks.daily INSTANCE ...
+python -m benchmarks.daily INSTANCE [RULE.py ...] [--rules]
 
 An instance may be a folder of JSON instances, and a `values.csv` beside them, with the columns
 `instance` and `cost`, gives known costs. The peer is the textbook model where that applies, and
-otherwise `highs`. With files that define `extend`, the first instance is solved with each of them
-and with the rules below. With no argument, it solves seeded chains of up to 1,000 buyers. Times are
-of `perishlot.solve`, with imports done beforehand. Memory needs POSIX.
+otherwise `highs`. A rule is a file that defines `extend`. `--rules` adds those of daily_rules.py.
+With no argument, it solves seeded chains of up to 1,000 buyers. Times are of `perishlot.solve`,
+with imports done beforehand. Memory needs POSIX.
 """
 
 import csv
@@ -26,65 +27,14 @@ import pyomo.environ as pyo
 
 import perishlot
 from benchmarks.daily_chains import random_shops
+from benchmarks.daily_rules import RULES
 from benchmarks.measuring import fastest, print_machine, print_table
-from perishlot.constraints import emissions_tax, freight
 from perishlot.formulations.daily_production import DailyProduction
 from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
-_ANY_GAP = 0.99
-
-
-def safety_stock(m: Any) -> None:
-    for (*_, day), stock in m.buyer_stock.items():
-        stock.setlb(5 * (day > 0))
-
-
-def peak_charge(m: Any) -> None:
-    m.peak = pyo.Var()
-    m.below_peak = pyo.Constraint(m.days, rule=lambda m, t: m.day_load[t] <= m.peak)
-    m.objective.expr += 0.1 * m.peak
-
-
-def never_two_days_running(m: Any) -> None:
-    m.apart = pyo.Constraint(
-        m.buyers,
-        list(m.days)[1:],
-        rule=lambda m, b, t: m.delivered[b, t - 1] + m.delivered[b, t] <= 1,
-    )
-
-
-def dock_opening_fee(m: Any) -> None:
-    m.opened = pyo.Var(m.days, domain=pyo.Binary)
-    m.dock = pyo.Constraint(m.days, rule=lambda m, t: m.day_load[t] <= 1e6 * m.opened[t])
-    m.objective.expr += 150 * sum(m.opened.values())
-
-
-def neighbours_together(m: Any) -> None:
-    pairs = list(zip(list(m.buyers)[:20:2], list(m.buyers)[1::2], strict=False))
-    m.together = pyo.Constraint(
-        pairs, m.days, rule=lambda m, a, b, t: m.delivered[a, t] == m.delivered[b, t]
-    )
-
-
-def congestion(m: Any) -> None:
-    """The one rule that is not linear."""
-    m.objective.expr += 2e-5 * sum(load**2 for load in m.day_load.values())
-
-
-_FUNCTIONS = (
-    safety_stock,
-    peak_charge,
-    never_two_days_running,
-    dock_opening_fee,
-    neighbours_together,
-    congestion,
-)
-RULES: dict[str, Callable[[Any], object]] = {each.__name__: each for each in _FUNCTIONS} | {
-    "freight": freight(capacity=300, price=6),
-    "emissions_tax": emissions_tax(0.1, per_delivery=40, per_cycle=300, per_unit_wasted=2),
-}
+_ANY_GAP, _LEAST_BATCH = 0.99, 80_000
 
 
 def is_lot_sizing(instance: DailyProduction) -> bool:
@@ -168,12 +118,11 @@ class _PlanTimes(logging.Handler):
             self.times.append(time.perf_counter())
 
 
-def with_rules(path: Path, files: list[Path]) -> None:
+def with_rules(path: Path, rules: dict[str, Callable[[Any], object]]) -> None:
     def rows() -> Iterator[list[object]]:
-        given = {file.stem: runpy.run_path(str(file))["extend"] for file in files}
         SEARCH.addHandler(plans := _PlanTimes())
         SEARCH.setLevel(logging.INFO)
-        for name, extend in (given | RULES).items():
+        for name, extend in rules.items():
             plans.times, began = [], time.perf_counter()
             result = perishlot.solve(instance, extend=extend)
             first = f"{plans.times[0] - began:.1f}" if result.feasible else ""
@@ -196,28 +145,46 @@ def growth() -> None:
     def drop_tax(m: Any) -> None:
         m.objective.expr += 5 * m.total_deliveries
 
+    def least_batch(m: Any) -> None:
+        m.least = pyo.Constraint(
+            m.products, m.days, rule=lambda m, *k: m.production[k] >= _LEAST_BATCH * m.set_up[k]
+        )
+
     def ways() -> Iterator[list[object]]:
         shops = random_shops(1000, 10, 14)
-        dearer = shops.with_values({"buyers.*.ordering_cost": 10})
-        for way, instance, extend in (("As data", dearer, None), ("Added", shops, drop_tax)):
+        for way, instance, extend in (
+            (
+                "A tax on each drop, as data",
+                shops.with_values({"buyers.*.ordering_cost": 10}),
+                None,
+            ),
+            ("The same, added", shops, drop_tax),
+            (
+                "A least batch, as a limit",
+                shops.with_values({"limits.min_batch_size": _LEAST_BATCH}),
+                None,
+            ),
+            ("The same, added", shops, least_batch),
+        ):
             seconds, result = timed(instance, extend=extend)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
             yield [way, standing(result), f"{seconds:.1f}", f"{megabytes:.0f} MB"]
 
-    title = "1,000 buyers and a tax on each drop. Targets: a gap of 2%, within 1% either way, 4 GB."
-    print_table(title, ["The tax", "auto", "Seconds", "Peak memory so far"], ways())
+    title = "1,000 buyers. Targets: within 1% whichever way a rule is given, and under 4 GB."
+    print_table(title, ["Rule", "auto", "Seconds", "Peak memory so far"], ways())
 
 
 if __name__ == "__main__":
     print_machine()
     for method in ("auto", "highs"):
         perishlot.solve(random_shops(2, 1, 3), method)
-    given = [Path(argument) for argument in sys.argv[1:]]
+    given = [Path(argument) for argument in sys.argv[1:] if argument != "--rules"]
     files = [
         x for path in given for x in (sorted(path.glob("*.json")) if path.is_dir() else [path])
     ]
-    if rules := [file for file in files if file.suffix == ".py"]:
+    rules = {x.stem: runpy.run_path(str(x))["extend"] for x in files if x.suffix == ".py"}
+    if rules := rules | (RULES if "--rules" in sys.argv else {}):
         with_rules(files[0], rules)
     elif files:
         against_peers(files)

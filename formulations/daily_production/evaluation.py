@@ -39,6 +39,7 @@ def evaluate_decisions(instance: DailyProduction, decisions: Decisions) -> Evalu
     waste = flows.vendor.waste.sum(axis=1) + n.by_product(away)
     supply, unmet = made.sum() + n.opening_supply, flows.buyers.short.sum(axis=1)
     waste *= waste > 1e-12 * supply  # Any less is rounding.
+    unmet *= unmet > 1e-12 * n.demand.sum(axis=1)
     busy, shelves = n.by_line(flows.line_time), flows.buyers
     stored = (shelves.issued + shelves.written_off + shelves.kept) * n.unit_load[n.product, None]
     evaluation = Evaluation(

@@ -11,7 +11,7 @@ class OpeningLots:
     """The vendor's lots, with row -1, and then the buyers' own, on the shelf or on the road.
 
     `demand` and `most_nights` go by row and day, and may have a day for the closing stock. So do
-    any `gifts`: further units that reach a buyer fresh, at no cost.
+    any `gifts`: further units that a buyer gets at no cost, as fresh as any of its stock could be.
     """
 
     def __init__(
@@ -28,7 +28,8 @@ class OpeningLots:
         """The day from which it is there, with these units."""
         own_units = np.r_[n.opening_stock[row, age], n.inbound_units[inbound], gifts[gifts != 0]]
         self.units: Floats = np.r_[n.vendor_opening_stock[product, vendor_age], own_units]
-        ages = np.r_[vendor_age, age, n.inbound_age[inbound], n.transit_time[n.buyer[gift_row]]]
+        least_age = np.minimum(n.transit_time[n.buyer[gift_row]], gift_day)
+        ages = np.r_[vendor_age, age, n.inbound_age[inbound], least_age]
         self.made_on: Integers = self.day - ages
         self.own = own = np.arange(len(product), len(self.row))
 

@@ -115,10 +115,12 @@ def added_terms(result: Result) -> str:
 def physical_faults(played: Simulation) -> list[str]:
     """A phrase for each stock that goes negative, and one if units appear or vanish."""
     peak = max((trace.levels.max() for trace in played.stocks.values()), default=0.0)
+    # Where no stock ever builds up, it is the rounding of what passes through that shows.
+    allowed = max(_TOLERANCE * peak, 1e-12 * played.produced)
     faults = [
         f"the stock of {name} falls to {trace.levels.min():.6g}"
         for name, trace in played.stocks.items()
-        if not trace.levels.min() >= -_TOLERANCE * peak
+        if not trace.levels.min() >= -allowed
     ]
     used = played.sold + played.deteriorated
     if not math.isclose(played.produced, used, rel_tol=_TOLERANCE):

@@ -93,13 +93,14 @@ class BranchingTree:
         bound = self._incumbent.solve_milp(leaf.domain, leaf.seconds)
         self._milp_seconds += clock.elapsed
         heapq.heappop(self._leaves)
-        self._keep(max(leaf.bound, bound), leaf.domain, seconds=2 * leaf.seconds)
+        was_cut_short = clock.elapsed > leaf.seconds / 2  # Otherwise more time would not help.
+        self._keep(max(leaf.bound, bound), leaf.domain, seconds=2 * leaf.seconds * was_cut_short)
 
     def _keep(
         self, bound: float, domain: ExplicitDomain, start: Volume | None = None, seconds: float = 0
     ) -> None:
         best, self._count = self._incumbent, self._count + 1
-        if bound < min(best.cutoff, np.inf if start else best.milp_ceiling):
+        if bound < best.cutoff and (start or (seconds and bound < best.milp_ceiling)):
             node = _DailyNode(bound, self._count, domain, start, seconds)
             heapq.heappush(self._open if start else self._leaves, node)
         else:

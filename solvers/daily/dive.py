@@ -101,7 +101,7 @@ class _Dive:
     def round_integers(self) -> None:
         """Round up what is nearest to that, one for each buyer. If nothing is near, round down."""
         program = self._program
-        own = np.flatnonzero(self._program.problem.model.integer[self._program.free])
+        own = np.flatnonzero(program.problem.model.integer[program.free])
         buyer = program.problem.buyer_of[program.free]
         group = np.where(buyer < 0, -1 - program.free, buyer)
         while True:
@@ -121,12 +121,14 @@ class _Dive:
         program, before, columns = self._program, self._found.objective, self._program.explicit[own]
         below, (low, high) = np.floor(self.values[columns]), self._ranges[:, own]
         sides, count = np.array([[low, below], [below + 1, high]]), len(own)
-        prices = (np.abs(program.problem.cost[program.free[own]]) / 2 + program.money).cumsum()
+        problem, places = program.problem, program.free[own]
+        prices = (np.abs(problem.cost[places]) / 2 + program.money).cumsum()
+        has_own_added = (problem.is_added[places] & (problem.buyer_of[places] >= 0)).any()
         while True:
             cost = self._cost_within(columns[:count], *sides[int(up), :, :count])
             if cost <= before + self._tolerance * prices[count - 1]:
                 break
-            self._tolerance *= program.problem.parameters.tolerance_growth
+            self._tolerance *= problem.parameters.tolerance_growth**has_own_added
             if count == 1:
                 up ^= self._cost_within(columns[:1], *sides[int(not up), :, :1]) < cost
                 self._settle(columns[:1], *sides[int(up), :, :1])
@@ -137,9 +139,8 @@ class _Dive:
 
     def round_cases(self, lots: Flags) -> None:
         """Round each lot the cheaper way, and the other way where a rule has no room for that."""
-        program = self._program
-        columns = self._program.cases[lots]
-        most = 1e-3 * self._program.problem.penalty
+        program, columns = self._program, self._program.cases[lots]
+        most = 1e-3 * program.problem.penalty
         allowed = program.penalty(self.values) * (1 + 1e-6) + 1e-6 * most
         low = np.floor(self.values[columns] + _WHOLE)
         part = (self.values[columns] - low).clip(0)

@@ -19,7 +19,7 @@ from perishlot.solvers.daily.program import PathProgram, Restriction
 from perishlot.solvers.daily.volume import Volume
 from perishlot.solvers.deadline import Deadline
 from perishlot.solvers.search.milp import NO_SUB_MILPS, QUICKLY, Entries
-from perishlot.solvers.search.roulette import Roulette
+from perishlot.solvers.search.time_shares import TimeShares
 
 
 @dataclass
@@ -42,15 +42,15 @@ class FixAndOptimise:
         is_small = problem.demand.size <= self._parameters.block_sales
         frees_setups = is_small and not self._has_cases and bool(problem.setups.undecided.any())
         own_integers = len(problem.integers) - len(problem.shared_integers)
-        few = 1 if self._has_cases else 6 * problem.deliveries.may.size / own_integers
+        at_first = 1 if self._has_cases else 6 * problem.deliveries.may.size / own_integers
         setups = problem.network.days * (1 if buyers > 3 else 3)
         self._kinds = [
             _Neighbourhood(self._from_pool, self._has_cases and has_choice),
-            _Neighbourhood(self._for_buyers, has_choice or not frees_setups, few),
+            _Neighbourhood(self._for_buyers, has_choice or not frees_setups, at_first),
             _Neighbourhood(self._for_setups, frees_setups and problem.suits_milp, setups, True),
             _Neighbourhood(self._for_setups, frees_setups, setups),
         ]
-        self._roulette = Roulette(len(self._kinds), deadline)
+        self._time_shares = TimeShares(len(self._kinds), deadline)
         self._seconds = self._parameters.neighbourhood_seconds
         self.visits = self._random.random(buyers) + (not self._kinds[1].applies)
         """By buyer: below 1 until its part of a plan has been solved again."""
@@ -61,7 +61,7 @@ class FixAndOptimise:
         """The plan after one MILP. `near` has multipliers that suit it."""
         self._near, parameters, applies = near, self._parameters, [x.applies for x in self._kinds]
         applies[0] &= not plan.penalty  # A repair goes straight to the buyers in trouble.
-        with self._roulette.turn(applies) as turn:
+        with self._time_shares.turn(applies) as turn:
             kind = self._kinds[turn.move]
             found = kind.search(kind, plan)
             better = found.trimmed() if found and found.trimmed().beats(plan) else plan

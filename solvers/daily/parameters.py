@@ -8,7 +8,7 @@ class Ascent:
     """How the volume algorithm runs at one kind of node."""
 
     steps: int  # In a round.
-    reach: float  # It aims so large a share above the bound,
+    target: float  # It aims so large a share above the bound,
     step: float  # and first goes this share of the way.
     weight: float = 0.3  # The most that the latest solution has in the running means.
     rounds: int = 1  # The most.
@@ -37,9 +37,9 @@ class DailyParameters:
     loss_reward: float = 0.8  # The share of a lost sale's margin that the cut for cases gives back.
 
     # The volume algorithm. A leaf has its set-ups settled.
-    root: Ascent = Ascent(25, reach=0.15, step=0.1)
-    node: Ascent = Ascent(5, reach=0.01, step=0.15, weight=0.12, rounds=4, rise=8e-4)
-    leaf: Ascent = Ascent(20, reach=0.01, step=0.3, rounds=12)
+    root: Ascent = Ascent(25, target=0.15, step=0.1)
+    node: Ascent = Ascent(5, target=0.01, step=0.15, weight=0.12, rounds=4, rise=8e-4)
+    leaf: Ascent = Ascent(20, target=0.01, step=0.3, rounds=12)
     root_rounds: int = 3
     step_range: tuple[float, float] = (1e-3, 2.0)
     step_growth: float = 1.2  # After a success, if the bound still rises there.
@@ -59,7 +59,7 @@ class DailyParameters:
 
     # Plans.
     least_mean: float = 0.04  # A delivery with less is left out of a dive; as near 1, it is held.
-    tolerance_growth: float = 1.2  # Each rounding that a dive refuses makes it less choosy.
+    tolerance_growth: float = 1.2  # Buyers' own integers are many, so each refusal eases a dive.
     drafts: int = 6  # The plans of each buyer that the pool gains in a round,
     plans_per_buyer: int = 30  # and those that it keeps.
     guidance: float = 6.0  # How much more likely to be freed is a set-up that the LP doubts.

@@ -138,7 +138,7 @@ def open_paths(
 
     set_up = set_up & ~problem.barred[problem.model.production.places]
     shipments = _shipments(problem, rows, set_up, deliveries.may)
-    longest = (problem.window - shipments.vendor_nights).clip(max=problem.most_waits)
+    longest = (problem.path_nights - shipments.vendor_nights).clip(max=problem.most_waits)
     if overtaken is None:
         overtaken = np.where(_ships_late(problem), 0, n.days)
     longest = np.minimum(longest, _days_until(problem, deliveries.must, overtaken, shipments))
@@ -180,7 +180,7 @@ def _shipments(problem: DailyProblem, rows: Integers, set_up: Flags, delivered: 
     product, arrives = n.product[row], leaves + n.transit_time[n.buyer[row]]
     doors = Paths.of(product=product, row=row, leaves=leaves, end=arrives)
 
-    made = leaves[:, None] - np.arange(min(problem.window, problem.longest_stay))
+    made = leaves[:, None] - np.arange(min(problem.path_nights, problem.longest_stay))
     door, nights = np.nonzero(set_up[product[:, None], made % n.days] & (n.repeat | (made >= 0)))
     fresh = doors.take(door).changed(start=leaves[door] - nights, vendor_nights=nights)
     door, lot = np.nonzero(opening.product[: opening.vendor_count] == product[:, None])
@@ -196,8 +196,7 @@ def _shipments(problem: DailyProblem, rows: Integers, set_up: Flags, delivered: 
 def _ships_late(problem: DailyProblem) -> Flags:
     """By row: whether a unit is never worse off waiting at the vendor for a later delivery."""
     n, m, cost = problem.network, problem.model, problem.cost
-    lots = m.lots.places
-    stock = m.buyer_stock.places
+    lots, stock = m.lots.places, m.buyer_stock.places
     vendor_stock = m.vendor_stock.places[n.product]
     is_ruled = problem.in_rules[lots] | problem.in_rules[stock] | problem.in_rules[vendor_stock]
     is_even = ~is_ruled & ~problem.barred[lots] & (cost[lots] == cost[lots][:, :1].clip(0))

@@ -131,7 +131,7 @@ class Storage(NamedTuple):
 
 
 class PathPrices:
-    """At `price`. Any `storage` is from prices that are the same, or lower only for lots."""
+    """At `price`. Any `storage` is from the same prices, or lower ones for lots and drawn stock."""
 
     def __init__(self, grid: SalesGrid, price: Floats, storage: Storage | None = None) -> None:
         self.grid, self.price, self.storage = grid, price, storage or _storage(grid, price)

@@ -59,7 +59,7 @@ class ExplicitDomain:
         return Fixings(self.lower[z] > 0.5, self.upper[z] > 0.5)
 
     @cached_property
-    def of_added(self) -> tuple[Floats, Floats]:
+    def added_bounds(self) -> tuple[Floats, Floats]:
         first = self.model.set_up.places.size + self.model.delivered.places.size
         return self.lower[first:], self.upper[first:]
 
@@ -178,11 +178,11 @@ class DailyProblem:
         charged[self.matrix.indices[self.matrix.data > 0]] = True
         self.rewards_surplus = bool((rewarded & self.is_flow & ~self.is_loss).any())
         """Whether a rule, or the cost, could call for a unit that is not sold."""
-        z, explicit = m.delivered.places, self.explicit
-        lower[z] = np.where(charged[z], lower[z], upper[z])  # What costs nothing may as well run.
+        z, explicit, whole = m.delivered.places, self.explicit, m.integer[self.explicit]
+        # A delivery that nothing counts against may as well run.
+        lower[z] = np.where(charged[z], lower[z], upper[z])
         own = np.flatnonzero(self.magnitudes @ self.is_flow == 0)
-        terms = self.matrix[own][:, explicit].tocoo()
-        logic = IntegerRows(terms, self.sides[own], m.integer[explicit])
+        logic = IntegerRows(self.matrix[own][:, explicit].tocoo(), self.sides[own], whole)
         domain = ExplicitDomain(m, lower[explicit], upper[explicit], logic)
         self.is_infeasible |= (implied := domain.propagated()) is None
         self.domain = implied or domain
@@ -214,17 +214,17 @@ class DailyProblem:
         self.most_waits = self.longest_stay + (not n.repeat)
         longest = 2 * self.longest_stay - 1 if n.repeat else n.days + 1
         needed = np.clip(n.most_nights + 1, 0, longest)
-        affordable = self.parameters.most_multipliers // self.demand.size
+        most, least = self.parameters.most_multipliers, self.parameters.least_nights
         survival = np.minimum(n.survival, n.vendor_survival[n.product])
         rate = np.maximum(-np.log(np.maximum(survival, 1e-300)), 1e-9)
         steep = np.floor(_STEEPEST_DECAY / rate) - n.transit_time[n.buyer] + 1
-        self.window = int(np.clip(needed.max(), 1, max(affordable, self.parameters.least_nights)))
+        self.path_nights = int(np.clip(needed.max(), 1, max(most // self.demand.size, least)))
         """Paths hold units for fewer nights than this."""
-        self.reach: Integers = np.minimum(needed, np.clip(steep, 0, self.window).astype(np.int64))
+        self.reach: Integers = np.minimum(needed, steep.clip(0, self.path_nights)).astype(np.int64)
         """By row: the relaxation follows units for fewer nights than this."""
         endless = (n.most_nights >= self.longest_stay) & (self.longest_stay > n.days)
         self.is_truncated: Flags = (self.reach < needed) | endless
-        self.has_all_paths = self.window >= needed.max() and not endless.any()
+        self.has_all_paths = self.path_nights >= needed.max() and not endless.any()
         self.oldest_leaving: Integers = n.oldest_leaving
         if self.shipped is not None:
             allowed = (~self.barred[self.shipped]).sum(axis=1) > 0
@@ -246,7 +246,7 @@ class DailyProblem:
         fixed += cost[self.added][m.integer[self.added]].max(initial=0)
         night = night + cost[m.vendor_stock.places].max(axis=1)[n.product]
         unit = cost[m.production.places].max(axis=1)[n.product] + cost[m.lots.places].max(axis=1)
-        unit += night * self.window + self.unit_money[n.product]
+        unit += night * self.path_nights + self.unit_money[n.product]
         net = np.maximum(self.opening.net_demand, 0.01 * self.row_size[:, None])
         self.shortage_penalty = np.zeros(len(cost))
         each = self.parameters.shortage_penalty * (unit[:, None] + fixed[:, None] / net)

@@ -47,7 +47,7 @@ class Restriction:
         reached = np.r_[rows, False][problem.row_of] | np.r_[products, False][problem.product_of]
         is_free = problem.added_with(reached | (self.lower < self.upper)) | rows.all()
         added = problem.added[is_free]
-        self.lower[added], self.upper[added] = (ends[is_free] for ends in domain.of_added)
+        self.lower[added], self.upper[added] = (ends[is_free] for ends in domain.added_bounds)
 
     def paths(self, price: Floats | None = None, batches: int = 3) -> Paths:
         """Given prices, only those that are likely to be used."""
@@ -64,7 +64,7 @@ class Restriction:
         # For each delivery, a sale keeps its batches as far as the cheapest few that are made now.
         sold = paths.take(ranked := np.flatnonzero((paths.fate == SOLD) & paths.is_made))
         cost = sold.matrix(problem, 1 / (sold.surviving(problem)[2] + 1e-100)) @ price
-        choice = sold.sale(problem) * problem.window + sold.buyer_nights
+        choice = sold.sale(problem) * problem.path_nights + sold.buyer_nights
         order, y = np.lexsort((cost, choice)), m.set_up.places[sold.product, sold.start % n.days]
         is_made = np.maximum(self.lower, self.plan.v)[y[order]] > 0.5
         cheaper = is_made.cumsum() - is_made

@@ -118,9 +118,8 @@ class Relaxation:
 
         The least cost along such directions is concave in the scale, so the secant's root is safe.
         """
-        problem = self.problem
-        own = multipliers[: len(self.problem.sides)]
-        added = self.problem.added
+        problem, added = self.problem, self.problem.added
+        own = multipliers[: len(problem.sides)]
 
         def scale_down(rewarded: Floats, plain: Floats, group: Integers, rewards: Matrix) -> None:
             scale, pays = np.ones(len(plain) + 1), np.flatnonzero(rewarded < 0)
@@ -131,7 +130,7 @@ class Relaxation:
 
         if not len(own):
             return self._first
-        for sign, ends in zip((-1, 1), domain.of_added, strict=True):
+        for sign, ends in zip((-1, 1), domain.added_bounds, strict=True):
             if len(endless := added[sign * ends > 1e5]):
                 columns = sign * problem.columns[endless]
                 price, rewards = sign * self.cost[endless] + columns @ own, (-columns).maximum(0)
@@ -151,7 +150,7 @@ class Relaxation:
 
     def _is_bounded(self, prices: PathPrices, domain: ExplicitDomain) -> bool:
         problem, price = self.problem, prices.price[self.problem.added]
-        ends = np.where(price > 0, *domain.of_added)
+        ends = np.where(price > 0, *domain.added_bounds)
         pays = problem.rewards_surplus and prices.rays[0].min() < 0
         return not (pays or np.isinf(ends[price != 0]).any())
 
@@ -306,7 +305,7 @@ class Relaxation:
         if not self.is_valid:
             return 0.0
         price = prices.price[self.problem.added]
-        ends = np.where(price == 0, 0, np.where(price > 0, *domain.of_added))
+        ends = np.where(price == 0, 0, np.where(price > 0, *domain.added_bounds))
         return float(ends @ price) if self._is_bounded(prices, domain) else -np.inf
 
     def _of_own_stock(

@@ -15,7 +15,7 @@ from perishlot.solvers.daily.relaxation import Relaxation
 from perishlot.solvers.daily.setups import SetupSearch
 from perishlot.solvers.daily.surrogates import sample_of, without_cases, without_floors
 from perishlot.solvers.daily.volume import Volume
-from perishlot.solvers.search.roulette import Roulette
+from perishlot.solvers.search.time_shares import TimeShares
 
 
 class DailySearch:
@@ -73,7 +73,7 @@ class DailySearch:
             incumbent.improve()
 
     def _find_first_plans(self) -> None:
-        """A fixed amount of work, so that these plans are the same in every run with the time."""
+        """A fixed amount of work, so that these plans are the same in most runs with the time."""
         incumbent, surrogate = self._incumbent, self._incumbent.unrounded.problem
         if surrogate is not self._problem:
             self._setups = SetupSearch(Volume(Relaxation(surrogate)), self._seed)
@@ -111,7 +111,7 @@ class DailySearch:
             self._bound = max(self._bound, incumbent.solve_milp(problem.domain, np.inf))
 
     def _improve_while_it_gains(self, set_up: Flags) -> None:
-        """It begins with RINS (Danna et al., 2005), and leaves HiGHS a third of the time."""
+        """From RINS (Danna et al., 2005) until thrice the time of the last gain, or two thirds."""
         incumbent, deadline = self._incumbent, self._deadline
         agreed = self._root.ascend(deadline, rounds=12).agreeing(self._y, set_up)
         incumbent.solve_milp(agreed, self._parameters.brief_seconds)
@@ -144,9 +144,9 @@ class DailySearch:
         self._root.ascend(self._deadline, incumbent.cutoff, self._guess, rounds)
         self.tree = BranchingTree(self._root, incumbent)
         moves = self._raise_bound, self._search_setups, incumbent.improve
-        roulette = Roulette(len(moves), self._deadline, head_start=parameters.brief_seconds / 2)
+        shares = TimeShares(len(moves), self._deadline, head_start=parameters.brief_seconds / 2)
         while not self._is_done and any(claims := self._claims_to_time()):
-            with roulette.turn(claims) as turn:
+            with shares.turn(claims) as turn:
                 turn.gain = moves[turn.move]() * (parameters.plan_weight if turn.move else 1)
             incumbent.on_step(self.tree.nodes)
 
@@ -155,17 +155,17 @@ class DailySearch:
 
         Windows and fix-and-optimise lose their claim as they go on failing.
         """
-        incumbent, parameters, below, above = self._incumbent, self._parameters, 1.0, 1.0
+        incumbent, parameters, bound_gap, plan_gap = self._incumbent, self._parameters, 1.0, 1.0
         if self.tree.least_open >= incumbent.cutoff:  # The bound can rise no more.
             return 0, 0, not incumbent.has_stalled(9)
         if incumbent.cost < np.inf:
-            below = max(self._guess - max(self.bound, self._root.bound), 0)
-            doubt = 0.01 if incumbent.unrounded is incumbent else 0.33  # That of the guess.
-            above = incumbent.cost - self._guess + doubt * below
-        windows = parameters.plan_weight * below * bool(self._sample or self.tree.nodes >= 20)
-        windows /= (1 + self._failed_windows / parameters.patience) ** 3
-        plan = parameters.plan_weight * above / (1 + incumbent.failures / parameters.patience) ** 3
-        return below + 0.15 * above + 1e-300, windows * bool(incumbent.spare_time().remaining), plan
+            bound_gap = max(self._guess - max(self.bound, self._root.bound), 0)
+            guess_error = bound_gap / (100 if incumbent.unrounded is incumbent else 3)
+            plan_gap = incumbent.cost - self._guess + guess_error
+        may_look = (self._sample or self.tree.nodes >= 20) and incumbent.spare_time().remaining
+        failures = np.array([self._failed_windows, incumbent.failures]) / parameters.patience
+        windows, plan = parameters.plan_weight / (1 + failures) ** 3 * [bound_gap, plan_gap]
+        return bound_gap + 0.15 * plan_gap + 1e-300, windows if may_look else 0, plan
 
     def _raise_bound(self) -> float:
         before = self.bound
@@ -213,4 +213,4 @@ class DailySearch:
         is_bound = self._setups.root is self._root and self._root.relaxation.is_valid
         if settled and settled.bound < (self._incumbent.cutoff if is_bound else np.inf):
             self._setups.correct(settled, self._incumbent.complete(settled))
-        self._setups.ceiling = self._incumbent.cost if is_bound else np.inf
+        self._setups.known_cost = self._incumbent.cost if is_bound else np.inf

@@ -17,12 +17,13 @@ from perishlot.solvers.deadline import Deadline
 
 
 class SetupSearch:
+    """It keeps the set-ups that promise the cheapest plan as `best`."""
+
     def __init__(self, root: Volume, seed: int) -> None:
         self.root, self._problem = root, (problem := root.problem)
         self._parameters, self._y = problem.parameters, problem.model.set_up.places
         self._random, self._windows = np.random.default_rng(seed), 0
-        self.ceiling = np.inf
-        """The cost of a known plan."""
+        self.known_cost = np.inf
         self._estimates: dict[Volume, float] = {}
         """The settled set-ups that have been the best, each with the cost expected of its plan."""
         self._tried: dict[bytes, float] = {}
@@ -38,31 +39,31 @@ class SetupSearch:
         if (best := self.best) is None:
             return np.inf
         noise = self._parameters.convergence if len(best.multipliers) else 1e-12
-        return min(self._estimates[best] - best.margin(noise), self.ceiling)
+        return min(self._estimates[best] - best.margin(noise), self.known_cost)
 
     def rounded(self, set_up: Floats | Flags) -> ExplicitDomain:
-        """With these set-ups rounded, as far as the rules on set-ups allow. The surest go first."""
+        """With these set-ups rounded, the likeliest first, as far as the rules allow."""
         domain = self.root.domain
         if whole := domain.fixed(self._y, set_up > 0.5).propagated():
             return whole
         for place in np.argsort(-1.0 * set_up, axis=None, kind="stable")[:, None]:
-            value = set_up.flat[place] > 0.5
-            domain = domain.fixed(place, value).propagated() or domain.fixed(place, ~value)
+            if domain.setups.undecided.flat[place[0]]:
+                value = set_up.flat[place] > 0.5
+                domain = domain.fixed(place, value).propagated() or domain.fixed(place, ~value)
         return domain
 
     def evaluate(self, start: Volume, set_up: Floats | Flags, deadline: Deadline) -> Volume | None:
         """These set-ups, settled, if they promise the most so far. They are then kept."""
         domain, to_beat = self.rounded(set_up), self.to_beat
-        if self._tried.get(key := domain.setups.may.tobytes(), -np.inf) >= to_beat:
+        key = domain.setups.may.tobytes()
+        if self._tried.get(key, -np.inf) >= to_beat or (self.best and deadline.passed):
             return None
         # An ascent from far off can stall, which flatters the set-ups. So two must agree.
         settled = start.moved_to(domain, as_leaf=True).ascend(deadline, to_beat)
         if settled.bound < to_beat and start is not self.root and len(start.multipliers):
             again = self.root.moved_to(domain, as_leaf=True).ascend(deadline, to_beat)
             settled = max(settled, again, key=attrgetter("bound"))
-        if self.best and deadline.passed:
-            return None
-        if settled.bound >= to_beat:
+        if not -np.inf < settled.bound < to_beat or (self.best and deadline.passed):
             self._tried[key] = settled.bound
             return None
         self._tried[key], self._estimates[settled] = np.inf, settled.bound

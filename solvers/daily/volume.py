@@ -140,7 +140,7 @@ class Volume:
         """With these multipliers. A child keeps the means too, and a leaf may have any set-ups."""
         other, parameters = copy(self), self.problem.parameters
         if (implied := domain.propagated()) is None:
-            other.domain, other.bound = domain, inf
+            other.domain, other.bound, other.mean = domain, inf, self.mean.copy()
             return other
         other.domain, other.mean = implied, self.mean.clip(implied.lower, implied.upper)
         other.multipliers, other._subgradient = self.multipliers.copy(), self._subgradient.copy()
@@ -158,11 +158,11 @@ class Volume:
         """Step towards a guess of the best bound, for as long as it pays. It stops at `cutoff`."""
         for turn in range(rounds or self._ascent.rounds):
             before = self.bound
-            target = min(guess if guess < inf else cutoff, before + self.margin(self._ascent.reach))
+            aim = min(guess if guess < inf else cutoff, before + self.margin(self._ascent.target))
             for _ in range(self._ascent.steps):
                 if not -inf < self.bound < cutoff or deadline.passed:
                     return self
-                if not self._take_step(abs(target - self.bound) + self.margin(0.002)):
+                if not self._take_step(abs(aim - self.bound) + self.margin(0.002)):
                     if not self._steps:
                         return self
                     # The mean has cancelled out, but the best point's subgradient may not have.
@@ -222,7 +222,7 @@ class Volume:
         """
         problem, added, values = self.problem, self.problem.added, self.mean[self._first_added :]
         start = self.multipliers[: len(steps)] + steps * self._subgradient[: len(steps)]
-        ends = np.clip(self.domain.of_added, -1e12, 1e12)
+        ends = np.clip(self.domain.added_bounds, -1e12, 1e12)
         for _ in range(problem.parameters.proximal_rounds):
             trial = start + steps * (self._of_added @ values)
             price = self.relaxation.cost[added] + self._added @ trial.clip(0)

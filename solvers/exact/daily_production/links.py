@@ -45,6 +45,7 @@ class _Switches:
         self._rule, self._place = (each[barred].astype(np.int64) for each in terms.coords)
         self._switch = terms.col[of_w] + np.int64(self._count) * (terms.data[of_w] > 0)
         self._is_weak = terms.data[barred] < np.abs(terms.data[of_w])
+        """Whether the M exceeds the term's own weight."""
         self._carrier = np.full(self._count, -1)
         """By variable: the delivery of a lot, or the set-up of a batch."""
         self._carrier[m.lots.places] = m.delivered.places[m.network.buyer]
@@ -64,7 +65,8 @@ class _Switches:
         links, is_direct = self._switch * count + self._place, np.isin(self._place, self._carrier)
         found = np.r_[(self._switch * count + z)[is_emptied], links[is_direct & self._is_weak]]
         switch, z = np.divmod(np.setdiff1d(found, links[is_direct & ~self._is_weak]), count)
-        self.model.at_most(Affine.of(z[switch % count != z]), self._u(switch[switch % count != z]))
+        is_other = switch % count != z
+        self.model.at_most(Affine.of(z[is_other]), self._u(switch[is_other]))
 
     def _may_run_empty(self) -> Flags:
         """By variable: whether the cost, a bound or a rule could call for it to run empty."""
@@ -77,7 +79,7 @@ class _Switches:
         return is_wanted
 
     def cover_demand(self) -> None:
-        """Only by one buyer's switches for a lot or for several days. Links imply the rest."""
+        """For one buyer's switches that bar a single lot, or several days. Others have links."""
         m, n, count, place = self.model, self.model.network, self._count, self._place
         lots, z = m.lots.places, m.delivered.places
         buyer = np.full(count, -1)
@@ -87,8 +89,8 @@ class _Switches:
             """By barred term: whether those of its switch differ, or have no such value."""
             return sole_values(self._switch, values, 2 * count)[self._switch] < 0
 
-        is_lot = self._carrier[place] >= 0
-        serves = (is_lot & ~varies(place)) | varies(np.where(is_lot, self._carrier[place], place))
+        carrier = np.where(self._carrier[place] < 0, place, self._carrier[place])
+        serves = ((carrier != place) & ~varies(place)) | varies(carrier)
         serves &= ~varies(buyer[place]) & ~np.isin(self._switch % count, self._carrier)
         switch = np.full(count, -1)
         switch[place[serves]] = self._switch[serves]

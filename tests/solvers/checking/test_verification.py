@@ -72,3 +72,9 @@ def test_a_result_without_a_plan_is_not_verified(result):
     assert perishlot.verify(empty).notes == ("Not verified: there is no plan to simulate.",)
     with pytest.raises(perishlot.InputError, match="holds none"):
         perishlot.simulate(CHAIN, empty)
+
+
+@pytest.mark.parametrize(("lowest", "faults"), [(-1e-14, 0), (-1e-6, 1)])
+def test_a_stock_that_stays_at_zero_may_show_rounding(lowest, faults):
+    stock = Trace(np.array([0.0, 1.0]), np.array([0.0, lowest]))
+    assert len(physical_faults(Simulation(1.0, {"store": stock}, 100.0, 100.0, 0.0))) == faults

@@ -150,7 +150,7 @@ def random_least_stocks(rng):
 
 def by_tree(monkeypatch, **changes):
     """Make the search treat a small problem as it would a large one."""
-    brief = Ascent(5, reach=0.01, step=0.3)
+    brief = Ascent(5, target=0.01, step=0.3)
     parameters = partial(DailyParameters, **{"few_paths": 0, "leaf": brief} | changes)
     monkeypatch.setattr(problem, "DailyParameters", parameters)
 

@@ -141,6 +141,16 @@ def test_a_least_stock_on_one_day_needs_a_whole_delivery():
     assert root_bound(shop, 2, stocked) == pytest.approx(7)
 
 
+def test_a_least_stock_that_falls_comes_back_as_fresh_as_it_was():
+    def stocked(m):
+        m.rule = pyo.Constraint(expr=next(iter(m.buyer_stock.values())) >= 10)
+
+    far = {"ordering_cost": 7, "transit_time": 2}
+    shop = one_shop([0, 0, 0, 10], product={"shelf_life": 4}, buyer=far, row={"opening_stock": 10})
+    assert perishlot.solve(shop, "exact", extend=stocked).objective == pytest.approx(0)
+    assert root_bound(shop, 2, stocked) == pytest.approx(0)
+
+
 def without_rows(instance, *names):
     rows = [
         row

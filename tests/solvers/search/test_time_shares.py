@@ -3,14 +3,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from perishlot.solvers.search.roulette import Roulette
+from perishlot.solvers.search.time_shares import TimeShares
 
 
 def shares_of_time(claims, gains, seconds=(1, 1)):
     clock, spent = SimpleNamespace(elapsed=0.0), np.zeros(2)
-    roulette = Roulette(2, clock)
+    time_shares = TimeShares(2, clock)
     while clock.elapsed < 400:
-        with roulette.turn(claims) as turn:
+        with time_shares.turn(claims) as turn:
             clock.elapsed += seconds[turn.move]
             spent[turn.move] += seconds[turn.move]
             turn.gain = gains[turn.move]

@@ -19,7 +19,7 @@ class Turn:
     gain: float = 0.0
 
 
-class Roulette:
+class TimeShares:
     """Each move has time by its recent gain per second, after Ropke and Pisinger (2006)."""
 
     def __init__(self, moves: int, deadline: Deadline, head_start: float = 0.0) -> None:
@@ -32,7 +32,7 @@ class Roulette:
     def turn(self, claims: ArrayLike) -> Iterator[Turn]:
         """The move that is owed most time. The caller makes it, and notes its gain.
 
-        The rest of the time follows the `claims`, and a move with none is barred.
+        The time that does not follow the gains follows the `claims`. A move with none is barred.
         """
         claims, began = np.asarray(claims, dtype=np.float64), self._deadline.elapsed
         rates = self._gains / (self._seconds + 1e-9) * (claims > 0)
