@@ -5,6 +5,8 @@ import pytest
 
 import perishlot
 from perishlot.formulations.batch_production import simulation
+from perishlot.formulations.common.simulation import Simulation, Trace
+from perishlot.solvers.checking.verification import physical_faults
 
 CHAIN = perishlot.load("wong-s1")
 POLICY = {"cycle_time": "120 days", "deliveries": [3, 4, 5, 6, 6]}
