@@ -83,7 +83,7 @@ class SetupSearch:
             likeliest = y[mean >= mean.max(axis=1, keepdims=True).clip(least)][::2]
             if (child := node.moved_to(node.domain.fixed(likeliest, 1))).bound == np.inf:
                 break
-            node = child.ascend(deadline)
+            node = child.ascend(deadline, rounds=2)
         return self.rounded(node.mean[y] + (1 - least) / 2)
 
     def search(self, root: Volume, width: int, deadline: Deadline, *, by_day: bool = False) -> None:
