@@ -34,7 +34,7 @@ from perishlot.formulations.daily_production.network import Network
 from perishlot.solvers.logs import SEARCH
 from perishlot.solvers.problem import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
-_ANY_GAP, _LEAST_BATCH = 0.99, 80_000
+_ANY_GAP, _LEAST_BATCH = 0.99, 30_000
 
 
 def is_lot_sizing(instance: DailyProduction) -> bool:

@@ -102,10 +102,10 @@ class Incumbent:
         if not ((before := self._challenger or self.plan) and (near := near or self._near)):
             return 0.0
         self._take(plan := self._improver.improved(before, near))
-        gain = float(np.clip(before.merit - plan.merit, 0, abs(before.cost) / 100))
-        self.failures *= gain <= self._least_gain * abs(before.cost)
+        gain = before.merit - plan.merit
+        self.failures *= gain <= self._least_gain * abs(before.cost) + before.penalty / 200
         self._challenger = plan if plan is not self.plan and self.failures < 3 else None
-        return gain
+        return min(max(gain, 0), abs(before.cost) / 100)
 
     def solve_milp(self, domain: ExplicitDomain, seconds: float) -> float:
         """Hand HiGHS every path that the domain leaves open. Returns its bound."""

@@ -52,8 +52,7 @@ class Paths(NamedTuple):
 
     @property
     def is_made(self) -> Flags:
-        made: Flags = (self.opening_lot < 0) & (self.fate != LOST)
-        return made
+        return np.asarray((self.opening_lot < 0) & (self.fate != LOST))
 
     def sale(self, problem: DailyProblem) -> Integers:
         """The place in `problem.demand.flat` at which each ends."""

@@ -147,13 +147,20 @@ class PathPrices:
         return costs + self.storage.disposal
 
     @cached_property
+    def rays_through(self) -> Floats:
+        """Step 3, by batch and lot in `v`: the cheapest unit that is made and ends there unsold."""
+        g, x, rays = self.grid, self.grid.problem.model.production.places, self.price + np.inf
+        rays[x] = np.where(g.problem.setups.may, self.price[x], np.inf)
+        rays[x] += self.storage.vendor_disposal.T
+        np.minimum.at(rays, g.lot, self.unsold(self.of_sources[: g.ages]) * g.road)
+        return rays
+
+    @cached_property
     def rays(self) -> tuple[Floats, Floats]:
-        """Step 3: the cheapest unsold path from a batch, of each product and of each row."""
-        problem = self.grid.problem
-        by_row = self.unsold(self.of_sources[: self.grid.ages]).min(axis=0)[self.grid.cell]
-        made = np.where(problem.setups.may, self.price[problem.model.production.places], np.inf)
-        by_product = (made + self.storage.vendor_disposal.T).min(axis=1)
-        np.minimum.at(by_product, problem.network.product, by_row)
+        """The cheapest of those for each product, and for each row."""
+        m, n = self.grid.problem.model, self.grid.problem.network
+        by_product = self.rays_through[m.production.places].min(axis=1)
+        np.minimum.at(by_product, n.product, by_row := self.rays_through[m.lots.places].min(axis=1))
         return by_product, by_row
 
 

@@ -100,7 +100,7 @@ class Relaxation:
         self.is_priced: Flags = self._rewards.T @ unseen + problem.magnitudes @ by_age == 0
         self.is_valid = not (self.cost[unseen | by_age] < 0).any()
         """If not, as where the cost alone rewards a surplus, `solve` only guides the search."""
-        self.is_valid &= self._is_bounded(self._first, problem.domain)
+        self.is_valid &= self._of_added(self._first, problem.domain) > -np.inf
 
     def reaches_demand(self) -> bool:
         """Whether some path leads to each sale that may not be lost."""
@@ -135,8 +135,11 @@ class Relaxation:
                 columns = sign * problem.columns[endless]
                 price, rewards = sign * self.cost[endless] + columns @ own, (-columns).maximum(0)
                 scale_down(price, price + rewards @ own, np.arange(len(price)), rewards)
-        prices = self.priced(own)
-        if self.is_valid and problem.rewards_surplus and prices.rays[0].min() < 0:
+        prices, may_pay = self.priced(own), self.is_valid and problem.rewards_surplus
+        if may_pay and (ray := prices.rays_through).min() < 0:  # This spares the other days' rules.
+            scale_down(ray, ray + self._rewards @ own, np.arange(len(ray)), self._rewards)
+            prices = self.priced(own)
+        if may_pay and prices.rays[0].min() < 0:
             rows, reward = np.where(problem.is_loss, -1, problem.row_of), self._rewards @ own
             if reward[at_vendor := problem.product_of >= 0].any():
                 rewarded = self.priced(own, reward * (rows >= 0)).rays[0]
@@ -147,12 +150,6 @@ class Relaxation:
                 scale_down(rewarded, plain, rows, self._rewards)
             prices = self.priced(own)
         return prices
-
-    def _is_bounded(self, prices: PathPrices, domain: ExplicitDomain) -> bool:
-        problem, price = self.problem, prices.price[self.problem.added]
-        ends = np.where(price > 0, *domain.added_bounds)
-        pays = problem.rewards_surplus and prices.rays[0].min() < 0
-        return not (pays or np.isinf(ends[price != 0]).any())
 
     def solve(
         self, multipliers: Floats, prices: PathPrices, shares: Floats | None, domain: ExplicitDomain
@@ -184,7 +181,7 @@ class Relaxation:
         v[y], v[g.delivery[states == 0]] = (setups.must | (price[y] <= 0)) & setups.may, 1
         bound += float(np.vdot(v[y], price[y]) - multipliers[:rules] @ problem.sides)
         bound += self._constant + self._of_own_stock(prices, of_sources, of_waits, cut)
-        bound += prices.storage.constant + self._of_added(prices, domain)
+        bound += prices.storage.constant + (self._of_added(prices, domain) if self.is_valid else 0)
 
         # The bound is complete. The rest traces the solution, which only steers the search.
         sales, paid = self._sales(states, by_state, costs, source_for), np.zeros(0, dtype=np.int64)
@@ -301,12 +298,11 @@ class Relaxation:
         return _CaseCut(theta * (eta > 0), eta, share, bonus, unsold.argmin(axis=0))
 
     def _of_added(self, prices: PathPrices, domain: ExplicitDomain) -> float:
-        """Step 1: each added variable takes the cheaper end of its range."""
-        if not self.is_valid:
-            return 0.0
+        """Step 1: each takes the cheaper end of its range. Minus infinity if a ray pays."""
         price = prices.price[self.problem.added]
         ends = np.where(price == 0, 0, np.where(price > 0, *domain.added_bounds))
-        return float(ends @ price) if self._is_bounded(prices, domain) else -np.inf
+        pays = self.problem.rewards_surplus and prices.rays[0].min() < 0
+        return -np.inf if pays or np.isinf(ends).any() else float(ends @ price)
 
     def _of_own_stock(
         self, prices: PathPrices, of_sources: Floats, of_waits: Floats, cut: _CaseCut | None

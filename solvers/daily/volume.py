@@ -45,10 +45,9 @@ class SetupShares:
         of_runs = np.add.reduceat(values, self._runs, axis=2).ravel()
         return sum_by(self._batch_of_run.ravel(), of_runs, self.count).reshape(self._shape)
 
-    def spread(self, values: Floats | Flags) -> Floats:
+    def spread(self, values: Floats) -> Floats:
         """Give each sale the value of its batch."""
-        spread: Floats = values.take(self._batch_of_run).repeat(self._lengths, axis=2)
-        return spread
+        return np.repeat(values.take(self._batch_of_run), self._lengths, axis=2)
 
     def scaled_to(self, shares: Floats, costs: Floats) -> Floats:
         """Scale the shares, in place, to add up to these costs."""

@@ -1,4 +1,4 @@
-"""Rows that keep a rule's large M from weakening the relaxation. They cut off no optimum.
+"""Rows that the rules imply, and that strengthen the relaxation. They cut off no optimum.
 
 A rule may leave its other terms no room while an integer w is at one end w0 of its range. Then
 u = |w - w0| is a switch: what the rule bars can take place only if u >= 1. So
@@ -21,7 +21,26 @@ def with_implied_rows(model: LinearModel) -> LinearModel:
     switches = _Switches(model.copy())
     switches.link_deliveries_and_setups()
     switches.cover_demand()
+    _add_least_amounts(switches.model)
     return switches.model
+
+
+def _add_least_amounts(m: LinearModel) -> None:
+    """Where a batch is at least a y, a rule that only limits batches also holds with a y for it.
+
+    So the search knows, before it prices anything, which least batches do not fit in one day.
+    """
+    matrix, batches, setups = m.matrix(), m.production.places.ravel(), m.set_up.places.ravel()
+    of_batches, of_setups = matrix[:, batches], matrix[:, setups]
+    has_no_other = np.diff(matrix.indptr) == np.diff(of_batches.indptr) + np.diff(of_setups.indptr)
+    pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & has_no_other & (m.sides == 0))
+    x, y, least = of_batches[pairs], of_setups[pairs], np.zeros(len(batches))
+    own = (x.minimum(0) * y.maximum(0)).tocoo()  # Rules a y <= b x, with the term -a b.
+    np.maximum.at(least, own.col, -own.data / (x * x).sum(axis=1)[own.row])
+    limits = has_no_other & (of_batches.minimum(0).sum(axis=1) == 0) & (of_batches @ least > 0)
+    rules = np.flatnonzero(limits & (np.diff(of_batches.indptr) > 1))
+    terms = (of_setups[rules] + of_batches[rules] * least).tocoo()
+    m.add_rows(terms.row, setups[terms.col], terms.data, m.sides[rules])
 
 
 class _Switches:
@@ -87,7 +106,7 @@ class _Switches:
 
         def varies(values: Integers) -> Flags:
             """By barred term: whether those of its switch differ, or have no such value."""
-            return sole_values(self._switch, values, 2 * count)[self._switch] < 0
+            return np.asarray(sole_values(self._switch, values, 2 * count)[self._switch] < 0)
 
         carrier = np.where(self._carrier[place] < 0, place, self._carrier[place])
         serves = ((carrier != place) & ~varies(place)) | varies(carrier)

@@ -6,7 +6,10 @@ import pytest
 
 import perishlot
 from benchmarks.daily_chains import random_shops
+from perishlot.formulations.daily_production.rules import Rules
 from perishlot.solvers.daily.parameters import DailyParameters
+from perishlot.solvers.daily.problem import DailyProblem
+from perishlot.solvers.exact.daily_production.links import with_implied_rows
 from tests.formulations.daily_production.samples import one_shop, random_instance, small
 from tests.solvers.daily.samples import (
     LIMITS,
@@ -149,6 +152,24 @@ def test_a_least_stock_that_falls_comes_back_as_fresh_as_it_was():
     shop = one_shop([0, 0, 0, 10], product={"shelf_life": 4}, buyer=far, row={"opening_stock": 10})
     assert perishlot.solve(shop, "exact", extend=stocked).objective == pytest.approx(0)
     assert root_bound(shop, 2, stocked) == pytest.approx(0)
+
+
+def test_a_last_batch_that_may_be_kept_does_not_hold_down_the_price_of_the_others():
+    milk = {"shelf_life": 2, "min_batch_size": 30}
+    shop = one_shop(
+        [10, 10, 0, 0, 0, 10],
+        product=milk | {"vendor_deterioration_cost": 1, "deterioration_cost": 2},
+    )
+    best = perishlot.solve(shop, "exact")
+    assert best.objective == pytest.approx(10)
+    assert lagrangian_bounds(shop, best, rounds=8)[1] == pytest.approx(10, rel=0.02)
+
+
+def test_least_batches_that_do_not_fit_in_a_day_are_kept_apart():
+    shops = random_shops(2, 2, 3).with_values({"products.*.production_rate": 100})
+    rules = with_implied_rows(Rules(shops.with_values({"limits.min_batch_size": 60})))
+    y, domain = rules.set_up.places, DailyProblem(rules).domain
+    assert domain.fixed(y[0, :1], 1).propagated().setups.may[1].tolist() == [False, True, True]
 
 
 def without_rows(instance, *names):
