@@ -21,12 +21,12 @@ def with_implied_rows(model: LinearModel) -> LinearModel:
     switches = _Switches(model.copy())
     switches.link_deliveries_and_setups()
     switches.cover_demand()
-    _add_least_amounts(switches.model)
+    _limit_least_batches(switches.model)
     return switches.model
 
 
-def _add_least_amounts(m: LinearModel) -> None:
-    """Where a batch is at least a y, a rule that only limits batches also holds with a y for it.
+def _limit_least_batches(m: LinearModel) -> None:
+    """With least batches x >= a y, a limit on a sum of batches x also holds for that of a y.
 
     So the search knows, before it prices anything, which least batches do not fit in one day.
     """
@@ -35,7 +35,7 @@ def _add_least_amounts(m: LinearModel) -> None:
     has_no_other = np.diff(matrix.indptr) == np.diff(of_batches.indptr) + np.diff(of_setups.indptr)
     pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & has_no_other & (m.sides == 0))
     x, y, least = of_batches[pairs], of_setups[pairs], np.zeros(len(batches))
-    own = (x.minimum(0) * y.maximum(0)).tocoo()  # Rules a y <= b x, with the term -a b.
+    own = (x.minimum(0) * y.maximum(0)).tocoo()  # A rule c y <= b x has -b c here, and a = c / b.
     np.maximum.at(least, own.col, -own.data / (x * x).sum(axis=1)[own.row])
     limits = has_no_other & (of_batches.minimum(0).sum(axis=1) == 0) & (of_batches @ least > 0)
     rules = np.flatnonzero(limits & (np.diff(of_batches.indptr) > 1))
