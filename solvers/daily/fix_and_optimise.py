@@ -51,7 +51,7 @@ class FixAndOptimise:
             _Neighbourhood(self._for_setups, frees_setups, setups),
         ]
         self._time_shares = TimeShares(len(self._kinds), deadline)
-        self._seconds = self._parameters.neighbourhood_seconds
+        self._seconds = self._least_seconds = problem.parameters.milp_seconds[self._has_cases]
         self.visits = self._random.random(buyers) + (not self._kinds[1].applies)
         """By buyer: below 1 until its part of a plan has been solved again."""
         self.must_visit_all = False
@@ -69,7 +69,7 @@ class FixAndOptimise:
         # With cases, the gain comes from single buyers, and the time grows steeply with more.
         longer = min(self._seconds * parameters.neighbourhood_growth, parameters.longest_seconds)
         is_stuck = better is plan and not self._has_cases
-        self._seconds = longer if is_stuck else parameters.neighbourhood_seconds
+        self._seconds = longer if is_stuck else self._least_seconds
         return better
 
     def _solved(self, kind: _Neighbourhood, program: PathProgram) -> PathPlan | None:
@@ -192,7 +192,7 @@ class PlanPool:
         master.milp.add_rows(ones, ones, one_each)
         master.milp.set_options(**QUICKLY)
         master.make_whole(plan, np.arange(len(self._buyer)) >= len(self._buyer) - len(own))
-        seconds = min(2 * problem.parameters.neighbourhood_seconds, deadline.remaining)
+        seconds = min(2 * problem.parameters.milp_seconds[1], deadline.remaining)
         if (values := master.solve(seconds, 2e-4 * self._buyers.mean()).values) is None:
             return None
         chosen = master.plan(values).v + self._effects.T @ values[master.extra].round()

@@ -62,15 +62,15 @@ class DailyParameters:
     tolerance_growth: float = 1.2  # Buyers' own integers are many, so each refusal eases a dive.
     drafts: int = 6  # The plans of each buyer that the pool gains in a round,
     plans_per_buyer: int = 30  # and those that it keeps.
-    guidance: float = 6.0  # How much more likely to be freed is a set-up that the LP doubts.
+    guidance: float = 1.5  # How much more likely to be freed is a set-up that the LP doubts.
     least_gain: float = 3e-6  # A MILP that gains a smaller share has failed,
     least_unrounded_gain: float = 2e-4  # or this, if the plan is yet to be rounded to cases.
     patience: int = 4  # Fix-and-optimise has stalled after so many MILPs in a row without a gain.
 
     # Time.
-    neighbourhood_seconds: float = 0.7  # Fix-and-optimise sizes its MILPs to take about this.
+    milp_seconds: tuple[float, float] = (0.4, 0.7)  # For a neighbourhood, without cases and with.
     neighbourhood_growth: float = 1.15  # Without cases, that grows by this with each failure.
-    longest_seconds: float = 4.0  # Up to this.
+    longest_seconds: float = 2.0  # Up to this.
     brief_seconds: float = 2.0  # HiGHS's first turn at a whole problem or at a leaf.
     first_phase: float = 0.4  # The most of the time for the first set-ups.
     leaf_share: float = 0.3  # The most for HiGHS at leaves, while the tree has other nodes.

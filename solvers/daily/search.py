@@ -111,12 +111,12 @@ class DailySearch:
             self._bound = max(self._bound, incumbent.solve_milp(problem.domain, np.inf))
 
     def _improve_while_it_gains(self, set_up: Flags) -> None:
-        """From RINS (Danna et al., 2005) until thrice the time of the last gain, or two thirds."""
+        """From RINS (Danna et al., 2005) to thrice the time of the last gain, or near the end."""
         incumbent, deadline = self._incumbent, self._deadline
         agreed = self._root.ascend(deadline, rounds=12).agreeing(self._y, set_up)
         incumbent.solve_milp(agreed, self._parameters.brief_seconds)
         gained = deadline.elapsed
-        while not self._is_done and deadline.elapsed < min(3 * gained, 2 * deadline.remaining):
+        while not self._is_done and deadline.elapsed < min(3 * gained, 5 * deadline.remaining):
             gained = deadline.elapsed if incumbent.improve(self._root) else gained
 
     def _seek_any_plan(self, proves: bool) -> None:

@@ -22,7 +22,7 @@ from perishlot.solvers.deadline import Deadline
 from tests.solvers.daily.samples import by_tree
 
 FOREVER = Deadline(None)
-UNHURRIED = DailyParameters(neighbourhood_seconds=60)
+UNHURRIED = DailyParameters(milp_seconds=(60, 60), longest_seconds=60)
 
 
 def checked_cost(instance, plan):
