@@ -93,7 +93,7 @@ class Volume:
         self.bound, self.best = -inf, self.mean
         """The bound, and the set-ups and deliveries, at the best multipliers."""
         self._ascent, self._step, self._steps, self._failures = problem.parameters.root, 0.0, 0, 0
-        self._restart(1, self._ascent.step)
+        self._restart(1, self._ascent.step if len(problem.sides) else 1)  # Shares bear long steps.
         self.mean[: self._first_added] = self.best[: self._first_added]
 
     @property
