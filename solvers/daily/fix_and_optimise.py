@@ -64,7 +64,7 @@ class FixAndOptimise:
         with self._time_shares.turn(applies) as turn:
             kind = self._kinds[turn.move]
             found = kind.search(kind, plan)
-            better = found.trimmed() if found and found.trimmed().beats(plan) else plan
+            better = trimmed if found and (trimmed := found.trimmed()).beats(plan) else plan
             turn.gain = np.clip(plan.merit - better.merit, 0, 0.01 * abs(plan.cost))
         # With cases, the gain comes from single buyers, and the time grows steeply with more.
         longer = min(self._seconds * parameters.neighbourhood_growth, parameters.longest_seconds)

@@ -68,9 +68,8 @@ class Milp:
         self.highs: Any = highspy.Highs()
         self.set_options(**_OPTIONS | options)
         if logs and (log := solver_log("highs")):
-            self.highs.setOptionValue("log_to_console", False)
-            self.highs.setOptionValue("log_file", os.devnull)  # Older versions need an outlet.
-            self.highs.setOptionValue("output_flag", True)
+            # Older versions need a log file as an outlet.
+            self.set_options(log_to_console=False, log_file=os.devnull, output_flag=True)
             self.highs.cbLogging.subscribe(lambda event: log_lines(log, event.message))
         self.highs.changeObjectiveOffset(offset)
         self._has_integers = self._rejected = False
@@ -147,10 +146,9 @@ class Milp:
         seconds = min(seconds, given.pop("time_limit", math.inf))
         # The clock of an LP runs on from its earlier solves.
         spent = 0.0 if self._has_integers else highs.getRunTime()
-        highs.setOptionValue("time_limit", spent + seconds)
+        self.set_options(time_limit=spent + seconds)
         if self._has_integers:
-            highs.setOptionValue("mip_rel_gap", gap)
-            highs.setOptionValue("objective_bound", cutoff)
+            self.set_options(mip_rel_gap=gap, objective_bound=cutoff)
         self.set_options(**given)
         if "threads" in given:  # HiGHS refuses to run with another number than it last had.
             stop_highs_threads()
